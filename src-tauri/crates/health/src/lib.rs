@@ -1,0 +1,1 @@
+//! Wi-Fi sampling, diagnosis, history and reports.

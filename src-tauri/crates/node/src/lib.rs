@@ -1,0 +1,1 @@
+//! Identity, discovery, pairing and the API that the window and command line share.

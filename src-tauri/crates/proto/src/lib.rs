@@ -1,0 +1,11 @@
+//! Codecs and state machines with no I/O and no clock.
+//!
+//! Bytes and the current time go in through `handle_*`; what to send and what happened come out
+//! through `poll_*`.
+
+pub mod ieee80211;
+pub mod nfpb;
+pub mod qwave;
+mod wire;
+
+pub use wire::{DecodeError, MacAddress};

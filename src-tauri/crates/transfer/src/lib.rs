@@ -1,0 +1,1 @@
+//! Files over any async stream: confined writes and resume.

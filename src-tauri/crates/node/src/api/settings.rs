@@ -1,0 +1,64 @@
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use super::{PeerId, commands};
+
+commands! {
+    SettingsCommand, SettingsReplies, settings;
+
+    /// Checks, stores and applies the settings that are given.
+    fn change_settings(change: SettingsChange) -> Settings;
+}
+
+/// Declares each setting once, for both the whole set and a partial change.
+macro_rules! settings {
+    ($( $(#[$doc:meta])* $name:ident: $type:ty, )*) => {
+        #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+        pub struct Settings {
+            $( $(#[$doc])* pub $name: $type, )*
+        }
+
+        /// Some of the [`Settings`]; the others stay as they are.
+        #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, TS)]
+        pub struct SettingsChange {
+            $(
+                #[serde(default, skip_serializing_if = "Option::is_none")]
+                #[ts(optional)]
+                pub $name: Option<$type>,
+            )*
+        }
+
+        impl Settings {
+            pub(crate) fn apply(&mut self, change: SettingsChange) {
+                $( if let Some(value) = change.$name { self.$name = value; } )*
+            }
+        }
+    };
+}
+
+settings! {
+    /// What other devices see.
+    name: String,
+    download_dir: PathBuf,
+    /// Only paired devices can see this one, and nobody can ask to pair.
+    hidden: bool,
+    /// The TCP port for pairing and sharing. A change takes effect at the next start.
+    port: u16,
+    /// Answer MS-QDP queries from anyone, unencrypted, on TCP port 2177.
+    open_sink: bool,
+}
+
+/// The running node itself.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct ThisDevice {
+    pub id: PeerId,
+    pub version: String,
+    /// The port in use, which differs from the setting when another program holds that one.
+    pub port: u16,
+    /// What to type on another device to reach this one.
+    pub addresses: Vec<String>,
+    /// What is not working as set, each with its remedy.
+    pub notices: Vec<String>,
+}

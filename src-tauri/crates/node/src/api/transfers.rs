@@ -1,0 +1,110 @@
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use super::{Error, Link, PeerId, commands};
+
+commands! {
+    TransfersCommand, TransfersReplies, transfers;
+
+    /// Offers files or text to a name, id or address, or resumes the unfinished transfer of the
+    /// same files to that device. Follow it in [`State::transfers`](super::State).
+    fn send(to: String, payload: Payload, via: Option<Link>) -> TransferId;
+    /// Accepts or declines an incoming offer.
+    fn answer_offer(id: TransferId, accept: bool) -> ();
+    /// Waits until a transfer has ended, or has stopped and will not go on by itself.
+    fn settled(id: TransferId) -> Transfer;
+    fn pause_transfer(id: TransferId) -> ();
+    fn resume_transfer(id: TransferId) -> ();
+    /// Ends a running or stopped transfer on both sides and removes its partial data.
+    fn cancel_transfer(id: TransferId) -> ();
+    /// Forgets the transfers that have ended. Their files stay.
+    fn clear_history() -> ();
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, TS)]
+pub struct TransferId(pub(crate) String);
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Payload {
+    /// Absolute paths of files and folders.
+    Files { paths: Vec<LocalPath> },
+    Text { text: String },
+}
+
+/// A path on this machine: a JSON string or, where it is not UTF-8, an array of its bytes.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(untagged)]
+pub enum LocalPath {
+    Text(String),
+    Bytes(Vec<u8>),
+}
+
+impl From<PathBuf> for LocalPath {
+    fn from(path: PathBuf) -> Self {
+        let bytes = |path: std::ffi::OsString| Self::Bytes(path.into_encoded_bytes());
+        path.into_os_string().into_string().map_or_else(bytes, Self::Text)
+    }
+}
+
+impl From<LocalPath> for PathBuf {
+    fn from(path: LocalPath) -> Self {
+        use std::os::unix::ffi::OsStringExt;
+        match path {
+            LocalPath::Text(text) => text.into(),
+            LocalPath::Bytes(bytes) => std::ffi::OsString::from_vec(bytes).into(),
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct Transfer {
+    pub id: TransferId,
+    pub incoming: bool,
+    pub peer: PeerId,
+    pub peer_name: String,
+    pub demo: bool,
+    pub link: Link,
+    /// Milliseconds since the Unix epoch.
+    pub started_ms: u64,
+    /// The first few top-level names, safe to show. Empty for text.
+    pub names: Vec<String>,
+    pub is_text: bool,
+    /// The message. An incoming one is here only after it was accepted.
+    pub text: Option<String>,
+    pub files: u64,
+    pub bytes: u64,
+    pub files_done: u64,
+    pub bytes_done: u64,
+    /// File data moved since the transfer was last started or resumed by hand.
+    pub bytes_sent: u64,
+    pub bytes_per_second: Option<u64>,
+    /// Time spent moving data.
+    pub seconds: f64,
+    pub stage: TransferStage,
+    /// What to show in a file manager: where it was saved, or what was sent.
+    pub path: Option<LocalPath>,
+    /// What was left out or saved under another name, in plain words.
+    pub notes: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum TransferStage {
+    /// Listing the files and reaching the device.
+    Connecting,
+    /// Waiting for the receiving user's answer.
+    Offered,
+    Running,
+    /// The link dropped, and the transfer goes on by itself when it is back.
+    Reconnecting,
+    Paused,
+    /// Stopped with its partial data kept; it can be resumed or cancelled.
+    Interrupted { error: Error },
+    Done,
+    Declined,
+    Cancelled,
+    Failed { error: Error },
+}

@@ -1,1 +1,4 @@
 //! Wi-Fi sampling, diagnosis, history and reports.
+
+pub mod diagnose;
+pub mod model;

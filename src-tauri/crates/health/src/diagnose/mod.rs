@@ -1,0 +1,1 @@
+//! Pure functions from samples, marks and networks to findings.

@@ -1,0 +1,167 @@
+//! What is measured and what is concluded from it. The field names are the JSON keys, and `None`
+//! always means "not reported".
+
+use std::fmt;
+
+use nearwave_proto::MacAddress;
+pub use nearwave_proto::ieee80211::{Band, Security};
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+/// One reading of a link. The four counters hold what happened since the reading before it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, TS)]
+pub struct Sample {
+    /// Milliseconds since the Unix epoch.
+    #[ts(type = "number")]
+    pub time_ms: u64,
+    pub rssi_dbm: Option<i32>,
+    #[ts(type = "number | null")]
+    pub link_speed_bps: Option<u64>,
+    /// Counts attempts, so it can exceed `transmitted`.
+    pub retries: Option<u32>,
+    pub transmitted: Option<u32>,
+    pub fcs_errors: Option<u32>,
+    pub received: Option<u32>,
+    /// The share of time, from 0 to 1, in which the channel was in use.
+    pub channel_busy: Option<f32>,
+}
+
+/// One BSS heard in a scan.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct Network {
+    #[serde(with = "mac_text")]
+    #[ts(type = "string")]
+    pub bssid: MacAddress,
+    /// Harmless text, with escapes for all else. Empty if the network is hidden.
+    pub ssid: String,
+    pub hidden: bool,
+    pub rssi_dbm: Option<i32>,
+    /// The middle of the primary channel.
+    pub frequency_mhz: u32,
+    pub channel: Option<u8>,
+    pub band: Option<Band>,
+    /// For 80+80 MHz, the width of each segment.
+    pub width_mhz: Option<u32>,
+    /// The middle of the whole width; for 80+80 MHz, of the segment with the primary channel.
+    pub center_mhz: Option<u32>,
+    /// The middle of the other segment of an 80+80 MHz channel.
+    pub second_center_mhz: Option<u32>,
+    pub security: Option<Security>,
+    /// 4 to 7, for Wi-Fi 4 to Wi-Fi 7. Older networks have no number.
+    pub generation: Option<u8>,
+    pub load: Option<BssLoad>,
+    /// Whether the measured device is connected to this BSS.
+    pub joined: bool,
+}
+
+/// How busy an access point says it is.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, TS)]
+pub struct BssLoad {
+    pub stations: u16,
+    /// The share of time, from 0 to 1, in which it finds its channel in use.
+    pub channel_busy: f32,
+}
+
+/// Something that happened to a link.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct Mark {
+    /// Milliseconds since the Unix epoch.
+    #[ts(type = "number")]
+    pub time_ms: u64,
+    pub kind: MarkKind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum MarkKind {
+    /// The device moved to another access point.
+    Roam,
+    /// The link was lost.
+    Dropout,
+    /// The link came back after a drop-out.
+    Reconnect,
+}
+
+/// One thing that is wrong or worth knowing, with the figures behind it and one remedy.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct Finding {
+    pub id: FindingId,
+    pub severity: Severity,
+    pub summary: String,
+    pub evidence: String,
+    pub advice: String,
+}
+
+/// Among findings of one severity, the earlier kind is the likelier cause of the later.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum FindingId {
+    WeakSignal,
+    PeriodicInterference,
+    Interference,
+    Dropouts,
+    CrowdedChannel,
+    BetterAccessPoint,
+    BetterBand,
+    RetriesNotReported,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum Severity {
+    Info,
+    Warning,
+    Problem,
+}
+
+impl fmt::Display for Severity {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Info => "info",
+            Self::Warning => "warning",
+            Self::Problem => "problem",
+        })
+    }
+}
+
+/// The one sentence that comes first, and what to do about it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct Verdict {
+    pub grade: Grade,
+    pub summary: String,
+    pub advice: Option<String>,
+}
+
+/// Ordered by how much attention a link needs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum Grade {
+    Good,
+    /// There is too little data to judge.
+    Unknown,
+    Warning,
+    Problem,
+}
+
+/// All that is concluded about one link.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct Diagnosis {
+    pub verdict: Verdict,
+    /// The most severe first.
+    pub findings: Vec<Finding>,
+}
+
+mod mac_text {
+    use nearwave_proto::MacAddress;
+    use serde::{Deserialize, Deserializer, Serializer, de};
+
+    pub(super) fn serialize<S: Serializer>(mac: &MacAddress, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(mac)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<MacAddress, D::Error> {
+        String::deserialize(input)?
+            .parse()
+            .map_err(de::Error::custom)
+    }
+}

@@ -1,0 +1,138 @@
+pub use nearwave_health::model::{
+    Band, BssLoad, Diagnosis, Finding, FindingId, Grade, Mark, MarkKind, Network, Sample, Security,
+    Severity, Verdict,
+};
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use super::{Error, commands};
+
+commands! {
+    HealthCommand, HealthReplies, health;
+
+    /// Measures the Wi-Fi of a paired device, of the MS-QDP sink at `HOST[:PORT]` or, with no
+    /// target, of this machine. A device that cannot be reached is an error.
+    fn health(target: Option<String>) -> HealthReport;
+}
+
+/// All that is known about one device's Wi-Fi.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct HealthReport {
+    #[serde(flatten)]
+    pub overview: HealthOverview,
+    /// Oldest first, 250 ms apart. A sample with nothing reported stands for a gap.
+    pub samples: Vec<Sample>,
+    pub marks: Vec<Mark>,
+    /// The joined network first, then the strongest.
+    pub networks: Vec<Network>,
+    /// The most severe first.
+    pub findings: Vec<Finding>,
+    pub verdict: Verdict,
+}
+
+/// Which device is measured, and what it is connected to.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct HealthOverview {
+    /// The device's name, or the address that was asked for. Harmless text.
+    pub device: String,
+    pub source: HealthSource,
+    /// The readings are made up by the demo device, to be labelled wherever they show.
+    pub simulated: bool,
+    pub status: HealthStatus,
+    /// The status in plain words, unless it is `live`.
+    pub explanation: Option<String>,
+    pub wireless: bool,
+    /// Harmless text; empty for a hidden network.
+    pub ssid: Option<String>,
+    pub bssid: Option<String>,
+    pub channel: Option<u8>,
+    pub band: Option<Band>,
+}
+
+/// How the readings get here.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum HealthSource {
+    /// From this machine's own card.
+    Local,
+    /// By MS-QDP inside TLS.
+    Paired,
+    /// By MS-QDP on plain TCP, from a device that is not authenticated.
+    Sink,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum HealthStatus {
+    /// The first answer has not come yet.
+    Connecting,
+    /// Samples are arriving.
+    Live,
+    /// The device is not using Wi-Fi: it is on a cable, or its card has joined no network.
+    Wired,
+    /// The device lists its networks but keeps no samples.
+    NoHistory,
+    /// The device is on Wi-Fi but gives no readings.
+    NoDiagnostics,
+    /// This machine has no Wi-Fi card.
+    NoCard,
+    /// The last query failed. A subscription keeps what it has and tries again.
+    Unreachable { error: Error },
+}
+
+/// One item of [`Topic::Health`](super::Topic::Health): a snapshot, then changes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum HealthUpdate {
+    Snapshot {
+        report: HealthReport,
+    },
+    /// A part that is `None` is unchanged.
+    Delta {
+        overview: Option<HealthOverview>,
+        /// Each is later than all that came before.
+        samples: Vec<Sample>,
+        marks: Vec<Mark>,
+        networks: Option<Vec<Network>>,
+        findings: Option<Vec<Finding>>,
+        verdict: Option<Verdict>,
+    },
+}
+
+impl HealthReport {
+    /// How many samples a report holds at most: five minutes.
+    pub const MAX_SAMPLES: usize = 1200;
+    /// How many marks a report holds at most.
+    pub const MAX_MARKS: usize = 200;
+
+    /// Brings the report up to date, and forgets the oldest samples and marks past the limits.
+    pub fn apply(&mut self, update: HealthUpdate) {
+        fn replace<T>(old: &mut T, new: Option<T>) {
+            if let Some(new) = new {
+                *old = new;
+            }
+        }
+        fn append<T>(old: &mut Vec<T>, new: Vec<T>, limit: usize) {
+            old.extend(new);
+            old.drain(..old.len().saturating_sub(limit));
+        }
+        match update {
+            HealthUpdate::Snapshot { report } => *self = report,
+            HealthUpdate::Delta {
+                overview,
+                samples,
+                marks,
+                networks,
+                findings,
+                verdict,
+            } => {
+                replace(&mut self.overview, overview);
+                append(&mut self.samples, samples, Self::MAX_SAMPLES);
+                append(&mut self.marks, marks, Self::MAX_MARKS);
+                replace(&mut self.networks, networks);
+                replace(&mut self.findings, findings);
+                replace(&mut self.verdict, verdict);
+            }
+        }
+    }
+}

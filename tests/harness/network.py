@@ -6,7 +6,6 @@ leaves nothing behind. Every interface is created inside one of these namespaces
 
 import ctypes
 import json
-import os
 import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -22,8 +21,6 @@ class Network:
     """Owns all the hosts and processes of one test."""
 
     def __init__(self, folder):
-        if os.geteuid() != 0:
-            raise RuntimeError("making namespaces needs root or scripts/isolate")
         self.folder = folder
         self.logs = folder / "logs"
         self.logs.mkdir()
@@ -72,7 +69,7 @@ class Host:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
-        assert self._holder.stdout.readline() == b"ready\n", "could not make a namespace"
+        assert self._holder.stdout.readline() == b"ready\n", "run the tests under scripts/isolate"
         self.pid = self._holder.pid
         self.prefix = ["nsenter", f"--target={self.pid}", "--net", "--uts"]
 

@@ -1,0 +1,137 @@
+//! What every part of a running node shares.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::api::{Peer, PeerId, Result, Settings, State, ThisDevice};
+use crate::config::Config;
+use crate::demo::Demo;
+use crate::health::Health;
+use crate::identity::Identity;
+use crate::listener::Expected;
+use crate::pairing::Pairings;
+use crate::peers::Peers;
+use crate::session::Sessions;
+use crate::store::Store;
+use crate::transfers::Transfers;
+
+/// How long tasks get to tidy up once the node is stopping.
+const GRACE: Duration = Duration::from_secs(5);
+
+pub(crate) struct Core {
+    pub(crate) config: Config,
+    pub(crate) identity: Identity,
+    pub(crate) store: Store,
+    /// The TCP port in use.
+    pub(crate) port: u16,
+    pub(crate) peers: Peers,
+    pub(crate) pairings: Pairings,
+    pub(crate) sessions: Sessions,
+    pub(crate) expected: Expected,
+    pub(crate) transfers: Transfers,
+    pub(crate) health: Health,
+    pub(crate) demo: Demo,
+    state: watch::Sender<State>,
+    tasks: TaskTracker,
+    stop: CancellationToken,
+}
+
+impl Core {
+    pub(crate) fn new(config: Config, store: Store, settings: Settings, port: u16) -> Result<Arc<Self>> {
+        let devices = store.devices()?;
+        let identity = Identity::open(&config.state_dir, devices.is_empty())?;
+        let this = ThisDevice {
+            id: identity.key.id(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            port,
+            addresses: Vec::new(),
+            notices: Vec::new(),
+        };
+        let peers = Peers::new(devices, identity.tag_key.new_tag());
+        let state = State {
+            this,
+            settings,
+            peers: peers.list(),
+            pairings: Vec::new(),
+            transfers: Vec::new(),
+        };
+        Ok(Arc::new(Self {
+            transfers: Transfers::open(&config)?,
+            health: Health::new(&config),
+            config,
+            identity,
+            store,
+            port,
+            peers,
+            pairings: Pairings::default(),
+            sessions: Sessions::default(),
+            expected: Expected::default(),
+            demo: Demo::default(),
+            state: watch::Sender::new(state),
+            tasks: TaskTracker::new(),
+            stop: CancellationToken::new(),
+        }))
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        self.state.borrow().settings.clone()
+    }
+
+    pub(crate) fn peer(&self, id: &PeerId) -> Option<Peer> {
+        self.state.borrow().peers.iter().find(|peer| peer.id == *id).cloned()
+    }
+
+    pub(crate) fn watch(&self) -> watch::Receiver<State> {
+        self.state.subscribe()
+    }
+
+    /// Changes what shells see. The state is locked meanwhile, so `change` must not read it through
+    /// `self`.
+    pub(crate) fn update(&self, change: impl FnOnce(&mut State)) {
+        self.state.send_modify(change);
+    }
+
+    /// Tells the user that something is not working as set.
+    pub(crate) fn notify(&self, notice: String) {
+        tracing::warn!("{notice}");
+        self.update(|state| {
+            if !state.this.notices.contains(&notice) {
+                state.this.notices.push(notice);
+            }
+        });
+    }
+
+    /// Runs a task that is dropped when the node stops.
+    pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
+    }
+
+    /// Runs a task that watches [`Self::stopping`] and tidies up by itself.
+    pub(crate) fn spawn_tidy(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(task);
+    }
+
+    pub(crate) async fn stopping(&self) {
+        self.stop.cancelled().await;
+    }
+
+    pub(crate) fn stop(&self) {
+        self.stop.cancel();
+        self.tasks.close();
+    }
+
+    pub(crate) async fn stopped(&self) {
+        if tokio::time::timeout(GRACE, self.tasks.wait()).await.is_err() {
+            tracing::warn!("some tasks did not end within {GRACE:?}");
+        }
+    }
+}
+
+/// Locks a mutex whatever happened to its last holder: one connection's panic must not end the node.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,93 @@
+//! Announcing this node and finding others by mDNS, on every interface as it comes and goes.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use mdns_sd::{Receiver, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+
+use crate::core::Core;
+use crate::net;
+use crate::peers::{self, Advertisement, Sighting, Source};
+
+const SERVICE: &str = "_nearwave._tcp.local.";
+const INTERFACE_CHECK_SECONDS: u32 = 2;
+
+pub(crate) fn start(core: &Arc<Core>) {
+    let node = core.clone();
+    core.spawn_tidy(async move {
+        if let Err(error) = run(&node).await {
+            node.notify(format!("Devices on the network cannot be discovered ({error}). Add them by address."));
+        }
+    });
+}
+
+async fn run(core: &Core) -> mdns_sd::Result<()> {
+    let daemon = ServiceDaemon::new()?;
+    daemon.set_ip_check_interval(INTERFACE_CHECK_SECONDS)?;
+    let events = daemon.browse(SERVICE)?;
+    let outcome = tokio::select! {
+        outcome = announce(core, &daemon) => outcome,
+        () = listen(core, events) => Ok(()),
+        () = core.stopping() => Ok(()),
+    };
+    // The daemon says goodbye for us as it ends.
+    _ = daemon.shutdown()?.recv_async().await;
+    outcome
+}
+
+async fn announce(core: &Core, daemon: &ServiceDaemon) -> mdns_sd::Result<()> {
+    let mut advertisement = core.advertisement();
+    loop {
+        let service = describe(&advertisement, core.port)?;
+        let instance = service.get_fullname().to_owned();
+        daemon.register(service)?;
+        advertisement = core.advertisement_after(&advertisement).await;
+        daemon.unregister(&instance)?;
+    }
+}
+
+/// The instance and host names are random, so that no record holds a lasting identifier. That also
+/// makes probing for a conflict, which would take a second, needless.
+fn describe(advertisement: &Advertisement, port: u16) -> mdns_sd::Result<ServiceInfo> {
+    let label = hex::encode(crate::identity::random::<8>());
+    let mut text = vec![("v", "1".to_owned()), ("t", advertisement.tag.to_string())];
+    text.extend(advertisement.name.clone().map(|name| ("n", name)));
+    let mut service = ServiceInfo::new(SERVICE, &label, &format!("{label}.local."), (), port, &text[..])?.enable_addr_auto();
+    service.set_requires_probe(false);
+    // A device that leaves without a goodbye is gone from other lists within this time.
+    service.set_host_ttl(60)?;
+    service.set_other_ttl(60)?;
+    Ok(service)
+}
+
+async fn listen(core: &Core, events: Receiver<ServiceEvent>) {
+    while let Ok(event) = events.recv_async().await {
+        match event {
+            ServiceEvent::ServiceResolved(service) => {
+                if let Some(sighting) = sighting(&service) {
+                    peers::sight(core, sighting);
+                }
+            }
+            ServiceEvent::ServiceRemoved(_, instance) => peers::lose(core, &Source::Mdns(instance)),
+            _ => {}
+        }
+    }
+}
+
+fn sighting(service: &ResolvedService) -> Option<Sighting> {
+    let address = |ip: &ScopedIp| match ip {
+        ScopedIp::V6(v6) => net::scoped((*v6.addr()).into(), service.get_port(), v6.scope_id().index),
+        other => SocketAddr::new(other.to_ip_addr(), service.get_port()),
+    };
+    // A record is only a hint, and must not send this node's traffic beyond the local link.
+    let interfaces = net::interfaces();
+    let nearby = |address: &SocketAddr| interfaces.iter().any(|entry| net::on_link(entry, address.ip()));
+    let mut addresses: Vec<_> = service.get_addresses().iter().map(address).filter(nearby).collect();
+    addresses.sort();
+    let advertisement = Advertisement {
+        tag: service.get_property_val_str("t")?.parse().ok()?,
+        name: service.get_property_val_str("n").map(str::to_owned),
+    };
+    let source = Source::Mdns(service.get_fullname().to_owned());
+    (!addresses.is_empty()).then_some(Sighting { source, advertisement, addresses, demo: false })
+}

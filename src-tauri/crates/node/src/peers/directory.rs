@@ -1,0 +1,221 @@
+//! Joins paired devices with what is heard on each link into one list. No I/O.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::api::{Link, Peer, PeerId};
+use crate::identity::Fingerprint;
+use crate::tag::{Tag, TagKey};
+use crate::text::device_name;
+
+/// Strangers past this many are not listed. Paired devices always are.
+pub(super) const MAX_SIGHTINGS: usize = 256;
+const MAX_SIGHTINGS_PER_DEVICE: usize = 16;
+const MAX_ADDRESSES: usize = 16;
+
+/// A paired device.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Device {
+    pub(crate) key: Fingerprint,
+    pub(crate) name: String,
+    pub(crate) tag_key: TagKey,
+    /// Known to the two devices alone, from their pairing.
+    pub(crate) secret: [u8; 32],
+    pub(crate) always_accept: bool,
+    pub(crate) last_address: Option<SocketAddr>,
+    pub(crate) demo: bool,
+}
+
+/// What a node says about itself to anyone. A hidden one gives no name.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Advertisement {
+    pub(crate) tag: Tag,
+    pub(crate) name: Option<String>,
+}
+
+/// Where an advertisement was heard. A source has one sighting at a time.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// An mDNS instance, by its full name.
+    Mdns(String),
+    /// An address that was asked.
+    Address(SocketAddr),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Sighting {
+    pub(crate) source: Source,
+    pub(crate) advertisement: Advertisement,
+    pub(crate) addresses: Vec<SocketAddr>,
+    pub(crate) demo: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Directory {
+    pub(super) devices: BTreeMap<PeerId, Device>,
+    /// Oldest first.
+    pub(super) sightings: Vec<Sighting>,
+}
+
+impl Directory {
+    /// Records a sighting, and says whose it is.
+    pub(super) fn sight(&mut self, mut new: Sighting) -> PeerId {
+        new.addresses.truncate(MAX_ADDRESSES);
+        let id = self.owner(new.advertisement.tag);
+        let paired = self.devices.contains_key(&id);
+        // A node that crashed said no goodbye, and is back at the same address under a new tag. Only
+        // strangers are displaced like this, so that nobody can crowd a paired device out.
+        let displaced = |old: &Sighting| {
+            old.advertisement.tag != new.advertisement.tag
+                && old.advertisement.name == new.advertisement.name
+                && old.addresses.iter().any(|address| new.addresses.contains(address))
+                && !self.devices.contains_key(&self.owner(old.advertisement.tag))
+        };
+        let kept = self.sightings.iter().filter(|old| old.source != new.source && !displaced(old));
+        self.sightings = kept.cloned().collect();
+        let room = match paired {
+            true => self.sightings_of(&id).count() < MAX_SIGHTINGS_PER_DEVICE,
+            false => self.sightings.len() < MAX_SIGHTINGS,
+        };
+        if room {
+            self.sightings.push(new);
+        }
+        id
+    }
+
+    /// The paired device that made a tag or, for a stranger, the tag itself.
+    pub(super) fn owner(&self, tag: Tag) -> PeerId {
+        let maker = self.devices.iter().find(|(_, device)| device.tag_key.made(tag));
+        maker.map_or_else(|| PeerId(tag.to_string()), |(id, _)| id.clone())
+    }
+
+    /// Where to look for a device, the likeliest first.
+    pub(super) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
+        let last = self.devices.get(id).and_then(|device| device.last_address);
+        let mut addresses: Vec<_> = self.sightings_of(id).flat_map(|seen| seen.addresses.clone()).collect();
+        let last_is_current = last.is_some_and(|last| addresses.contains(&last));
+        addresses.sort_by_key(|address| (Some(*address) != last, *address));
+        addresses.dedup();
+        addresses.extend(last.filter(|_| !last_is_current));
+        addresses
+    }
+
+    pub(super) fn list(&self) -> Vec<Peer> {
+        let mut peers: BTreeMap<_, _> = self.devices.iter().map(|(id, device)| (id.clone(), paired(device))).collect();
+        for seen in &self.sightings {
+            let id = self.owner(seen.advertisement.tag);
+            let peer = match (&seen.advertisement.name, peers.get_mut(&id)) {
+                (_, Some(peer)) => peer,
+                (Some(name), None) => peers.entry(id.clone()).or_insert(stranger(id, name)),
+                (None, None) => continue,
+            };
+            peer.demo |= seen.demo;
+            peer.links.push(Link::Lan);
+            peer.addresses.extend(seen.addresses.iter().map(ToString::to_string));
+        }
+        let mut peers: Vec<_> = peers.into_values().collect();
+        for peer in &mut peers {
+            peer.links.sort();
+            peer.links.dedup();
+            peer.addresses.sort();
+            peer.addresses.dedup();
+        }
+        peers.sort_by_cached_key(|peer| (!peer.paired, peer.name.to_lowercase()));
+        peers
+    }
+
+    fn sightings_of(&self, id: &PeerId) -> impl Iterator<Item = &Sighting> {
+        self.sightings.iter().filter(move |seen| self.owner(seen.advertisement.tag) == *id)
+    }
+}
+
+fn stranger(id: PeerId, name: &str) -> Peer {
+    Peer {
+        id,
+        name: device_name(name),
+        paired: false,
+        links: Vec::new(),
+        addresses: Vec::new(),
+        signal_dbm: None,
+        always_accept: false,
+        demo: false,
+    }
+}
+
+fn paired(device: &Device) -> Peer {
+    Peer { paired: true, always_accept: device.always_accept, demo: device.demo, ..stranger(device.key.id(), &device.name) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn with_paired(name: &str) -> (Directory, Device) {
+        let device = Device {
+            key: Fingerprint([1; 32]),
+            name: name.to_owned(),
+            tag_key: TagKey([2; 32]),
+            secret: [3; 32],
+            always_accept: false,
+            last_address: None,
+            demo: false,
+        };
+        (Directory { devices: [(device.key.id(), device.clone())].into(), sightings: Vec::new() }, device)
+    }
+
+    fn seen(key: &TagKey, name: Option<&str>, port: u16) -> Sighting {
+        let tag = key.new_tag();
+        Sighting {
+            source: Source::Mdns(tag.to_string()),
+            advertisement: Advertisement { tag, name: name.map(str::to_owned) },
+            addresses: vec![([192, 0, 2, 1], port).into()],
+            demo: false,
+        }
+    }
+
+    #[test]
+    fn a_paired_device_is_one_entry_under_any_tag_and_even_when_hidden() {
+        let (mut directory, device) = with_paired("Desk");
+        directory.sight(seen(&device.tag_key, Some("Renamed by a forger"), 1));
+        directory.sight(seen(&device.tag_key, None, 2));
+        let [peer] = &directory.list()[..] else { panic!("one entry") };
+        assert_eq!((&*peer.name, &peer.links[..], peer.addresses.len()), ("Desk", &[Link::Lan][..], 2));
+    }
+
+    #[test]
+    fn a_namesake_is_a_stranger_and_a_hidden_stranger_is_not_listed() {
+        let (mut directory, _) = with_paired("Desk");
+        directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
+        directory.sight(seen(&TagKey([9; 32]), None, 2));
+        let listed: Vec<_> = directory.list().iter().map(|peer| (peer.paired, peer.links.len())).collect();
+        assert_eq!(listed, [(true, 0), (false, 1)]);
+    }
+
+    #[test]
+    fn a_stranger_that_restarts_is_listed_once() {
+        let mut directory = Directory::default();
+        directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
+        let id = directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
+        assert_eq!(directory.list().into_iter().map(|peer| peer.id).collect::<Vec<_>>(), [id]);
+    }
+
+    #[test]
+    fn a_crowd_of_strangers_leaves_room_for_paired_devices() {
+        let (mut directory, device) = with_paired("Desk");
+        for port in 1..=300 {
+            directory.sight(seen(&TagKey([8; 32]), Some("Crowd"), port));
+        }
+        directory.sight(seen(&device.tag_key, None, 1));
+        let peers = directory.list();
+        assert_eq!((peers.len(), &peers[0].links[..]), (MAX_SIGHTINGS + 1, &[Link::Lan][..]));
+    }
+
+    #[test]
+    fn announced_names_are_harmless_and_bounded() {
+        let mut directory = Directory::default();
+        directory.sight(seen(&TagKey([8; 32]), Some(&format!("\x1b[2J\u{202e}{}", "é".repeat(99))), 1));
+        assert_eq!(directory.list()[0].name, format!("\u{fffd}[2J\u{fffd}{}", "é".repeat(27)));
+    }
+}

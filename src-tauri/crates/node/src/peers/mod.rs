@@ -1,0 +1,242 @@
+//! The list of devices, and the commands that name one.
+
+mod directory;
+mod probe;
+
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use self::directory::Directory;
+pub(crate) use self::directory::{Advertisement, Device, Sighting, Source};
+pub(crate) use self::probe::probe;
+use crate::api::{Error, ErrorCode, Peer, PeerId, Result};
+use crate::core::{Core, lock};
+use crate::identity::Fingerprint;
+use crate::settings::DEFAULT_PORT;
+use crate::tag::{ROTATION, Tag};
+use crate::text::{device_name, harmless};
+use crate::{net, transfers};
+
+/// How long a command waits for a device to be discovered.
+pub(crate) const DISCOVERY_WAIT: Duration = Duration::from_secs(5);
+/// How long after its start a node has heard everyone's first answer, and can tell that a stranger's
+/// name is not ambiguous.
+const FIRST_ANSWERS: Duration = Duration::from_millis(1200);
+
+pub(crate) struct Peers {
+    directory: Mutex<Directory>,
+    /// The tag that this node advertises.
+    tag: watch::Sender<Tag>,
+    started: Instant,
+}
+
+impl Peers {
+    pub(crate) fn new(devices: Vec<Device>, tag: Tag) -> Self {
+        let devices = devices.into_iter().map(|device| (device.key.id(), device)).collect();
+        let directory = Directory { devices, sightings: Vec::new() };
+        Self { directory: Mutex::new(directory), tag: watch::Sender::new(tag), started: Instant::now() }
+    }
+
+    pub(crate) fn list(&self) -> Vec<Peer> {
+        lock(&self.directory).list()
+    }
+
+    pub(crate) fn device(&self, id: &PeerId) -> Option<Device> {
+        lock(&self.directory).devices.get(id).cloned()
+    }
+
+    pub(crate) fn keys(&self) -> Vec<Fingerprint> {
+        lock(&self.directory).devices.values().map(|device| device.key).collect()
+    }
+
+    pub(crate) fn owner(&self, tag: Tag) -> PeerId {
+        lock(&self.directory).owner(tag)
+    }
+
+    pub(crate) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
+        lock(&self.directory).addresses(id)
+    }
+}
+
+impl Core {
+    pub(crate) fn advertisement(&self) -> Advertisement {
+        let settings = self.settings();
+        Advertisement { tag: *self.peers.tag.borrow(), name: (!settings.hidden).then_some(settings.name) }
+    }
+
+    /// Waits until the advertisement is another than `current`.
+    pub(crate) async fn advertisement_after(&self, current: &Advertisement) -> Advertisement {
+        let (mut state, mut tag) = (self.watch(), self.peers.tag.subscribe());
+        loop {
+            let now = self.advertisement();
+            if now != *current {
+                return now;
+            }
+            tokio::select! {
+                _ = state.changed() => {}
+                _ = tag.changed() => {}
+            }
+        }
+    }
+}
+
+pub(crate) fn start(core: &Arc<Core>) {
+    probe::start(core);
+    let rotating = core.clone();
+    core.spawn(async move {
+        loop {
+            sleep(ROTATION).await;
+            rotating.peers.tag.send_replace(rotating.identity.tag_key.new_tag());
+        }
+    });
+}
+
+pub(crate) async fn resolve(core: &Arc<Core>, peer: String) -> Result<Peer> {
+    let text = peer.trim();
+    if named(core, text)?.is_some_and(|peer| !peer.paired && peer.id.0 != text) {
+        sleep_until(core.peers.started + FIRST_ANSWERS).await;
+    }
+    if let Some(peer) = named(core, text)? {
+        return Ok(peer);
+    }
+    if net::is_literal(text) {
+        return probe(core, &net::lookup(text, DEFAULT_PORT).await?, false).await;
+    }
+    // A host name is asked for only if it looks like one, or once no device has answered to it.
+    let dotted = text.contains(['.', ':']);
+    if dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
+        return probe(core, &addresses, false).await;
+    }
+    let mut state = core.watch();
+    let heard = state.wait_for(|state| state.peers.iter().any(|peer| answers_to(peer, text)));
+    if timeout(DISCOVERY_WAIT, heard).await.is_ok() {
+        sleep_until(core.peers.started + FIRST_ANSWERS).await;
+    } else if !dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
+        return probe(core, &addresses, false).await;
+    }
+    named(core, text)?.ok_or_else(|| {
+        let message = format!(
+            "No device called \"{}\" was found. Check that Nearwave runs there and is not hidden, or give its address.",
+            harmless(text)
+        );
+        Error::new(ErrorCode::NotFound, message)
+    })
+}
+
+pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
+    let paired = core.peers.list().into_iter().filter(|known| known.paired);
+    let peer = match the_one(paired, peer.trim())? {
+        Some(peer) => peer,
+        None => resolve(core, peer).await?,
+    };
+    let device = core.peers.device(&peer.id).ok_or_else(|| {
+        Error::new(ErrorCode::NotPaired, format!("{} is not paired, so there is nothing to forget.", peer.name))
+    })?;
+    change(core, |directory| {
+        core.store.remove_device(&device.key)?;
+        directory.devices.remove(&peer.id);
+        Ok::<_, Error>(())
+    })?;
+    core.sessions.end_all(&peer.id);
+    transfers::forget_peer(core, &peer.id);
+    Ok(Peer { paired: false, always_accept: false, ..peer })
+}
+
+pub(crate) async fn set_always_accept(core: &Arc<Core>, peer: PeerId, always: bool) -> Result<()> {
+    edit(core, &peer, |device| device.always_accept = always)?.ok_or_else(|| not_paired(core, &peer))
+}
+
+/// Pins a newly paired device. Pairing again with a known key keeps the user's choices for it.
+pub(crate) fn add(core: &Core, mut device: Device) -> Result<()> {
+    change(core, |directory| {
+        let id = device.key.id();
+        device.always_accept = directory.devices.get(&id).is_some_and(|known| known.always_accept);
+        core.store.save_device(&device)?;
+        directory.devices.insert(id, device);
+        Ok(())
+    })
+}
+
+/// Notes the name and address that a paired device gave inside TLS.
+pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: SocketAddr) {
+    let noted = edit(core, id, |device| {
+        device.name = device_name(name);
+        device.last_address = Some(address);
+    });
+    if let Err(error) = noted {
+        tracing::warn!("{error}");
+    }
+}
+
+/// Records an advertisement and says whose it is, unless it is this node's own.
+pub(crate) fn sight(core: &Core, sighting: Sighting) -> Option<PeerId> {
+    let own = core.identity.tag_key.made(sighting.advertisement.tag);
+    (!own).then(|| change(core, |directory| directory.sight(sighting)))
+}
+
+pub(crate) fn lose(core: &Core, source: &Source) {
+    if lock(&core.peers.directory).sightings.iter().any(|seen| seen.source == *source) {
+        change(core, |directory| directory.sightings.retain(|seen| seen.source != *source));
+    }
+}
+
+pub(crate) fn not_paired(core: &Core, id: &PeerId) -> Error {
+    let name = core.peer(id).map_or_else(|| "That device".to_owned(), |peer| peer.name);
+    let message = format!("{name} is not paired with this device. Pair first: click it under Nearby, or run `nearwave pair {id}`.");
+    Error::new(ErrorCode::NotPaired, message)
+}
+
+pub(crate) fn out_of_reach(name: &str) -> Error {
+    let message = format!("{name} is out of reach. Check that it is on, nearby and running Nearwave.");
+    Error::new(ErrorCode::Unreachable, message)
+}
+
+/// Changes the directory and publishes the list, in that order also among several threads.
+fn change<T>(core: &Core, change: impl FnOnce(&mut Directory) -> T) -> T {
+    let mut directory = lock(&core.peers.directory);
+    let outcome = change(&mut directory);
+    let peers = directory.list();
+    core.update(|state| state.peers = peers);
+    outcome
+}
+
+/// Changes and stores a paired device; `None` if there is none with that id.
+fn edit(core: &Core, id: &PeerId, edit: impl FnOnce(&mut Device)) -> Result<Option<()>> {
+    change(core, |directory| {
+        let Some(device) = directory.devices.get_mut(id) else { return Ok(None) };
+        let mut edited = device.clone();
+        edit(&mut edited);
+        if edited != *device {
+            core.store.save_device(&edited)?;
+            *device = edited;
+        }
+        Ok(Some(()))
+    })
+}
+
+fn named(core: &Core, text: &str) -> Result<Option<Peer>> {
+    the_one(core.peers.list().into_iter(), text)
+}
+
+fn the_one(peers: impl Iterator<Item = Peer>, text: &str) -> Result<Option<Peer>> {
+    let mut matches: Vec<_> = peers.filter(|peer| answers_to(peer, text)).collect();
+    // A device cannot capture another's id by taking it as its name.
+    if let Some(index) = matches.iter().position(|peer| peer.id.0.eq_ignore_ascii_case(text)) {
+        return Ok(Some(matches.swap_remove(index)));
+    }
+    if matches.len() <= 1 {
+        return Ok(matches.pop());
+    }
+    let describe = |peer: &Peer| format!("{} ({}, {})", peer.id, peer.name, if peer.paired { "paired" } else { "not paired" });
+    let listed: Vec<_> = matches.iter().map(describe).collect();
+    let message = format!("Several devices are called \"{}\". Use an id: {}.", harmless(text), listed.join("; "));
+    Err(Error::new(ErrorCode::Ambiguous, message))
+}
+
+fn answers_to(peer: &Peer, text: &str) -> bool {
+    peer.id.0.eq_ignore_ascii_case(text) || peer.name.to_lowercase() == text.to_lowercase()
+}

@@ -1,0 +1,214 @@
+//! Connections between paired devices: one for each transfer, health watch or speed test.
+
+use std::collections::HashSet;
+use std::io::{self, IoSlice};
+use std::net::{Shutdown, SocketAddr};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, Weak};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
+use serde::{Deserialize, Serialize};
+use socket2::{SockRef, Socket};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, sleep_until};
+
+use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Result};
+use crate::core::{Core, lock};
+use crate::listener::Slot;
+use crate::peers::{self, DISCOVERY_WAIT, Device};
+use crate::tls::{self, Trust};
+use crate::wire::{self, Fault, Purpose, step};
+use crate::{health, net, transfers};
+
+const MAX_PER_DEVICE: usize = 32;
+
+/// What a session carries after its greeting.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Service {
+    Transfer,
+    Health,
+    SpeedTest,
+    /// One that a later release added.
+    #[serde(other)]
+    Unknown,
+}
+
+/// A stream to a device that has proved to hold its pinned key.
+pub(crate) struct Session {
+    pub(crate) peer: Peer,
+    pub(crate) link: Link,
+    pub(crate) local: SocketAddr,
+    pub(crate) remote: SocketAddr,
+    stream: tls::Stream,
+    /// Keeps this session in [`Sessions`].
+    _socket: Arc<Socket>,
+}
+
+/// The sockets of live sessions, so that unpairing can end them.
+#[derive(Default)]
+pub(crate) struct Sessions(Mutex<Vec<(PeerId, Weak<Socket>)>>);
+
+impl Sessions {
+    pub(crate) fn end_all(&self, peer: &PeerId) {
+        for socket in self.of(peer) {
+            _ = socket.shutdown(Shutdown::Both);
+        }
+    }
+
+    fn of(&self, peer: &PeerId) -> Vec<Arc<Socket>> {
+        let mut all = lock(&self.0);
+        all.retain(|(_, socket)| socket.strong_count() > 0);
+        all.iter().filter(|(id, _)| id == peer).filter_map(|(_, socket)| socket.upgrade()).collect()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Hello {
+    name: String,
+    port: u16,
+    service: Service,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+enum Answer {
+    Welcome { name: String },
+    Busy,
+    Unsupported,
+}
+
+pub(crate) async fn connect(core: &Arc<Core>, peer: &PeerId, service: Service, via: Option<Link>) -> Result<Session> {
+    let device = core.peers.device(peer).ok_or_else(|| peers::not_paired(core, peer))?;
+    if via.is_some_and(|link| link != Link::Lan) {
+        let message = format!("{} cannot be reached that way. Leave the choice of link to Nearwave.", device.name);
+        return Err(Error::new(ErrorCode::Unavailable, message));
+    }
+    let mut stream = reach(core, &device).await?;
+    let hello = Hello { name: core.settings().name, port: core.port, service };
+    let answer = async {
+        wire::send(&mut stream, &hello).await?;
+        step(wire::receive(&mut stream)).await
+    };
+    let who = &device.name;
+    match answer.await {
+        Ok(Answer::Welcome { name }) => open(core, peer, stream, &name, None).map_err(|fault| fault.explain(who)),
+        Ok(Answer::Busy) => {
+            let message = format!("{who} already has {MAX_PER_DEVICE} connections from this device, which is its limit. Let some finish.");
+            Err(Error::new(ErrorCode::Busy, message))
+        }
+        Ok(Answer::Unsupported) => Err(Fault::Unsupported.explain(who)),
+        Err(Fault::Io(error)) if tls::was_refused(&error) => {
+            let message = format!("{who} is no longer paired with this device. Pair again: `nearwave pair {peer}`.");
+            Err(Error::new(ErrorCode::NotPaired, message))
+        }
+        Err(fault) => Err(fault.explain(who)),
+    }
+}
+
+pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> Result<(), Fault> {
+    let (mut stream, key) = step(tls::accept(&core.identity, Trust::Pinned(core.peers.keys()), tcp)).await?;
+    let hello: Hello = step(wire::receive(&mut stream)).await?;
+    drop(unproven);
+    if core.sessions.of(&key.id()).len() >= MAX_PER_DEVICE {
+        return wire::send(&mut stream, &Answer::Busy).await;
+    }
+    if !matches!(hello.service, Service::Transfer | Service::Health) {
+        return wire::send(&mut stream, &Answer::Unsupported).await;
+    }
+    let mut session = open(core, &key.id(), stream, &hello.name, Some(hello.port))?;
+    wire::send(&mut session, &Answer::Welcome { name: core.settings().name }).await?;
+    match hello.service {
+        Service::Transfer => transfers::serve(core, session).await,
+        _ => health::serve(core, session).await,
+    }
+    Ok(())
+}
+
+/// Tries every address of the device, also those discovered meanwhile, until one proves its key.
+async fn reach(core: &Core, device: &Device) -> Result<tls::Stream> {
+    let id = device.key.id();
+    let give_up = Instant::now() + DISCOVERY_WAIT;
+    let mut state = core.watch();
+    let mut tried = HashSet::new();
+    let mut attempts = FuturesUnordered::new();
+    let mut failure = None;
+    loop {
+        let fresh = core.peers.addresses(&id).into_iter().filter(|address| tried.insert(*address));
+        for (rank, address) in (0..).zip(fresh) {
+            attempts.push(attempt(core, device, address, net::STAGGER * rank));
+        }
+        tokio::select! {
+            Some(outcome) = attempts.next() => match outcome {
+                Ok(stream) => return Ok(stream),
+                Err(error) => failure = failure.or(Some(error)),
+            },
+            _ = state.changed(), if Instant::now() < give_up => {}
+            () = sleep_until(give_up), if attempts.is_empty() => break,
+        }
+    }
+    Err(failure.unwrap_or_else(|| peers::out_of_reach(&device.name)))
+}
+
+async fn attempt(core: &Core, device: &Device, address: SocketAddr, delay: Duration) -> Result<tls::Stream> {
+    let who = &device.name;
+    let mut tcp = net::connect(address, delay).await.map_err(|error| net::unreachable(who, address.port(), &error))?;
+    wire::announce(&mut tcp, Purpose::Session).await.map_err(|fault| fault.explain(who))?;
+    match step(tls::connect(&core.identity, Trust::Pinned(vec![device.key]), tcp)).await {
+        Ok((stream, _)) => Ok(stream),
+        Err(Fault::Io(error)) if tls::is_stranger(&error) => {
+            let message = format!(
+                "The device at {} is not {who}: it has another key. If Nearwave was set up afresh there, unpair it and pair again.",
+                address.ip()
+            );
+            Err(Error::new(ErrorCode::Unreachable, message))
+        }
+        Err(fault) => Err(fault.explain(who)),
+    }
+}
+
+/// Registers a greeted stream. `port` is where the peer listens, if that is not the remote port.
+fn open(core: &Core, id: &PeerId, stream: tls::Stream, name: &str, port: Option<u16>) -> Result<Session, Fault> {
+    let tcp = tls::socket(&stream);
+    let (local, remote) = (net::canonical(tcp.local_addr()?), net::canonical(tcp.peer_addr()?));
+    let socket = Arc::new(SockRef::from(tcp).try_clone()?);
+    // Registered before the device is looked up, so that an unpairing in between is not missed.
+    lock(&core.sessions.0).push((id.clone(), Arc::downgrade(&socket)));
+    let mut listening = remote;
+    listening.set_port(port.unwrap_or(remote.port()));
+    peers::met(core, id, name, listening);
+    let peer = core.peer(id).filter(|peer| peer.paired).ok_or_else(|| io::Error::other("it was unpaired"))?;
+    Ok(Session { peer, link: Link::Lan, local, remote, stream, _socket: socket })
+}
+
+impl AsyncRead for Session {
+    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(cx, buf)
+    }
+}
+
+impl AsyncWrite for Session {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write(cx, buf)
+    }
+
+    fn poll_write_vectored(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.stream).poll_write_vectored(cx, bufs)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(cx)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_shutdown(cx)
+    }
+}

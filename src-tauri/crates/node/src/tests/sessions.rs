@@ -1,0 +1,77 @@
+use std::sync::Arc;
+
+use rustls::sign::CertifiedKey;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use crate::api::ErrorCode;
+use crate::identity::Identity;
+use crate::session::{Service, connect};
+use crate::testing::{TestNode, paired};
+use crate::tls::{self, Trust};
+use crate::wire::{self, Purpose};
+
+/// Runs a TLS handshake as `identity` and returns how the node ended it.
+async fn refusal(node: &TestNode, identity: &Identity) -> std::io::Error {
+    let mut tcp = TcpStream::connect(node.address()).await.unwrap();
+    wire::announce(&mut tcp, Purpose::Session).await.unwrap();
+    let (mut stream, _) = tls::connect(identity, Trust::Anyone, tcp).await.unwrap();
+    stream.read_u8().await.unwrap_err()
+}
+
+#[tokio::test]
+async fn a_strangers_key_is_refused_in_the_handshake() {
+    let ((_a, b), stranger) = (paired().await, TestNode::start("C").await);
+    assert!(tls::was_refused(&refusal(&b, &stranger.node.core.identity).await));
+}
+
+#[tokio::test]
+async fn a_paired_certificate_without_its_key_is_refused() {
+    let ((a, b), stranger) = (paired().await, TestNode::start("C").await);
+    let (victim, own) = (&a.node.core.identity, &stranger.node.core.identity);
+    let certified = Arc::new(CertifiedKey::new(victim.certified.cert.clone(), own.certified.key.clone()));
+    let forged = Identity { key: victim.key, tag_key: own.tag_key.clone(), certified };
+    let error = refusal(&b, &forged).await;
+    assert!(error.to_string().contains("DecryptError"), "{error}");
+}
+
+#[tokio::test]
+async fn unpairing_ends_live_connections_and_refuses_new_ones() {
+    let (a, b) = paired().await;
+    let mut session = connect(&a.node.core, &b.id(), Service::Transfer, None).await.unwrap();
+    let mut reverse = connect(&b.node.core, &a.id(), Service::Transfer, None).await.unwrap();
+    b.client.unpair("a".to_owned()).await.unwrap();
+    assert!(reverse.write_all(b"x").await.and(reverse.flush().await).is_err());
+    _ = session.read_to_end(&mut Vec::new()).await;
+    let again = connect(&a.node.core, &b.id(), Service::Transfer, None).await;
+    assert_eq!(again.err().unwrap().code, ErrorCode::NotPaired);
+    assert!(b.restart().await.state().peers.is_empty());
+}
+
+#[tokio::test]
+async fn a_service_from_a_later_release_is_refused_in_plain_words() {
+    let (a, b) = paired().await;
+    let error = connect(&a.node.core, &b.id(), Service::Unknown, None).await.err().unwrap();
+    assert_eq!(error.message, "B runs a Nearwave that cannot do this. Update it there.");
+}
+
+#[tokio::test]
+async fn bad_connections_end_alone() {
+    let (a, b) = (TestNode::start("A").await, TestNode::start("B").await);
+    let oversized_record = b"NEARWV\x01\x02\xc3\x01\xff\xff\xff\xffx";
+    for (sent, status) in [
+        (&b"GET / HT"[..], None),
+        (b"NEARWV\x02\x03", Some(1)),
+        (b"NEARWV\x01\x77", Some(1)),
+        (b"NEARWV\x01\x03not a TLS record", Some(0)),
+        (oversized_record, Some(0)),
+    ] {
+        let mut tcp = TcpStream::connect(b.address()).await.unwrap();
+        tcp.write_all(sent).await.unwrap();
+        let mut answer = Vec::new();
+        _ = tcp.read_to_end(&mut answer).await;
+        assert_eq!(answer.first().copied(), status, "{}", sent.escape_ascii());
+    }
+    assert_eq!(b.state().pairings, []);
+    a.pair_with(&b).await;
+}

@@ -33,13 +33,18 @@ impl Config {
 /// `$XDG_DATA_HOME/nearwave`, by default under `~/.local/share`.
 pub fn default_state_dir() -> Result<PathBuf> {
     let data = xdg_dir("XDG_DATA_HOME", ".local/share").ok_or_else(|| {
-        Error::new(ErrorCode::Store, "There is no home folder. Name a folder with --state-dir.")
+        Error::new(
+            ErrorCode::Store,
+            "There is no home folder. Name a folder with --state-dir.",
+        )
     })?;
     Ok(data.join("nearwave"))
 }
 
 /// The folder that an XDG variable names or, where it is unset or relative, its default.
 pub(crate) fn xdg_dir(variable: &str, under_home: &str) -> Option<PathBuf> {
-    let named = env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute());
+    let named = env::var_os(variable)
+        .map(PathBuf::from)
+        .filter(|path| path.is_absolute());
     named.or_else(|| Some(env::home_dir()?.join(under_home)))
 }

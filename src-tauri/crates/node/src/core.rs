@@ -41,7 +41,12 @@ pub(crate) struct Core {
 }
 
 impl Core {
-    pub(crate) fn new(config: Config, store: Store, settings: Settings, port: u16) -> Result<Arc<Self>> {
+    pub(crate) fn new(
+        config: Config,
+        store: Store,
+        settings: Settings,
+        port: u16,
+    ) -> Result<Arc<Self>> {
         let devices = store.devices()?;
         let identity = Identity::open(&config.state_dir, devices.is_empty())?;
         let this = ThisDevice {
@@ -82,7 +87,12 @@ impl Core {
     }
 
     pub(crate) fn peer(&self, id: &PeerId) -> Option<Peer> {
-        self.state.borrow().peers.iter().find(|peer| peer.id == *id).cloned()
+        self.state
+            .borrow()
+            .peers
+            .iter()
+            .find(|peer| peer.id == *id)
+            .cloned()
     }
 
     pub(crate) fn watch(&self) -> watch::Receiver<State> {
@@ -107,7 +117,8 @@ impl Core {
 
     /// Runs a task that is dropped when the node stops.
     pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(task));
+        self.tasks
+            .spawn(self.stop.clone().run_until_cancelled_owned(task));
     }
 
     /// Runs a task that watches [`Self::stopping`] and tidies up by itself.
@@ -125,7 +136,10 @@ impl Core {
     }
 
     pub(crate) async fn stopped(&self) {
-        if tokio::time::timeout(GRACE, self.tasks.wait()).await.is_err() {
+        if tokio::time::timeout(GRACE, self.tasks.wait())
+            .await
+            .is_err()
+        {
             tracing::warn!("some tasks did not end within {GRACE:?}");
         }
     }

@@ -41,7 +41,10 @@ pub(crate) async fn start_demo(core: &Arc<Core>) -> Result<Peer> {
 
 fn launch(core: &Arc<Core>) -> Result<(Fingerprint, SocketAddr)> {
     let no_room = |error: io::Error| {
-        Error::new(ErrorCode::File, format!("The demo needs a temporary folder: {error}. Check TMPDIR and the free space."))
+        Error::new(
+            ErrorCode::File,
+            format!("The demo needs a temporary folder: {error}. Check TMPDIR and the free space."),
+        )
     };
     let home = TempDir::with_prefix("nearwave-demo-").map_err(no_room)?;
     let gift = write_gift(home.path()).map_err(no_room)?;
@@ -52,7 +55,10 @@ fn launch(core: &Arc<Core>) -> Result<(Fingerprint, SocketAddr)> {
     config.discoverable = false;
     config.simulated = true;
     let node = Node::launch(config)?;
-    let device = (node.core.identity.key, (Ipv4Addr::LOCALHOST, node.core.port).into());
+    let device = (
+        node.core.identity.key,
+        (Ipv4Addr::LOCALHOST, node.core.port).into(),
+    );
 
     let user = core.clone();
     core.spawn_tidy(async move {
@@ -72,19 +78,41 @@ async fn play(user: &Core, node: &Node, gift: PathBuf) -> Result<()> {
     let mut demo = client.watch().await?;
     let mut screen = user.watch();
     loop {
-        let comparing = |state: &State| state.pairings.iter().find(|p| p.stage == PairingStage::Comparing).cloned();
+        let comparing = |state: &State| {
+            state
+                .pairings
+                .iter()
+                .find(|p| p.stage == PairingStage::Comparing)
+                .cloned()
+        };
         let Pairing { id, code, .. } = demo.wait_for(comparing).await?;
-        let shown = screen.wait_for(|state| state.pairings.iter().any(|pairing| pairing.code == code));
-        let same = tokio::time::timeout(crate::wire::STEP_TIMEOUT, shown).await.is_ok();
+        let shown =
+            screen.wait_for(|state| state.pairings.iter().any(|pairing| pairing.code == code));
+        let same = tokio::time::timeout(crate::wire::STEP_TIMEOUT, shown)
+            .await
+            .is_ok();
         // The user may have cancelled meanwhile, which the outcome below tells.
         _ = client.answer_pairing(id, same).await;
-        let outcome = |state: &State| match state.pairings.iter().find(|pairing| pairing.id == id).map(|p| &p.stage) {
+        let outcome = |state: &State| match state
+            .pairings
+            .iter()
+            .find(|pairing| pairing.id == id)
+            .map(|p| &p.stage)
+        {
             Some(PairingStage::Paired { peer }) => Some(Some(peer.clone())),
             Some(stage) if !stage.is_over() => None,
             _ => Some(None),
         };
         if let Some(peer) = demo.wait_for(outcome).await? {
-            client.send(peer.to_string(), Payload::Files { paths: vec![gift.clone().into()] }, None).await?;
+            client
+                .send(
+                    peer.to_string(),
+                    Payload::Files {
+                        paths: vec![gift.clone().into()],
+                    },
+                    None,
+                )
+                .await?;
         }
     }
 }

@@ -16,7 +16,9 @@ pub(crate) fn start(core: &Arc<Core>) {
     let node = core.clone();
     core.spawn_tidy(async move {
         if let Err(error) = run(&node).await {
-            node.notify(format!("Devices on the network cannot be discovered ({error}). Add them by address."));
+            node.notify(format!(
+                "Devices on the network cannot be discovered ({error}). Add them by address."
+            ));
         }
     });
 }
@@ -52,7 +54,15 @@ fn describe(advertisement: &Advertisement, port: u16) -> mdns_sd::Result<Service
     let label = hex::encode(crate::identity::random::<8>());
     let mut text = vec![("v", "1".to_owned()), ("t", advertisement.tag.to_string())];
     text.extend(advertisement.name.clone().map(|name| ("n", name)));
-    let mut service = ServiceInfo::new(SERVICE, &label, &format!("{label}.local."), (), port, &text[..])?.enable_addr_auto();
+    let mut service = ServiceInfo::new(
+        SERVICE,
+        &label,
+        &format!("{label}.local."),
+        (),
+        port,
+        &text[..],
+    )?
+    .enable_addr_auto();
     service.set_requires_probe(false);
     // A device that leaves without a goodbye is gone from other lists within this time.
     service.set_host_ttl(60)?;
@@ -76,18 +86,34 @@ async fn listen(core: &Core, events: Receiver<ServiceEvent>) {
 
 fn sighting(service: &ResolvedService) -> Option<Sighting> {
     let address = |ip: &ScopedIp| match ip {
-        ScopedIp::V6(v6) => net::scoped((*v6.addr()).into(), service.get_port(), v6.scope_id().index),
+        ScopedIp::V6(v6) => {
+            net::scoped((*v6.addr()).into(), service.get_port(), v6.scope_id().index)
+        }
         other => SocketAddr::new(other.to_ip_addr(), service.get_port()),
     };
     // A record is only a hint, and must not send this node's traffic beyond the local link.
     let interfaces = net::interfaces();
-    let nearby = |address: &SocketAddr| interfaces.iter().any(|entry| net::on_link(entry, address.ip()));
-    let mut addresses: Vec<_> = service.get_addresses().iter().map(address).filter(nearby).collect();
+    let nearby = |address: &SocketAddr| {
+        interfaces
+            .iter()
+            .any(|entry| net::on_link(entry, address.ip()))
+    };
+    let mut addresses: Vec<_> = service
+        .get_addresses()
+        .iter()
+        .map(address)
+        .filter(nearby)
+        .collect();
     addresses.sort();
     let advertisement = Advertisement {
         tag: service.get_property_val_str("t")?.parse().ok()?,
         name: service.get_property_val_str("n").map(str::to_owned),
     };
     let source = Source::Mdns(service.get_fullname().to_owned());
-    (!addresses.is_empty()).then_some(Sighting { source, advertisement, addresses, demo: false })
+    (!addresses.is_empty()).then_some(Sighting {
+        source,
+        advertisement,
+        addresses,
+        demo: false,
+    })
 }

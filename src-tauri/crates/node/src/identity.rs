@@ -29,9 +29,18 @@ impl Identity {
         let path = state_dir.join("identity.pem");
         let pem = match fs::read(&path) {
             Ok(pem) => pem,
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(unusable(&path, error)),
-            Err(_) if may_create => create(state_dir, &path).map_err(|error| unusable(&path, error))?,
-            Err(_) => return Err(damaged(state_dir, "it has paired devices but no identity.pem")),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                return Err(unusable(&path, error));
+            }
+            Err(_) if may_create => {
+                create(state_dir, &path).map_err(|error| unusable(&path, error))?
+            }
+            Err(_) => {
+                return Err(damaged(
+                    state_dir,
+                    "it has paired devices but no identity.pem",
+                ));
+            }
         };
         Self::from_pem(&String::from_utf8_lossy(&pem)).map_err(|error| damaged(&path, error))
     }
@@ -58,7 +67,9 @@ pub(crate) struct Fingerprint(pub(crate) [u8; 32]);
 impl Fingerprint {
     pub(crate) fn of(certificate: &CertificateDer<'_>) -> Result<Self, rustls::Error> {
         let key = ParsedCertificate::try_from(certificate)?.subject_public_key_info();
-        Ok(Self(sha256_sized(digest::digest(&digest::SHA256, &key).as_ref())))
+        Ok(Self(sha256_sized(
+            digest::digest(&digest::SHA256, &key).as_ref(),
+        )))
     }
 
     pub(crate) fn id(&self) -> PeerId {
@@ -75,7 +86,8 @@ pub(crate) fn derive(key: &[u8], parts: &[&[u8]]) -> [u8; 32] {
 
 pub(crate) fn random<const N: usize>() -> [u8; N] {
     let mut bytes = [0; N];
-    rand::SecureRandom::fill(&rand::SystemRandom::new(), &mut bytes).expect("the kernel supplies random bytes");
+    rand::SecureRandom::fill(&rand::SystemRandom::new(), &mut bytes)
+        .expect("the kernel supplies random bytes");
     bytes
 }
 
@@ -85,7 +97,9 @@ fn sha256_sized(output: &[u8]) -> [u8; 32] {
 
 /// Writes a new key with mode 0600, whole or not at all.
 fn create(state_dir: &Path, path: &Path) -> io::Result<Vec<u8>> {
-    let pem = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(io::Error::other)?.serialize_pem();
+    let pem = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)
+        .map_err(io::Error::other)?
+        .serialize_pem();
     let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;

@@ -24,7 +24,10 @@ const MAX_UNPROVEN_PER_ADDRESS: usize = 32;
 /// Binds `port` or, with a notice for the user, any free one.
 pub(crate) fn bind(port: u16, loopback_only: bool) -> Result<(TcpListener, Option<String>)> {
     if loopback_only {
-        return Ok((net::listen_on((Ipv4Addr::LOCALHOST, 0).into()).map_err(cannot_listen)?, None));
+        return Ok((
+            net::listen_on((Ipv4Addr::LOCALHOST, 0).into()).map_err(cannot_listen)?,
+            None,
+        ));
     }
     let error = match net::listen(port) {
         Ok(socket) => return Ok((socket, None)),
@@ -39,7 +42,10 @@ pub(crate) fn bind(port: u16, loopback_only: bool) -> Result<(TcpListener, Optio
 }
 
 pub(crate) fn cannot_listen(error: io::Error) -> Error {
-    Error::new(ErrorCode::Unavailable, format!("No TCP port could be opened: {error}. Check that networking is allowed here."))
+    Error::new(
+        ErrorCode::Unavailable,
+        format!("No TCP port could be opened: {error}. Check that networking is allowed here."),
+    )
 }
 
 pub(crate) async fn run(core: Arc<Core>, socket: TcpListener) {
@@ -50,13 +56,17 @@ pub(crate) async fn run(core: Arc<Core>, socket: TcpListener) {
             continue;
         };
         let from = from.ip().to_canonical();
-        let Some(slot) = Slot::take(&unproven, from) else { continue };
+        let Some(slot) = Slot::take(&unproven, from) else {
+            continue;
+        };
         let routed = route(core.clone(), tcp, slot);
         core.spawn(async move {
             match routed.await {
                 Ok(()) => {}
                 // Callers try several addresses at once and hang up on all but one.
-                Err(Fault::Io(error)) => tracing::debug!("the connection from {from} ended: {error}"),
+                Err(Fault::Io(error)) => {
+                    tracing::debug!("the connection from {from} ended: {error}")
+                }
                 Err(fault) => tracing::warn!("closed the connection from {from}: {fault}"),
             }
         });
@@ -104,7 +114,10 @@ impl Expected {
     }
 
     fn waiter(&self, session_id: [u8; 8]) -> Option<mpsc::Sender<TcpStream>> {
-        lock(&self.0).get(&session_id).filter(|waiter| !waiter.is_closed()).cloned()
+        lock(&self.0)
+            .get(&session_id)
+            .filter(|waiter| !waiter.is_closed())
+            .cloned()
     }
 }
 
@@ -120,7 +133,10 @@ impl Slot {
         let held = holders.iter().filter(|holder| **holder == by).count();
         (holders.len() < MAX_UNPROVEN && held < MAX_UNPROVEN_PER_ADDRESS).then(|| {
             holders.push(by);
-            Self { taken: taken.clone(), by }
+            Self {
+                taken: taken.clone(),
+                by,
+            }
         })
     }
 }

@@ -25,14 +25,26 @@ pub(crate) async fn lookup(text: &str, default_port: u16) -> Result<Vec<SocketAd
         let message = format!("\"{shown}\" is not an address. Write it like 192.168.1.20, host:{default_port} or [fe80::1%wlan0]:{default_port}.");
         Error::new(ErrorCode::Invalid, message)
     })?;
-    if host.parse::<Ipv6Addr>().is_ok_and(|ip| ip.is_unicast_link_local()) {
-        let message = format!("{shown} is a link-local address, which needs an interface: add one, as in {host}%wlan0.");
+    if host
+        .parse::<Ipv6Addr>()
+        .is_ok_and(|ip| ip.is_unicast_link_local())
+    {
+        let message = format!(
+            "{shown} is a link-local address, which needs an interface: add one, as in {host}%wlan0."
+        );
         return Err(Error::new(ErrorCode::Invalid, message));
     }
-    match timeout(LOOKUP_TIMEOUT, tokio::net::lookup_host((host, port.unwrap_or(default_port)))).await {
+    match timeout(
+        LOOKUP_TIMEOUT,
+        tokio::net::lookup_host((host, port.unwrap_or(default_port))),
+    )
+    .await
+    {
         Ok(Ok(addresses)) => Ok(addresses.collect()),
         _ => {
-            let message = format!("\"{shown}\" is not a known host or interface. Check the spelling, or type an IP address.");
+            let message = format!(
+                "\"{shown}\" is not a known host or interface. Check the spelling, or type an IP address."
+            );
             Err(Error::new(ErrorCode::NotFound, message))
         }
     }
@@ -40,17 +52,28 @@ pub(crate) async fn lookup(text: &str, default_port: u16) -> Result<Vec<SocketAd
 
 /// Whether `text` can only be meant as an IP address.
 pub(crate) fn is_literal(text: &str) -> bool {
-    let without_zone = |host: &str| host.split('%').next().is_some_and(|ip| ip.parse::<IpAddr>().is_ok());
+    let without_zone = |host: &str| {
+        host.split('%')
+            .next()
+            .is_some_and(|ip| ip.parse::<IpAddr>().is_ok())
+    };
     split(text.trim()).is_some_and(|(host, _)| without_zone(host))
 }
 
 /// Connects to whichever of a host's addresses answers first.
 pub(crate) async fn dial(addresses: &[SocketAddr]) -> Result<TcpStream> {
     let Some(first) = addresses.first() else {
-        return Err(Error::new(ErrorCode::Unreachable, "The device has no address. Check that it is on this network."));
+        return Err(Error::new(
+            ErrorCode::Unreachable,
+            "The device has no address. Check that it is on this network.",
+        ));
     };
-    let attempts = (0..).zip(addresses).map(|(rank, address)| Box::pin(connect(*address, STAGGER * rank)));
-    let (stream, _) = select_ok(attempts).await.map_err(|error| unreachable(&first.ip().to_string(), first.port(), &error))?;
+    let attempts = (0..)
+        .zip(addresses)
+        .map(|(rank, address)| Box::pin(connect(*address, STAGGER * rank)));
+    let (stream, _) = select_ok(attempts)
+        .await
+        .map_err(|error| unreachable(&first.ip().to_string(), first.port(), &error))?;
     Ok(stream)
 }
 
@@ -65,7 +88,10 @@ pub(crate) async fn connect(address: SocketAddr, delay: Duration) -> io::Result<
 
 /// Sends small messages at once, and notices within half a minute that an idle peer has gone.
 pub(crate) fn tune(stream: &TcpStream) -> io::Result<()> {
-    let probes = TcpKeepalive::new().with_time(Duration::from_secs(10)).with_interval(Duration::from_secs(5)).with_retries(4);
+    let probes = TcpKeepalive::new()
+        .with_time(Duration::from_secs(10))
+        .with_interval(Duration::from_secs(5))
+        .with_retries(4);
     SockRef::from(stream).set_tcp_keepalive(&probes)?;
     stream.set_nodelay(true)
 }
@@ -82,7 +108,9 @@ pub(crate) fn unreachable(who: &str, port: u16, error: &io::Error) -> Error {
         io::ErrorKind::NetworkUnreachable => {
             format!("There is no route to {who}. Check that both devices are on the same network.")
         }
-        _ => format!("{who} does not answer ({error}). If it is on and nearby, its firewall is in the way: {allow}."),
+        _ => format!(
+            "{who} does not answer ({error}). If it is on and nearby, its firewall is in the way: {allow}."
+        ),
     };
     Error::new(ErrorCode::Unreachable, message)
 }
@@ -90,13 +118,19 @@ pub(crate) fn unreachable(who: &str, port: u16, error: &io::Error) -> Error {
 /// Listens on every interface, over IPv6 and IPv4 or, where the kernel has no IPv6, IPv4 alone.
 pub(crate) fn listen(port: u16) -> io::Result<TcpListener> {
     match listen_on((Ipv6Addr::UNSPECIFIED, port).into()) {
-        Err(error) if error.kind() != io::ErrorKind::AddrInUse => listen_on((Ipv4Addr::UNSPECIFIED, port).into()),
+        Err(error) if error.kind() != io::ErrorKind::AddrInUse => {
+            listen_on((Ipv4Addr::UNSPECIFIED, port).into())
+        }
         bound => bound,
     }
 }
 
 pub(crate) fn listen_on(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM.nonblocking(), None)?;
+    let socket = Socket::new(
+        Domain::for_address(address),
+        Type::STREAM.nonblocking(),
+        None,
+    )?;
     if address.is_ipv6() {
         socket.set_only_v6(false)?;
     }
@@ -117,7 +151,9 @@ pub(crate) fn canonical(address: SocketAddr) -> SocketAddr {
 /// A socket address, in the zone of the given interface if it needs one.
 pub(crate) fn scoped(ip: IpAddr, port: u16, interface: u32) -> SocketAddr {
     match ip {
-        IpAddr::V6(ip) if ip.is_unicast_link_local() => SocketAddrV6::new(ip, port, 0, interface).into(),
+        IpAddr::V6(ip) if ip.is_unicast_link_local() => {
+            SocketAddrV6::new(ip, port, 0, interface).into()
+        }
         ip => SocketAddr::new(ip, port),
     }
 }
@@ -130,7 +166,8 @@ pub(crate) fn interfaces() -> Vec<Interface> {
 /// The entry for one of this machine's own socket addresses.
 pub(crate) fn interface_with(local: SocketAddr) -> Option<Interface> {
     let local = canonical(local);
-    let matches = |entry: &Interface| scoped(entry.ip(), local.port(), entry.index.unwrap_or(0)) == local;
+    let matches =
+        |entry: &Interface| scoped(entry.ip(), local.port(), entry.index.unwrap_or(0)) == local;
     interfaces().into_iter().find(matches)
 }
 
@@ -158,7 +195,10 @@ fn split(text: &str) -> Option<(&str, Option<u16>)> {
             _ => (text, None),
         },
     };
-    let port = port.map(str::parse::<std::num::NonZeroU16>).transpose().ok()?;
+    let port = port
+        .map(str::parse::<std::num::NonZeroU16>)
+        .transpose()
+        .ok()?;
     (!host.is_empty() && !host.contains([' ', '/'])).then_some((host, port.map(u16::from)))
 }
 
@@ -178,14 +218,31 @@ mod tests {
             ("[fe80::1%1]:80", "[fe80::1%1]:80"),
         ] {
             assert!(is_literal(typed), "{typed}");
-            assert_eq!(lookup(typed, 9).await.unwrap(), [expected.parse().unwrap()], "{typed}");
+            assert_eq!(
+                lookup(typed, 9).await.unwrap(),
+                [expected.parse().unwrap()],
+                "{typed}"
+            );
         }
     }
 
     #[tokio::test]
     async fn what_is_no_address_is_invalid() {
-        for typed in ["", ":80", "host:0", "host:70000", "[::1", "[::1]80", "two words", "fe80::1"] {
-            assert_eq!(lookup(typed, 9).await.unwrap_err().code, ErrorCode::Invalid, "{typed}");
+        for typed in [
+            "",
+            ":80",
+            "host:0",
+            "host:70000",
+            "[::1",
+            "[::1]80",
+            "two words",
+            "fe80::1",
+        ] {
+            assert_eq!(
+                lookup(typed, 9).await.unwrap_err().code,
+                ErrorCode::Invalid,
+                "{typed}"
+            );
         }
     }
 }

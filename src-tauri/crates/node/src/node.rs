@@ -66,7 +66,12 @@ impl Node {
         let guests = server.guests();
         core.spawn(listener::run(core.clone(), socket));
         core.spawn(server.run(core.clone()));
-        Ok(Self { core, client, guests, _lock: lock })
+        Ok(Self {
+            core,
+            client,
+            guests,
+            _lock: lock,
+        })
     }
 
     /// Waits while another process follows a pairing or a transfer through this node.
@@ -97,7 +102,12 @@ impl Attachment {
         let deadline = Instant::now() + HANDOVER;
         loop {
             match Node::launch(config.clone()) {
-                Ok(node) => return Ok(Self { client: node.client(), node: Some(node) }),
+                Ok(node) => {
+                    return Ok(Self {
+                        client: node.client(),
+                        node: Some(node),
+                    });
+                }
                 Err(error) if error.code == ErrorCode::AlreadyRunning => {}
                 Err(error) => return Err(error),
             }
@@ -129,7 +139,11 @@ impl Attachment {
 /// Creates the state folder and takes its lock, which the kernel releases when the process ends.
 fn claim(state_dir: &Path) -> Result<File> {
     let fail = |error| unusable(state_dir, error);
-    DirBuilder::new().recursive(true).mode(0o700).create(state_dir).map_err(fail)?;
+    DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(state_dir)
+        .map_err(fail)?;
     let lock = File::create(state_dir.join("node.lock")).map_err(fail)?;
     match lock.try_lock() {
         Ok(()) => Ok(lock),
@@ -146,6 +160,12 @@ fn claim(state_dir: &Path) -> Result<File> {
 
 fn is_busy(state: &State) -> bool {
     use TransferStage::{Connecting, Offered, Running};
-    state.pairings.iter().any(|pairing| !pairing.stage.is_over())
-        || state.transfers.iter().any(|transfer| matches!(transfer.stage, Connecting | Offered | Running))
+    state
+        .pairings
+        .iter()
+        .any(|pairing| !pairing.stage.is_over())
+        || state
+            .transfers
+            .iter()
+            .any(|transfer| matches!(transfer.stage, Connecting | Offered | Running))
 }

@@ -63,7 +63,10 @@ impl Sessions {
     fn of(&self, peer: &PeerId) -> Vec<Arc<Socket>> {
         let mut all = lock(&self.0);
         all.retain(|(_, socket)| socket.strong_count() > 0);
-        all.iter().filter(|(id, _)| id == peer).filter_map(|(_, socket)| socket.upgrade()).collect()
+        all.iter()
+            .filter(|(id, _)| id == peer)
+            .filter_map(|(_, socket)| socket.upgrade())
+            .collect()
     }
 }
 
@@ -82,28 +85,49 @@ enum Answer {
     Unsupported,
 }
 
-pub(crate) async fn connect(core: &Arc<Core>, peer: &PeerId, service: Service, via: Option<Link>) -> Result<Session> {
-    let device = core.peers.device(peer).ok_or_else(|| peers::not_paired(core, peer))?;
+pub(crate) async fn connect(
+    core: &Arc<Core>,
+    peer: &PeerId,
+    service: Service,
+    via: Option<Link>,
+) -> Result<Session> {
+    let device = core
+        .peers
+        .device(peer)
+        .ok_or_else(|| peers::not_paired(core, peer))?;
     if via.is_some_and(|link| link != Link::Lan) {
-        let message = format!("{} cannot be reached that way. Leave the choice of link to Nearwave.", device.name);
+        let message = format!(
+            "{} cannot be reached that way. Leave the choice of link to Nearwave.",
+            device.name
+        );
         return Err(Error::new(ErrorCode::Unavailable, message));
     }
     let mut stream = reach(core, &device).await?;
-    let hello = Hello { name: core.settings().name, port: core.port, service };
+    let hello = Hello {
+        name: core.settings().name,
+        port: core.port,
+        service,
+    };
     let answer = async {
         wire::send(&mut stream, &hello).await?;
         step(wire::receive(&mut stream)).await
     };
     let who = &device.name;
     match answer.await {
-        Ok(Answer::Welcome { name }) => open(core, peer, stream, &name, None).map_err(|fault| fault.explain(who)),
+        Ok(Answer::Welcome { name }) => {
+            open(core, peer, stream, &name, None).map_err(|fault| fault.explain(who))
+        }
         Ok(Answer::Busy) => {
-            let message = format!("{who} already has {MAX_PER_DEVICE} connections from this device, which is its limit. Let some finish.");
+            let message = format!(
+                "{who} already has {MAX_PER_DEVICE} connections from this device, which is its limit. Let some finish."
+            );
             Err(Error::new(ErrorCode::Busy, message))
         }
         Ok(Answer::Unsupported) => Err(Fault::Unsupported.explain(who)),
         Err(Fault::Io(error)) if tls::was_refused(&error) => {
-            let message = format!("{who} is no longer paired with this device. Pair again: `nearwave pair {peer}`.");
+            let message = format!(
+                "{who} is no longer paired with this device. Pair again: `nearwave pair {peer}`."
+            );
             Err(Error::new(ErrorCode::NotPaired, message))
         }
         Err(fault) => Err(fault.explain(who)),
@@ -111,7 +135,12 @@ pub(crate) async fn connect(core: &Arc<Core>, peer: &PeerId, service: Service, v
 }
 
 pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> Result<(), Fault> {
-    let (mut stream, key) = step(tls::accept(&core.identity, Trust::Pinned(core.peers.keys()), tcp)).await?;
+    let (mut stream, key) = step(tls::accept(
+        &core.identity,
+        Trust::Pinned(core.peers.keys()),
+        tcp,
+    ))
+    .await?;
     let hello: Hello = step(wire::receive(&mut stream)).await?;
     drop(unproven);
     if core.sessions.of(&key.id()).len() >= MAX_PER_DEVICE {
@@ -121,7 +150,13 @@ pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> R
         return wire::send(&mut stream, &Answer::Unsupported).await;
     }
     let mut session = open(core, &key.id(), stream, &hello.name, Some(hello.port))?;
-    wire::send(&mut session, &Answer::Welcome { name: core.settings().name }).await?;
+    wire::send(
+        &mut session,
+        &Answer::Welcome {
+            name: core.settings().name,
+        },
+    )
+    .await?;
     match hello.service {
         Service::Transfer => transfers::serve(core, session).await,
         _ => health::serve(core, session).await,
@@ -138,7 +173,11 @@ async fn reach(core: &Core, device: &Device) -> Result<tls::Stream> {
     let mut attempts = FuturesUnordered::new();
     let mut failure = None;
     loop {
-        let fresh = core.peers.addresses(&id).into_iter().filter(|address| tried.insert(*address));
+        let fresh = core
+            .peers
+            .addresses(&id)
+            .into_iter()
+            .filter(|address| tried.insert(*address));
         for (rank, address) in (0..).zip(fresh) {
             attempts.push(attempt(core, device, address, net::STAGGER * rank));
         }
@@ -154,11 +193,26 @@ async fn reach(core: &Core, device: &Device) -> Result<tls::Stream> {
     Err(failure.unwrap_or_else(|| peers::out_of_reach(&device.name)))
 }
 
-async fn attempt(core: &Core, device: &Device, address: SocketAddr, delay: Duration) -> Result<tls::Stream> {
+async fn attempt(
+    core: &Core,
+    device: &Device,
+    address: SocketAddr,
+    delay: Duration,
+) -> Result<tls::Stream> {
     let who = &device.name;
-    let mut tcp = net::connect(address, delay).await.map_err(|error| net::unreachable(who, address.port(), &error))?;
-    wire::announce(&mut tcp, Purpose::Session).await.map_err(|fault| fault.explain(who))?;
-    match step(tls::connect(&core.identity, Trust::Pinned(vec![device.key]), tcp)).await {
+    let mut tcp = net::connect(address, delay)
+        .await
+        .map_err(|error| net::unreachable(who, address.port(), &error))?;
+    wire::announce(&mut tcp, Purpose::Session)
+        .await
+        .map_err(|fault| fault.explain(who))?;
+    match step(tls::connect(
+        &core.identity,
+        Trust::Pinned(vec![device.key]),
+        tcp,
+    ))
+    .await
+    {
         Ok((stream, _)) => Ok(stream),
         Err(Fault::Io(error)) if tls::is_stranger(&error) => {
             let message = format!(
@@ -172,31 +226,62 @@ async fn attempt(core: &Core, device: &Device, address: SocketAddr, delay: Durat
 }
 
 /// Registers a greeted stream. `port` is where the peer listens, if that is not the remote port.
-fn open(core: &Core, id: &PeerId, stream: tls::Stream, name: &str, port: Option<u16>) -> Result<Session, Fault> {
+fn open(
+    core: &Core,
+    id: &PeerId,
+    stream: tls::Stream,
+    name: &str,
+    port: Option<u16>,
+) -> Result<Session, Fault> {
     let tcp = tls::socket(&stream);
-    let (local, remote) = (net::canonical(tcp.local_addr()?), net::canonical(tcp.peer_addr()?));
+    let (local, remote) = (
+        net::canonical(tcp.local_addr()?),
+        net::canonical(tcp.peer_addr()?),
+    );
     let socket = Arc::new(SockRef::from(tcp).try_clone()?);
     // Registered before the device is looked up, so that an unpairing in between is not missed.
     lock(&core.sessions.0).push((id.clone(), Arc::downgrade(&socket)));
     let mut listening = remote;
     listening.set_port(port.unwrap_or(remote.port()));
     peers::met(core, id, name, listening);
-    let peer = core.peer(id).filter(|peer| peer.paired).ok_or_else(|| io::Error::other("it was unpaired"))?;
-    Ok(Session { peer, link: Link::Lan, local, remote, stream, _socket: socket })
+    let peer = core
+        .peer(id)
+        .filter(|peer| peer.paired)
+        .ok_or_else(|| io::Error::other("it was unpaired"))?;
+    Ok(Session {
+        peer,
+        link: Link::Lan,
+        local,
+        remote,
+        stream,
+        _socket: socket,
+    })
 }
 
 impl AsyncRead for Session {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_read(cx, buf)
     }
 }
 
 impl AsyncWrite for Session {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write(cx, buf)
     }
 
-    fn poll_write_vectored(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.stream).poll_write_vectored(cx, bufs)
     }
 

@@ -38,16 +38,25 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
     if let Some(name) = &mut change.name {
         *name = name.trim().to_owned();
         if name.is_empty() || name.len() > MAX_NAME {
-            return Err(invalid(format!("A name is 1 to {MAX_NAME} bytes long, and this one is {}. Choose another.", name.len())));
+            return Err(invalid(format!(
+                "A name is 1 to {MAX_NAME} bytes long, and this one is {}. Choose another.",
+                name.len()
+            )));
         }
         if harmless(name) != *name {
-            return Err(invalid("A name cannot hold control or text-direction characters. Leave them out.".to_owned()));
+            return Err(invalid(
+                "A name cannot hold control or text-direction characters. Leave them out."
+                    .to_owned(),
+            ));
         }
     }
     if let Some(folder) = &mut change.download_dir {
         let ready = prepare(folder);
         *folder = ready.map_err(|error| {
-            invalid(format!("{} cannot be the download folder: {error}. Choose another.", harmless(&folder.to_string_lossy())))
+            invalid(format!(
+                "{} cannot be the download folder: {error}. Choose another.",
+                harmless(&folder.to_string_lossy())
+            ))
         })?;
     }
     Ok(change)
@@ -55,23 +64,30 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
 
 fn prepare(folder: &Path) -> std::io::Result<PathBuf> {
     let folder = std::path::absolute(folder)?;
-    folder.to_str().ok_or_else(|| std::io::Error::other("its path is not UTF-8"))?;
+    folder
+        .to_str()
+        .ok_or_else(|| std::io::Error::other("its path is not UTF-8"))?;
     fs::create_dir_all(&folder)?;
     Ok(folder)
 }
 
 fn default_download_dir() -> PathBuf {
     let home = env::home_dir().unwrap_or_else(env::temp_dir);
-    let user_dirs = xdg_dir("XDG_CONFIG_HOME", ".config").and_then(|config| fs::read(config.join("user-dirs.dirs")).ok());
+    let user_dirs = xdg_dir("XDG_CONFIG_HOME", ".config")
+        .and_then(|config| fs::read(config.join("user-dirs.dirs")).ok());
     let chosen = user_dirs.and_then(|file| download_dir_in(&String::from_utf8_lossy(&file), &home));
     chosen.unwrap_or_else(|| home.join("Downloads"))
 }
 
 /// Reads the desktop's choice from `user-dirs.dirs`, where the home folder itself means "none".
 fn download_dir_in(user_dirs: &str, home: &Path) -> Option<PathBuf> {
-    let mut values = user_dirs.lines().filter_map(|line| line.trim().strip_prefix("XDG_DOWNLOAD_DIR="));
+    let mut values = user_dirs
+        .lines()
+        .filter_map(|line| line.trim().strip_prefix("XDG_DOWNLOAD_DIR="));
     let value = values.next_back()?.strip_prefix('"')?.strip_suffix('"')?;
-    let folder = value.strip_prefix("$HOME/").map_or_else(|| value.into(), |inside| home.join(inside));
+    let folder = value
+        .strip_prefix("$HOME/")
+        .map_or_else(|| value.into(), |inside| home.join(inside));
     (folder.is_absolute() && folder != home).then_some(folder)
 }
 
@@ -82,8 +98,14 @@ mod tests {
     #[test]
     fn the_desktops_download_folder_is_followed() {
         let read = |text| download_dir_in(text, Path::new("/home/u"));
-        assert_eq!(read("# c\r\nXDG_DOWNLOAD_DIR=\"$HOME/Téléchargements\"\r\n"), Some("/home/u/Téléchargements".into()));
-        assert_eq!(read("XDG_DOWNLOAD_DIR=\"/data/in\""), Some("/data/in".into()));
+        assert_eq!(
+            read("# c\r\nXDG_DOWNLOAD_DIR=\"$HOME/Téléchargements\"\r\n"),
+            Some("/home/u/Téléchargements".into())
+        );
+        assert_eq!(
+            read("XDG_DOWNLOAD_DIR=\"/data/in\""),
+            Some("/data/in".into())
+        );
         assert_eq!(read("XDG_DOWNLOAD_DIR=\"$HOME/\""), None);
         assert_eq!(read("#XDG_DOWNLOAD_DIR=\"/data/in\""), None);
     }

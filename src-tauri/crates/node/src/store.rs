@@ -37,11 +37,15 @@ pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
         file.open(path).map_err(|error| unusable(path, error))?;
     }
     let fail = |error: rusqlite::Error| match error.sqlite_error_code() {
-        Some(rusqlite::ErrorCode::DatabaseCorrupt | rusqlite::ErrorCode::NotADatabase) => damaged(path, error),
+        Some(rusqlite::ErrorCode::DatabaseCorrupt | rusqlite::ErrorCode::NotADatabase) => {
+            damaged(path, error)
+        }
         _ => unusable(path, error),
     };
     let mut db = Connection::open(path).map_err(fail)?;
-    let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0)).map_err(fail)?;
+    let version: u32 = db
+        .pragma_query_value(None, "user_version", |row| row.get(0))
+        .map_err(fail)?;
     let Some(pending) = migrations.get(version as usize..) else {
         let message = format!(
             "{} was written by a newer Nearwave (format {version}; this one reads up to {}) and was left as it is. Update Nearwave.",
@@ -50,11 +54,13 @@ pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
         );
         return Err(Error::new(ErrorCode::Store, message));
     };
-    db.pragma_update(None, "journal_mode", "WAL").map_err(fail)?;
+    db.pragma_update(None, "journal_mode", "WAL")
+        .map_err(fail)?;
     for (version, migration) in (version + 1..).zip(pending) {
         let step = db.transaction().map_err(fail)?;
         step.execute_batch(migration).map_err(fail)?;
-        step.pragma_update(None, "user_version", version).map_err(fail)?;
+        step.pragma_update(None, "user_version", version)
+            .map_err(fail)?;
         step.commit().map_err(fail)?;
     }
     Ok(db)
@@ -107,7 +113,10 @@ impl Store {
         let mut db = lock(&self.0);
         let all = db.transaction()?;
         for (name, value) in values {
-            all.execute("REPLACE INTO settings VALUES (?, ?)", [name, value.to_string()])?;
+            all.execute(
+                "REPLACE INTO settings VALUES (?, ?)",
+                [name, value.to_string()],
+            )?;
         }
         Ok(all.commit()?)
     }
@@ -117,7 +126,15 @@ impl Store {
     }
 
     pub(crate) fn save_device(&self, device: &Device) -> Result<()> {
-        let Device { key, name, tag_key, secret, always_accept, last_address, demo } = device;
+        let Device {
+            key,
+            name,
+            tag_key,
+            secret,
+            always_accept,
+            last_address,
+            demo,
+        } = device;
         if !demo {
             let address = last_address.map(|address| address.to_string());
             let row = params![key.0, name, tag_key.0, secret, always_accept, address];
@@ -141,7 +158,9 @@ impl Store {
 
     fn read_devices(&self) -> rusqlite::Result<Vec<Device>> {
         let db = lock(&self.0);
-        let mut all = db.prepare("SELECT key, name, tag_key, secret, always_accept, last_address FROM devices")?;
+        let mut all = db.prepare(
+            "SELECT key, name, tag_key, secret, always_accept, last_address FROM devices",
+        )?;
         let devices = all.query_map([], |row| {
             Ok(Device {
                 key: Fingerprint(row.get(0)?),
@@ -149,7 +168,9 @@ impl Store {
                 tag_key: TagKey(row.get(2)?),
                 secret: row.get(3)?,
                 always_accept: row.get(4)?,
-                last_address: row.get::<_, Option<String>>(5)?.and_then(|text| text.parse().ok()),
+                last_address: row
+                    .get::<_, Option<String>>(5)?
+                    .and_then(|text| text.parse().ok()),
                 demo: false,
             })
         })?;

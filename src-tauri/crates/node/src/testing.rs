@@ -62,16 +62,34 @@ impl TestNode {
     pub(crate) async fn wait_for<T>(&self, find: impl FnMut(&State) -> Option<T>) -> T {
         let mut watch = self.client.watch().await.unwrap();
         let found = tokio::time::timeout(DEADLINE, watch.wait_for(find)).await;
-        found.unwrap_or_else(|_| panic!("gave up waiting at {:#?}", self.state())).unwrap()
+        found
+            .unwrap_or_else(|_| panic!("gave up waiting at {:#?}", self.state()))
+            .unwrap()
     }
 
     /// The pairing whose code is on the screen.
     pub(crate) async fn comparing(&self) -> Pairing {
-        self.wait_for(|state| state.pairings.iter().find(|p| p.stage == PairingStage::Comparing).cloned()).await
+        self.wait_for(|state| {
+            state
+                .pairings
+                .iter()
+                .find(|p| p.stage == PairingStage::Comparing)
+                .cloned()
+        })
+        .await
     }
 
     pub(crate) async fn outcome(&self, id: PairingId) -> PairingStage {
-        let ended = |state: &State| Some(state.pairings.iter().find(|p| p.id == id && p.stage.is_over())?.stage.clone());
+        let ended = |state: &State| {
+            Some(
+                state
+                    .pairings
+                    .iter()
+                    .find(|p| p.id == id && p.stage.is_over())?
+                    .stage
+                    .clone(),
+            )
+        };
         self.wait_for(ended).await
     }
 
@@ -86,13 +104,23 @@ impl TestNode {
         assert_eq!(own.code, theirs.code);
         self.client.answer_pairing(own.id, true).await.unwrap();
         other.client.answer_pairing(theirs.id, true).await.unwrap();
-        assert_eq!(self.outcome(own.id).await, PairingStage::Paired { peer: other.id() });
-        assert_eq!(other.outcome(theirs.id).await, PairingStage::Paired { peer: self.id() });
+        assert_eq!(
+            self.outcome(own.id).await,
+            PairingStage::Paired { peer: other.id() }
+        );
+        assert_eq!(
+            other.outcome(theirs.id).await,
+            PairingStage::Paired { peer: self.id() }
+        );
     }
 
     async fn launch(config: Config, home: TempDir) -> Self {
         let node = Node::start(config).await.unwrap();
-        Self { client: node.client(), node, home }
+        Self {
+            client: node.client(),
+            node,
+            home,
+        }
     }
 }
 
@@ -104,5 +132,8 @@ pub(crate) async fn paired() -> (TestNode, TestNode) {
 }
 
 fn config(home: &Path) -> Config {
-    Config { discoverable: false, ..Config::new(home.join("state")) }
+    Config {
+        discoverable: false,
+        ..Config::new(home.join("state"))
+    }
 }

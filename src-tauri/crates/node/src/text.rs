@@ -5,7 +5,15 @@ pub(crate) const MAX_NAME: usize = 63;
 
 /// Replaces what could steer a terminal or reorder the surrounding text.
 pub fn harmless(text: &str) -> String {
-    text.chars().map(|c| if steers(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
+    text.chars()
+        .map(|c| {
+            if steers(c) {
+                char::REPLACEMENT_CHARACTER
+            } else {
+                c
+            }
+        })
+        .collect()
 }
 
 /// A name that a peer announced, harmless and within [`MAX_NAME`].

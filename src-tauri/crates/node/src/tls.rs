@@ -5,14 +5,16 @@ use std::sync::Arc;
 
 use rustls::client::Resumption;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::ring::cipher_suite::{TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256};
+use rustls::crypto::ring::cipher_suite::{
+    TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256,
+};
 use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::sign::SingleCertAndKey;
 use rustls::{
-    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName, Error,
-    PeerIncompatible, ServerConfig, SignatureScheme,
+    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
+    Error, PeerIncompatible, ServerConfig, SignatureScheme,
 };
 use tokio::io::BufReader;
 use tokio::net::TcpStream;
@@ -33,7 +35,11 @@ pub(crate) enum Trust {
     Pinned(Vec<Fingerprint>),
 }
 
-pub(crate) async fn connect(identity: &Identity, trust: Trust, tcp: TcpStream) -> io::Result<(Stream, Fingerprint)> {
+pub(crate) async fn connect(
+    identity: &Identity,
+    trust: Trust,
+    tcp: TcpStream,
+) -> io::Result<(Stream, Fingerprint)> {
     let (provider, verifier) = parts(trust);
     let mut config = ClientConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])
@@ -44,10 +50,19 @@ pub(crate) async fn connect(identity: &Identity, trust: Trust, tcp: TcpStream) -
     config.resumption = Resumption::disabled();
     let name = ServerName::from(tcp.peer_addr()?.ip());
     let buffered = BufReader::with_capacity(READ_AHEAD, tcp);
-    identify(TlsConnector::from(Arc::new(config)).connect(name, buffered).await?.into())
+    identify(
+        TlsConnector::from(Arc::new(config))
+            .connect(name, buffered)
+            .await?
+            .into(),
+    )
 }
 
-pub(crate) async fn accept(identity: &Identity, trust: Trust, tcp: TcpStream) -> io::Result<(Stream, Fingerprint)> {
+pub(crate) async fn accept(
+    identity: &Identity,
+    trust: Trust,
+    tcp: TcpStream,
+) -> io::Result<(Stream, Fingerprint)> {
     let (provider, verifier) = parts(trust);
     let mut config = ServerConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])
@@ -57,7 +72,12 @@ pub(crate) async fn accept(identity: &Identity, trust: Trust, tcp: TcpStream) ->
     // A resumed session would skip the verifier, and so outlive an unpairing.
     config.send_tls13_tickets = 0;
     let buffered = BufReader::with_capacity(READ_AHEAD, tcp);
-    identify(TlsAcceptor::from(Arc::new(config)).accept(buffered).await?.into())
+    identify(
+        TlsAcceptor::from(Arc::new(config))
+            .accept(buffered)
+            .await?
+            .into(),
+    )
 }
 
 pub(crate) fn socket(stream: &Stream) -> &TcpStream {
@@ -67,15 +87,24 @@ pub(crate) fn socket(stream: &Stream) -> &TcpStream {
 /// A value that only the two ends of this very connection share (RFC 8446 section 7.5).
 pub(crate) fn exporter(stream: &Stream, label: &[u8]) -> io::Result<[u8; 32]> {
     let exported = match stream {
-        TlsStream::Client(client) => client.get_ref().1.export_keying_material([0; 32], label, None),
-        TlsStream::Server(server) => server.get_ref().1.export_keying_material([0; 32], label, None),
+        TlsStream::Client(client) => client
+            .get_ref()
+            .1
+            .export_keying_material([0; 32], label, None),
+        TlsStream::Server(server) => server
+            .get_ref()
+            .1
+            .export_keying_material([0; 32], label, None),
     };
     exported.map_err(io::Error::other)
 }
 
 /// Whether the other side turned our key down.
 pub(crate) fn was_refused(error: &io::Error) -> bool {
-    matches!(cause(error), Some(Error::AlertReceived(AlertDescription::AccessDenied)))
+    matches!(
+        cause(error),
+        Some(Error::AlertReceived(AlertDescription::AccessDenied))
+    )
 }
 
 /// Whether we turned the other side's key down.
@@ -88,8 +117,14 @@ fn cause(error: &io::Error) -> Option<&Error> {
 }
 
 fn identify(stream: Stream) -> io::Result<(Stream, Fingerprint)> {
-    let certificate = stream.get_ref().1.peer_certificates().and_then(<[_]>::first);
-    let key = certificate.ok_or(Error::NoCertificatesPresented).and_then(Fingerprint::of);
+    let certificate = stream
+        .get_ref()
+        .1
+        .peer_certificates()
+        .and_then(<[_]>::first);
+    let key = certificate
+        .ok_or(Error::NoCertificatesPresented)
+        .and_then(Fingerprint::of);
     Ok((stream, key.map_err(io::Error::other)?))
 }
 
@@ -98,7 +133,10 @@ fn parts(trust: Trust) -> (Arc<CryptoProvider>, Arc<Verifier>) {
         cipher_suites: vec![TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256],
         ..ring::default_provider()
     };
-    let verifier = Verifier { trust, algorithms: provider.signature_verification_algorithms };
+    let verifier = Verifier {
+        trust,
+        algorithms: provider.signature_verification_algorithms,
+    };
     (Arc::new(provider), Arc::new(verifier))
 }
 
@@ -112,7 +150,9 @@ impl Verifier {
     fn check(&self, certificate: &CertificateDer<'_>) -> Result<(), Error> {
         let key = Fingerprint::of(certificate)?;
         match &self.trust {
-            Trust::Pinned(keys) if !keys.contains(&key) => Err(CertificateError::ApplicationVerificationFailure.into()),
+            Trust::Pinned(keys) if !keys.contains(&key) => {
+                Err(CertificateError::ApplicationVerificationFailure.into())
+            }
             _ => Ok(()),
         }
     }
@@ -137,7 +177,12 @@ macro_rules! verify_signatures {
             certificate: &CertificateDer<'_>,
             signature: &DigitallySignedStruct,
         ) -> Result<HandshakeSignatureValid, Error> {
-            rustls::crypto::verify_tls13_signature(message, certificate, signature, &self.algorithms)
+            rustls::crypto::verify_tls13_signature(
+                message,
+                certificate,
+                signature,
+                &self.algorithms,
+            )
         }
 
         fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
@@ -155,7 +200,8 @@ impl ServerCertVerifier for Verifier {
         _: &[u8],
         _: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        self.check(certificate).map(|()| ServerCertVerified::assertion())
+        self.check(certificate)
+            .map(|()| ServerCertVerified::assertion())
     }
 
     verify_signatures!();
@@ -172,7 +218,8 @@ impl ClientCertVerifier for Verifier {
         _: &[CertificateDer<'_>],
         _: UnixTime,
     ) -> Result<ClientCertVerified, Error> {
-        self.check(certificate).map(|()| ClientCertVerified::assertion())
+        self.check(certificate)
+            .map(|()| ClientCertVerified::assertion())
     }
 
     verify_signatures!();

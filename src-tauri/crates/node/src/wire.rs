@@ -59,30 +59,53 @@ impl Fault {
     /// The fault in words for the user, who knows the peer as `who`.
     pub(crate) fn explain(&self, who: &str) -> Error {
         let (code, message) = match self {
-            Self::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
-                (ErrorCode::Unreachable, format!("{who} closed the connection. Try again."))
-            }
-            Self::Io(error) => (ErrorCode::Unreachable, format!("The connection to {who} broke: {error}. Try again.")),
-            Self::Stalled => (ErrorCode::TimedOut, format!("{who} stopped answering. Check its connection and try again.")),
+            Self::Io(error) if error.kind() == io::ErrorKind::UnexpectedEof => (
+                ErrorCode::Unreachable,
+                format!("{who} closed the connection. Try again."),
+            ),
+            Self::Io(error) => (
+                ErrorCode::Unreachable,
+                format!("The connection to {who} broke: {error}. Try again."),
+            ),
+            Self::Stalled => (
+                ErrorCode::TimedOut,
+                format!("{who} stopped answering. Check its connection and try again."),
+            ),
             Self::Malformed(what) => (
                 ErrorCode::Protocol,
-                format!("{who} sent something that Nearwave does not understand ({what}). Check that Nearwave is what runs there."),
+                format!(
+                    "{who} sent something that Nearwave does not understand ({what}). Check that Nearwave is what runs there."
+                ),
             ),
-            Self::Unsupported => (ErrorCode::Protocol, format!("{who} runs a Nearwave that cannot do this. Update it there.")),
-            Self::Hidden => (ErrorCode::Declined, format!("{who} is hidden and takes no pairing requests. Make it visible in its settings.")),
+            Self::Unsupported => (
+                ErrorCode::Protocol,
+                format!("{who} runs a Nearwave that cannot do this. Update it there."),
+            ),
+            Self::Hidden => (
+                ErrorCode::Declined,
+                format!(
+                    "{who} is hidden and takes no pairing requests. Make it visible in its settings."
+                ),
+            ),
         };
         Error::new(code, message)
     }
 }
 
 /// Runs one step of a handshake under [`STEP_TIMEOUT`].
-pub(crate) async fn step<T, E: Into<Fault>>(step: impl Future<Output = Result<T, E>>) -> Result<T, Fault> {
-    tokio::time::timeout(STEP_TIMEOUT, step).await.map_err(|_| Fault::Stalled)?.map_err(Into::into)
+pub(crate) async fn step<T, E: Into<Fault>>(
+    step: impl Future<Output = Result<T, E>>,
+) -> Result<T, Fault> {
+    tokio::time::timeout(STEP_TIMEOUT, step)
+        .await
+        .map_err(|_| Fault::Stalled)?
+        .map_err(Into::into)
 }
 
 /// Opens a conversation and waits to be let in.
 pub(crate) async fn announce(tcp: &mut TcpStream, purpose: Purpose) -> Result<(), Fault> {
-    tcp.write_all(&[&MAGIC[..], &[VERSION, purpose as u8]].concat()).await?;
+    tcp.write_all(&[&MAGIC[..], &[VERSION, purpose as u8]].concat())
+        .await?;
     match step(tcp.read_u8()).await? {
         status if status == Status::Proceed as u8 => Ok(()),
         status if status == Status::Unsupported as u8 => Err(Fault::Unsupported),
@@ -95,28 +118,42 @@ pub(crate) async fn announce(tcp: &mut TcpStream, purpose: Purpose) -> Result<()
 pub(crate) fn purpose(preamble: [u8; 8]) -> Result<Purpose, Fault> {
     let [magic @ .., version, purpose] = preamble;
     if magic != MAGIC {
-        return Err(Fault::malformed("neither a preamble nor a known session id"));
+        return Err(Fault::malformed(
+            "neither a preamble nor a known session id",
+        ));
     }
     let known = [Purpose::Identify, Purpose::Link, Purpose::Session];
-    known.into_iter().find(|known| (version, purpose) == (VERSION, *known as u8)).ok_or(Fault::Unsupported)
+    known
+        .into_iter()
+        .find(|known| (version, purpose) == (VERSION, *known as u8))
+        .ok_or(Fault::Unsupported)
 }
 
 /// Writes a message: a 16-bit big-endian length, then JSON.
-pub(crate) async fn send(stream: &mut (impl AsyncWrite + Unpin), message: &impl Serialize) -> Result<(), Fault> {
+pub(crate) async fn send(
+    stream: &mut (impl AsyncWrite + Unpin),
+    message: &impl Serialize,
+) -> Result<(), Fault> {
     let json = serde_json::to_vec(message).map_err(io::Error::from)?;
     let length = u16::try_from(json.len()).map_err(io::Error::other)?;
     step(async {
-        stream.write_all(&[&length.to_be_bytes()[..], &json].concat()).await?;
+        stream
+            .write_all(&[&length.to_be_bytes()[..], &json].concat())
+            .await?;
         stream.flush().await
     })
     .await
 }
 
 /// Reads a message, with no time limit of its own. Not cancel safe.
-pub(crate) async fn receive<T: DeserializeOwned>(stream: &mut (impl AsyncRead + Unpin)) -> Result<T, Fault> {
+pub(crate) async fn receive<T: DeserializeOwned>(
+    stream: &mut (impl AsyncRead + Unpin),
+) -> Result<T, Fault> {
     let length = usize::from(stream.read_u16().await?);
     if length > MAX_MESSAGE {
-        return Err(Fault::malformed(format!("a message of {length} bytes, over the limit of {MAX_MESSAGE}")));
+        return Err(Fault::malformed(format!(
+            "a message of {length} bytes, over the limit of {MAX_MESSAGE}"
+        )));
     }
     let mut json = vec![0; length];
     stream.read_exact(&mut json).await?;

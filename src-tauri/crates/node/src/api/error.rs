@@ -51,12 +51,18 @@ pub enum ErrorCode {
 
 impl Error {
     pub fn new(code: ErrorCode, message: impl Into<String>) -> Self {
-        Self { code, message: message.into() }
+        Self {
+            code,
+            message: message.into(),
+        }
     }
 }
 
 impl From<serde_json::Error> for Error {
     fn from(error: serde_json::Error) -> Self {
-        Self::new(ErrorCode::Internal, format!("A value could not be written as JSON: {error}."))
+        Self::new(
+            ErrorCode::Internal,
+            format!("A value could not be written as JSON: {error}."),
+        )
     }
 }

@@ -94,8 +94,12 @@ pub enum PairingStage {
     Comparing,
     /// This user has confirmed and the other has not yet.
     Waiting,
-    Paired { peer: PeerId },
-    Failed { error: Error },
+    Paired {
+        peer: PeerId,
+    },
+    Failed {
+        error: Error,
+    },
 }
 
 impl PairingStage {

@@ -40,8 +40,14 @@ impl State {
         fn changed<T: PartialEq + Clone>(old: &T, new: &T) -> Option<T> {
             (old != new).then(|| new.clone())
         }
-        let transfers = next.transfers.iter().filter(|new| self.transfer(&new.id) != Some(new));
-        let removed = self.transfers.iter().filter(|old| next.transfer(&old.id).is_none());
+        let transfers = next
+            .transfers
+            .iter()
+            .filter(|new| self.transfer(&new.id) != Some(new));
+        let removed = self
+            .transfers
+            .iter()
+            .filter(|old| next.transfer(&old.id).is_none());
         Update::Delta {
             this: changed(&self.this, &next.this),
             settings: changed(&self.settings, &next.settings),
@@ -60,12 +66,20 @@ impl State {
         }
         match update {
             Update::Snapshot { state } => *self = state,
-            Update::Delta { this, settings, peers, pairings, transfers, removed_transfers } => {
+            Update::Delta {
+                this,
+                settings,
+                peers,
+                pairings,
+                transfers,
+                removed_transfers,
+            } => {
                 replace(&mut self.this, this);
                 replace(&mut self.settings, settings);
                 replace(&mut self.peers, peers);
                 replace(&mut self.pairings, pairings);
-                self.transfers.retain(|old| !removed_transfers.contains(&old.id));
+                self.transfers
+                    .retain(|old| !removed_transfers.contains(&old.id));
                 transfers.into_iter().for_each(|new| self.put_transfer(new));
             }
         }

@@ -30,8 +30,12 @@ pub struct TransferId(pub(crate) String);
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Payload {
     /// Absolute paths of files and folders.
-    Files { paths: Vec<LocalPath> },
-    Text { text: String },
+    Files {
+        paths: Vec<LocalPath>,
+    },
+    Text {
+        text: String,
+    },
 }
 
 /// A path on this machine: a JSON string or, where it is not UTF-8, an array of its bytes.
@@ -45,7 +49,9 @@ pub enum LocalPath {
 impl From<PathBuf> for LocalPath {
     fn from(path: PathBuf) -> Self {
         let bytes = |path: std::ffi::OsString| Self::Bytes(path.into_encoded_bytes());
-        path.into_os_string().into_string().map_or_else(bytes, Self::Text)
+        path.into_os_string()
+            .into_string()
+            .map_or_else(bytes, Self::Text)
     }
 }
 
@@ -102,9 +108,13 @@ pub enum TransferStage {
     Reconnecting,
     Paused,
     /// Stopped with its partial data kept; it can be resumed or cancelled.
-    Interrupted { error: Error },
+    Interrupted {
+        error: Error,
+    },
     Done,
     Declined,
     Cancelled,
-    Failed { error: Error },
+    Failed {
+        error: Error,
+    },
 }

@@ -29,7 +29,8 @@ struct Replies {
 
 #[test]
 fn the_windows_typescript_types_are_current() {
-    let committed = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap()).join("../../../ui/src/generated");
+    let committed = Path::new(&std::env::var_os("CARGO_MANIFEST_DIR").unwrap())
+        .join("../../../ui/src/generated");
     if std::env::var_os("NEARWAVE_WRITE_TYPES").is_some() {
         _ = fs::remove_dir_all(&committed);
         export(&committed);
@@ -37,8 +38,15 @@ fn the_windows_typescript_types_are_current() {
     let fresh = tempfile::tempdir().unwrap();
     export(fresh.path());
     let (committed, fresh) = (read(&committed), read(fresh.path()));
-    let stale: Vec<_> = fresh.keys().chain(committed.keys()).filter(|name| committed.get(*name) != fresh.get(*name)).collect();
-    assert!(stale.is_empty(), "run this test with NEARWAVE_WRITE_TYPES=1 to update {stale:?}");
+    let stale: Vec<_> = fresh
+        .keys()
+        .chain(committed.keys())
+        .filter(|name| committed.get(*name) != fresh.get(*name))
+        .collect();
+    assert!(
+        stale.is_empty(),
+        "run this test with NEARWAVE_WRITE_TYPES=1 to update {stale:?}"
+    );
 }
 
 fn export(folder: &Path) {
@@ -52,5 +60,7 @@ fn export(folder: &Path) {
 
 fn read(folder: &Path) -> BTreeMap<OsString, String> {
     let files = fs::read_dir(folder).unwrap().map(Result::unwrap);
-    files.map(|file| (file.file_name(), fs::read_to_string(file.path()).unwrap())).collect()
+    files
+        .map(|file| (file.file_name(), fs::read_to_string(file.path()).unwrap()))
+        .collect()
 }

@@ -29,7 +29,8 @@ impl Client {
     }
 
     pub async fn subscribe<T: DeserializeOwned>(&self, topic: &Topic) -> Result<Subscription<T>> {
-        self.request(serde_json::to_vec(&Request::<(), _>::Subscribe(topic))?).await
+        self.request(serde_json::to_vec(&Request::<(), _>::Subscribe(topic))?)
+            .await
     }
 
     pub async fn watch(&self) -> Result<StateWatch> {
@@ -41,22 +42,31 @@ impl Client {
     }
 
     pub(crate) fn new(state_dir: &Path) -> Result<Self> {
-        Ok(Self(Arc::new(Endpoint::open(state_dir).map_err(not_running)?)))
+        Ok(Self(Arc::new(
+            Endpoint::open(state_dir).map_err(not_running)?,
+        )))
     }
 
     async fn connect(&self) -> Result<UnixStream> {
-        UnixStream::connect(self.0.path()).await.map_err(not_running)
+        UnixStream::connect(self.0.path())
+            .await
+            .map_err(not_running)
     }
 
     async fn request<T>(&self, line: Vec<u8>) -> Result<Subscription<T>> {
         if line.len() >= MAX_REQUEST {
             let limit = MAX_REQUEST >> 20;
-            let message = format!("That is over the limit of {limit} MiB for one request. Send it as a file or folder.");
+            let message = format!(
+                "That is over the limit of {limit} MiB for one request. Send it as a file or folder."
+            );
             return Err(Error::new(ErrorCode::Limit, message));
         }
         let mut stream = self.connect().await?;
         write_line(&mut stream, line).await.map_err(not_running)?;
-        Ok(Subscription { lines: BufReader::new(stream).lines(), item: PhantomData })
+        Ok(Subscription {
+            lines: BufReader::new(stream).lines(),
+            item: PhantomData,
+        })
     }
 }
 
@@ -115,6 +125,8 @@ fn not_running(cause: impl std::fmt::Display) -> Error {
 }
 
 fn other_release(cause: impl std::fmt::Display) -> Error {
-    let message = format!("The running node's answer was not understood ({cause}). If it is another release, restart it.");
+    let message = format!(
+        "The running node's answer was not understood ({cause}). If it is another release, restart it."
+    );
     Error::new(ErrorCode::Internal, message)
 }

@@ -41,7 +41,10 @@ impl Server {
             Ok(socket)
         };
         let socket = bind().map_err(|error| unusable(state_dir, error))?;
-        Ok(Self { socket, guests: watch::Sender::new(0) })
+        Ok(Self {
+            socket,
+            guests: watch::Sender::new(0),
+        })
     }
 
     /// How many requests of other processes are being served.
@@ -55,7 +58,9 @@ impl Server {
                 sleep(ACCEPT_BACKOFF).await;
                 continue;
             };
-            let Ok(caller) = stream.peer_cred() else { continue };
+            let Ok(caller) = stream.peer_cred() else {
+                continue;
+            };
             if ![0, rustix::process::geteuid().as_raw()].contains(&caller.uid()) {
                 continue;
             }
@@ -90,14 +95,17 @@ async fn serve(core: Arc<Core>, stream: UnixStream) {
 
 async fn answer(core: &Arc<Core>, line: &[u8], output: &mut Output) -> Result<()> {
     let request: Request<Command, Topic> = serde_json::from_slice(line).map_err(|_| {
-        let message = "The running node does not know that request. If it is an older release, restart it.";
+        let message =
+            "The running node does not know that request. If it is an older release, restart it.";
         Error::new(ErrorCode::Invalid, message)
     })?;
     match request {
         Request::Call(command) => output.send(Response::Ok(command.run(core).await?)).await,
         Request::Subscribe(Topic::State) => stream_state(core, output).await,
         Request::Subscribe(Topic::Health { target }) => {
-            output.relay(|updates| health::subscribe(core, target, updates)).await
+            output
+                .relay(|updates| health::subscribe(core, target, updates))
+                .await
         }
     }
 }
@@ -105,7 +113,11 @@ async fn answer(core: &Arc<Core>, line: &[u8], output: &mut Output) -> Result<()
 async fn stream_state(core: &Core, output: &mut Output) -> Result<()> {
     let mut state = core.watch();
     let mut sent = state.borrow_and_update().clone();
-    output.send(Response::Ok(Update::Snapshot { state: sent.clone() })).await?;
+    output
+        .send(Response::Ok(Update::Snapshot {
+            state: sent.clone(),
+        }))
+        .await?;
     while state.changed().await.is_ok() {
         let delta = {
             let now = state.borrow_and_update();

@@ -39,20 +39,39 @@ impl Pairings {
     pub(super) fn answer(&self, core: &Core, id: PairingId, confirm: bool) -> Result<()> {
         let entries = lock(&self.entries);
         let entry = entries.iter().find(|entry| entry.id == id).ok_or_else(|| {
-            Error::new(ErrorCode::NotFound, "That pairing has ended. Start another.")
+            Error::new(
+                ErrorCode::NotFound,
+                "That pairing has ended. Start another.",
+            )
         })?;
-        let has_code = core.watch().borrow().pairings.iter().any(|pairing| pairing.id == id && pairing.code.is_some());
+        let has_code = core
+            .watch()
+            .borrow()
+            .pairings
+            .iter()
+            .any(|pairing| pairing.id == id && pairing.code.is_some());
         if confirm && !has_code {
-            return Err(Error::new(ErrorCode::Invalid, "There is no code to confirm yet. Wait for it."));
+            return Err(Error::new(
+                ErrorCode::Invalid,
+                "There is no code to confirm yet. Wait for it.",
+            ));
         }
         // A "no" is final.
-        entry.answer.send_modify(|answer| *answer = Some(confirm && *answer != Some(false)));
+        entry
+            .answer
+            .send_modify(|answer| *answer = Some(confirm && *answer != Some(false)));
         Ok(())
     }
 
     fn new_entry(&self, peer: PeerId, incoming: bool) -> Entry {
         let id = PairingId(self.next_id.fetch_add(1, Ordering::Relaxed));
-        Entry { id, peer, incoming, answer: watch::Sender::new(None), superseded: CancellationToken::new() }
+        Entry {
+            id,
+            peer,
+            incoming,
+            answer: watch::Sender::new(None),
+            superseded: CancellationToken::new(),
+        }
     }
 }
 
@@ -82,9 +101,17 @@ impl Attempt {
 
     /// Takes a call. One stranger's request is on the screen at a time. Where both devices call
     /// each other, the call of the lower key goes ahead, as the attempt that each user began.
-    pub(super) fn incoming(core: &Arc<Core>, peer: PeerId, key: Fingerprint, name: &str) -> Result<Self, Refusal> {
+    pub(super) fn incoming(
+        core: &Arc<Core>,
+        peer: PeerId,
+        key: Fingerprint,
+        name: &str,
+    ) -> Result<Self, Refusal> {
         let mut entries = lock(&core.pairings.entries);
-        if let Some(own) = entries.iter_mut().find(|entry| entry.peer == peer && !entry.incoming) {
+        if let Some(own) = entries
+            .iter_mut()
+            .find(|entry| entry.peer == peer && !entry.incoming)
+        {
             if core.identity.key < key {
                 return Err(Refusal::Crossed);
             }
@@ -107,7 +134,9 @@ impl Attempt {
 
     /// Drives the attempt to its end, and shows the outcome.
     pub(super) async fn run(&self, pairing: impl Future<Output = Result<PeerId>>) {
-        let Some(outcome) = self.entry.superseded.run_until_cancelled(pairing).await else { return };
+        let Some(outcome) = self.entry.superseded.run_until_cancelled(pairing).await else {
+            return;
+        };
         {
             let mut entries = lock(&self.core.pairings.entries);
             if self.entry.superseded.is_cancelled() {
@@ -115,10 +144,14 @@ impl Attempt {
             }
             entries.retain(|entry| entry.id != self.id);
         }
-        let stage = outcome.map_or_else(|error| PairingStage::Failed { error }, |peer| PairingStage::Paired { peer });
+        let stage = outcome.map_or_else(
+            |error| PairingStage::Failed { error },
+            |peer| PairingStage::Paired { peer },
+        );
         self.show(|pairing| pairing.stage = stage);
         tokio::time::sleep(LINGER).await;
-        self.core.update(|state| state.pairings.retain(|pairing| pairing.id != self.id));
+        self.core
+            .update(|state| state.pairings.retain(|pairing| pairing.id != self.id));
     }
 
     /// Lists the attempt if it is not listed yet, and changes it.
@@ -128,7 +161,10 @@ impl Attempt {
             return;
         }
         self.core.update(|state| {
-            let index = state.pairings.iter().position(|pairing| pairing.id == self.id);
+            let index = state
+                .pairings
+                .iter()
+                .position(|pairing| pairing.id == self.id);
             let index = index.unwrap_or_else(|| {
                 state.pairings.push(self.initial.clone());
                 state.pairings.len() - 1
@@ -139,11 +175,21 @@ impl Attempt {
 
     /// The user's first word: whether the codes match.
     pub(super) async fn answered(&self) -> bool {
-        self.entry.answer.subscribe().wait_for(Option::is_some).await.is_ok_and(|answer| *answer == Some(true))
+        self.entry
+            .answer
+            .subscribe()
+            .wait_for(Option::is_some)
+            .await
+            .is_ok_and(|answer| *answer == Some(true))
     }
 
     pub(super) async fn cancelled(&self) {
-        _ = self.entry.answer.subscribe().wait_for(|answer| *answer == Some(false)).await;
+        _ = self
+            .entry
+            .answer
+            .subscribe()
+            .wait_for(|answer| *answer == Some(false))
+            .await;
     }
 
     fn new(core: &Arc<Core>, entry: Entry, name: &str) -> Self {
@@ -155,6 +201,11 @@ impl Attempt {
             code: None,
             stage: PairingStage::Connecting,
         };
-        Self { id: entry.id, core: core.clone(), entry, initial }
+        Self {
+            id: entry.id,
+            core: core.clone(),
+            entry,
+            initial,
+        }
     }
 }

@@ -28,12 +28,24 @@ const PATIENCE: Duration = Duration::from_secs(120);
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Message {
-    Hello { device: Introduction, commitment: Bytes },
-    Challenge { device: Introduction, nonce: Bytes },
-    Refuse { reason: Refusal },
-    Reveal { nonce: Bytes },
+    Hello {
+        device: Introduction,
+        commitment: Bytes,
+    },
+    Challenge {
+        device: Introduction,
+        nonce: Bytes,
+    },
+    Refuse {
+        reason: Refusal,
+    },
+    Reveal {
+        nonce: Bytes,
+    },
     /// Sent only once this side's user has confirmed.
-    Confirm { tag_key: TagKey },
+    Confirm {
+        tag_key: TagKey,
+    },
     Decline,
     Stored,
 }
@@ -77,7 +89,10 @@ pub(super) struct Ceremony {
 }
 
 impl Ceremony {
-    pub(super) async fn begin(core: &Core, Connected { tcp, secret, side }: Connected) -> Result<Self, Fault> {
+    pub(super) async fn begin(
+        core: &Core,
+        Connected { tcp, secret, side }: Connected,
+    ) -> Result<Self, Fault> {
         let remote = net::canonical(tcp.peer_addr()?);
         let (stream, key) = match side {
             Side::Caller => step(tls::connect(&core.identity, Trust::Anyone, tcp)).await?,
@@ -85,17 +100,36 @@ impl Ceremony {
         };
         let own = core.identity.key;
         if key == own {
-            return Err(Fault::malformed("this device's own key, as a copied state folder would"));
+            return Err(Fault::malformed(
+                "this device's own key, as a copied state folder would",
+            ));
         }
-        let keys = if side == Side::Caller { [own, key] } else { [key, own] };
-        let binding = Binding { secret, exporter: tls::exporter(&stream, b"EXPORTER-nearwave-pairing")?, keys };
-        Ok(Self { key, remote, stream, binding })
+        let keys = if side == Side::Caller {
+            [own, key]
+        } else {
+            [key, own]
+        };
+        let binding = Binding {
+            secret,
+            exporter: tls::exporter(&stream, b"EXPORTER-nearwave-pairing")?,
+            keys,
+        };
+        Ok(Self {
+            key,
+            remote,
+            stream,
+            binding,
+        })
     }
 
     /// The caller's part: commit, hear the challenge, reveal.
     pub(super) async fn hello(&mut self, core: &Core) -> Result<Reply, Fault> {
         let own = Bytes(random());
-        self.send(Message::Hello { device: introduce(core), commitment: commit(own) }).await?;
+        self.send(Message::Hello {
+            device: introduce(core),
+            commitment: commit(own),
+        })
+        .await?;
         match self.receive().await? {
             Message::Challenge { device, nonce } => {
                 self.send(Message::Reveal { nonce: own }).await?;
@@ -118,23 +152,48 @@ impl Ceremony {
     }
 
     /// The called side's part: challenge, and hold the caller to its commitment.
-    pub(super) async fn challenge(&mut self, core: &Core, commitment: Bytes) -> Result<Agreed, Fault> {
+    pub(super) async fn challenge(
+        &mut self,
+        core: &Core,
+        commitment: Bytes,
+    ) -> Result<Agreed, Fault> {
         let own = Bytes(random());
-        self.send(Message::Challenge { device: introduce(core), nonce: own }).await?;
+        self.send(Message::Challenge {
+            device: introduce(core),
+            nonce: own,
+        })
+        .await?;
         match self.receive().await? {
-            Message::Reveal { nonce } if commit(nonce) == commitment => Ok(self.binding.agree(nonce, own)),
-            Message::Reveal { .. } => Err(Fault::malformed("a nonce other than the one it committed to")),
+            Message::Reveal { nonce } if commit(nonce) == commitment => {
+                Ok(self.binding.agree(nonce, own))
+            }
+            Message::Reveal { .. } => Err(Fault::malformed(
+                "a nonce other than the one it committed to",
+            )),
             _ => Err(out_of_order()),
         }
     }
 
     /// Waits for both people to confirm, in either order, and gives the other side's tag key.
-    pub(super) async fn confirm(&mut self, core: &Core, attempt: &Attempt, who: &str) -> Result<TagKey> {
-        let outcome = timeout(PATIENCE, self.hear_both(core, attempt, who)).await.unwrap_or_else(|_| {
-            let message = format!("The code was not confirmed on both devices within {} seconds. Pair again.", PATIENCE.as_secs());
-            Err(Error::new(ErrorCode::TimedOut, message))
-        });
-        if outcome.as_ref().is_err_and(|error| error.code == ErrorCode::Cancelled) {
+    pub(super) async fn confirm(
+        &mut self,
+        core: &Core,
+        attempt: &Attempt,
+        who: &str,
+    ) -> Result<TagKey> {
+        let outcome = timeout(PATIENCE, self.hear_both(core, attempt, who))
+            .await
+            .unwrap_or_else(|_| {
+                let message = format!(
+                    "The code was not confirmed on both devices within {} seconds. Pair again.",
+                    PATIENCE.as_secs()
+                );
+                Err(Error::new(ErrorCode::TimedOut, message))
+            });
+        if outcome
+            .as_ref()
+            .is_err_and(|error| error.code == ErrorCode::Cancelled)
+        {
             _ = self.send(Message::Decline).await;
         }
         outcome
@@ -199,10 +258,25 @@ struct Binding {
 impl Binding {
     fn agree(&self, caller: Bytes, called: Bytes) -> Agreed {
         let [first, second] = &self.keys;
-        let derive = |label| derive(&self.secret, &[label, &self.exporter, &first.0, &second.0, &caller.0, &called.0]);
+        let derive = |label| {
+            derive(
+                &self.secret,
+                &[
+                    label,
+                    &self.exporter,
+                    &first.0,
+                    &second.0,
+                    &caller.0,
+                    &called.0,
+                ],
+            )
+        };
         let [a, b, c, d, e, f, g, h, ..] = derive(b"nearwave code");
         let code = u64::from_be_bytes([a, b, c, d, e, f, g, h]) % 1_000_000;
-        Agreed { code: format!("{code:06}"), secret: derive(b"nearwave secret") }
+        Agreed {
+            code: format!("{code:06}"),
+            secret: derive(b"nearwave secret"),
+        }
     }
 }
 
@@ -211,7 +285,11 @@ fn commit(nonce: Bytes) -> Bytes {
 }
 
 fn introduce(core: &Core) -> Introduction {
-    Introduction { name: core.settings().name, port: core.port, tag: core.advertisement().tag }
+    Introduction {
+        name: core.settings().name,
+        port: core.port,
+        tag: core.advertisement().tag,
+    }
 }
 
 fn out_of_order() -> Fault {
@@ -224,16 +302,36 @@ mod tests {
 
     #[test]
     fn the_code_is_fixed_by_the_wire_format_and_depends_on_every_input() {
-        let binding = Binding { secret: [1; 32], exporter: [2; 32], keys: [Fingerprint([3; 32]), Fingerprint([4; 32])] };
+        let binding = Binding {
+            secret: [1; 32],
+            exporter: [2; 32],
+            keys: [Fingerprint([3; 32]), Fingerprint([4; 32])],
+        };
         let (caller, called, other) = (Bytes([5; 32]), Bytes([6; 32]), [9; 32]);
         // Computed with Python's hmac module from the formula in docs/protocols.md.
         assert_eq!(binding.agree(caller, called).code, "290383");
         let [first, second] = binding.keys;
         for altered in [
-            Binding { secret: other, ..binding.clone() }.agree(caller, called),
-            Binding { exporter: other, ..binding.clone() }.agree(caller, called),
-            Binding { keys: [Fingerprint(other), second], ..binding.clone() }.agree(caller, called),
-            Binding { keys: [first, Fingerprint(other)], ..binding.clone() }.agree(caller, called),
+            Binding {
+                secret: other,
+                ..binding.clone()
+            }
+            .agree(caller, called),
+            Binding {
+                exporter: other,
+                ..binding.clone()
+            }
+            .agree(caller, called),
+            Binding {
+                keys: [Fingerprint(other), second],
+                ..binding.clone()
+            }
+            .agree(caller, called),
+            Binding {
+                keys: [first, Fingerprint(other)],
+                ..binding.clone()
+            }
+            .agree(caller, called),
             binding.agree(Bytes(other), called),
             binding.agree(caller, Bytes(other)),
         ] {

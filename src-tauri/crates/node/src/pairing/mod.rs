@@ -17,10 +17,10 @@ use self::ceremony::{Agreed, Ceremony, Introduction, Refusal, Reply};
 use self::nfpb::Side;
 use crate::api::{Error, ErrorCode, PairingId, PairingStage, Peer, PeerId, Result};
 use crate::core::{Core, lock};
+use crate::net;
 use crate::peers::{self, Device};
 use crate::text::device_name;
 use crate::wire::{self, Fault, Purpose, STEP_TIMEOUT};
-use crate::net;
 
 pub(crate) async fn pair(core: &Arc<Core>, peer: String) -> Result<PairingId> {
     let peer = peers::resolve(core, peer).await?;
@@ -40,7 +40,8 @@ pub(crate) async fn answer_pairing(core: &Arc<Core>, id: PairingId, confirm: boo
 /// Answers a link that another device opened. The user hears of it only once there is a code.
 pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault> {
     let from = link.peer_addr()?.ip().to_canonical();
-    let mut ceremony = Ceremony::begin(core, nfpb::exchange(core, link, Side::Called).await?).await?;
+    let mut ceremony =
+        Ceremony::begin(core, nfpb::exchange(core, link, Side::Called).await?).await?;
     let (caller, commitment) = ceremony.await_hello().await?;
     if !lock(&core.pairings.throttle).admit(from, Instant::now()) {
         return ceremony.refuse(Refusal::TooMany).await;
@@ -57,7 +58,10 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
     let node = core.clone();
     core.spawn(async move {
         let answer = async {
-            let agreed = ceremony.challenge(&node, commitment).await.map_err(|fault| fault.explain(&name))?;
+            let agreed = ceremony
+                .challenge(&node, commitment)
+                .await
+                .map_err(|fault| fault.explain(&name))?;
             let peer = conclude(&node, &attempt, ceremony, agreed, &caller).await?;
             lock(&node.pairings.throttle).forgive(from);
             Ok(peer)
@@ -82,25 +86,30 @@ async fn call(core: &Core, attempt: &Attempt, peer: &Peer) -> Result<PeerId> {
         () = attempt.cancelled() => return Err(cancelled()),
     };
     let (code, message) = match reply {
-        Reply::Agreed(agreed, called) => return conclude(core, attempt, ceremony, agreed, &called).await,
+        Reply::Agreed(agreed, called) => {
+            return conclude(core, attempt, ceremony, agreed, &called).await;
+        }
         Reply::Refused(Refusal::Crossed) => {
             // Its own call is on the way, and takes this attempt over.
             sleep(2 * STEP_TIMEOUT).await;
             return Err(Fault::Stalled.explain(who));
         }
-        Reply::Refused(Refusal::TooMany) => {
-            (ErrorCode::Busy, format!("{who} has had too many pairing requests. Try again in a minute."))
-        }
-        Reply::Refused(Refusal::Busy) => {
-            (ErrorCode::Busy, format!("{who} is busy with another pairing request. Try again when that is answered."))
-        }
+        Reply::Refused(Refusal::TooMany) => (
+            ErrorCode::Busy,
+            format!("{who} has had too many pairing requests. Try again in a minute."),
+        ),
+        Reply::Refused(Refusal::Busy) => (
+            ErrorCode::Busy,
+            format!("{who} is busy with another pairing request. Try again when that is answered."),
+        ),
     };
     Err(Error::new(code, message))
 }
 
 async fn greet(core: &Core, mut link: TcpStream) -> Result<(Ceremony, Reply), Fault> {
     wire::announce(&mut link, Purpose::Link).await?;
-    let mut ceremony = Ceremony::begin(core, nfpb::exchange(core, link, Side::Caller).await?).await?;
+    let mut ceremony =
+        Ceremony::begin(core, nfpb::exchange(core, link, Side::Caller).await?).await?;
     let reply = ceremony.hello(core).await?;
     Ok((ceremony, reply))
 }
@@ -140,5 +149,8 @@ async fn conclude(
 }
 
 fn cancelled() -> Error {
-    Error::new(ErrorCode::Cancelled, "Pairing was cancelled on this device.")
+    Error::new(
+        ErrorCode::Cancelled,
+        "Pairing was cancelled on this device.",
+    )
 }

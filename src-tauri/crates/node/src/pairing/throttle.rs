@@ -17,7 +17,11 @@ pub(super) struct Throttle(Vec<(IpAddr, Instant)>);
 impl Throttle {
     pub(super) fn admit(&mut self, from: IpAddr, now: Instant) -> bool {
         self.0.retain(|(_, at)| now < *at + WINDOW);
-        let own = self.0.iter().filter(|(address, _)| *address == from).count();
+        let own = self
+            .0
+            .iter()
+            .filter(|(address, _)| *address == from)
+            .count();
         let admitted = own < PER_ADDRESS && self.0.len() < OVERALL;
         if admitted {
             self.0.push((from, now));

@@ -70,10 +70,18 @@ impl Directory {
         let displaced = |old: &Sighting| {
             old.advertisement.tag != new.advertisement.tag
                 && old.advertisement.name == new.advertisement.name
-                && old.addresses.iter().any(|address| new.addresses.contains(address))
-                && !self.devices.contains_key(&self.owner(old.advertisement.tag))
+                && old
+                    .addresses
+                    .iter()
+                    .any(|address| new.addresses.contains(address))
+                && !self
+                    .devices
+                    .contains_key(&self.owner(old.advertisement.tag))
         };
-        let kept = self.sightings.iter().filter(|old| old.source != new.source && !displaced(old));
+        let kept = self
+            .sightings
+            .iter()
+            .filter(|old| old.source != new.source && !displaced(old));
         self.sightings = kept.cloned().collect();
         let room = match paired {
             true => self.sightings_of(&id).count() < MAX_SIGHTINGS_PER_DEVICE,
@@ -87,14 +95,20 @@ impl Directory {
 
     /// The paired device that made a tag or, for a stranger, the tag itself.
     pub(super) fn owner(&self, tag: Tag) -> PeerId {
-        let maker = self.devices.iter().find(|(_, device)| device.tag_key.made(tag));
+        let maker = self
+            .devices
+            .iter()
+            .find(|(_, device)| device.tag_key.made(tag));
         maker.map_or_else(|| PeerId(tag.to_string()), |(id, _)| id.clone())
     }
 
     /// Where to look for a device, the likeliest first.
     pub(super) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
         let last = self.devices.get(id).and_then(|device| device.last_address);
-        let mut addresses: Vec<_> = self.sightings_of(id).flat_map(|seen| seen.addresses.clone()).collect();
+        let mut addresses: Vec<_> = self
+            .sightings_of(id)
+            .flat_map(|seen| seen.addresses.clone())
+            .collect();
         let last_is_current = last.is_some_and(|last| addresses.contains(&last));
         addresses.sort_by_key(|address| (Some(*address) != last, *address));
         addresses.dedup();
@@ -103,7 +117,11 @@ impl Directory {
     }
 
     pub(super) fn list(&self) -> Vec<Peer> {
-        let mut peers: BTreeMap<_, _> = self.devices.iter().map(|(id, device)| (id.clone(), paired(device))).collect();
+        let mut peers: BTreeMap<_, _> = self
+            .devices
+            .iter()
+            .map(|(id, device)| (id.clone(), paired(device)))
+            .collect();
         for seen in &self.sightings {
             let id = self.owner(seen.advertisement.tag);
             let peer = match (&seen.advertisement.name, peers.get_mut(&id)) {
@@ -113,7 +131,8 @@ impl Directory {
             };
             peer.demo |= seen.demo;
             peer.links.push(Link::Lan);
-            peer.addresses.extend(seen.addresses.iter().map(ToString::to_string));
+            peer.addresses
+                .extend(seen.addresses.iter().map(ToString::to_string));
         }
         let mut peers: Vec<_> = peers.into_values().collect();
         for peer in &mut peers {
@@ -127,7 +146,9 @@ impl Directory {
     }
 
     fn sightings_of(&self, id: &PeerId) -> impl Iterator<Item = &Sighting> {
-        self.sightings.iter().filter(move |seen| self.owner(seen.advertisement.tag) == *id)
+        self.sightings
+            .iter()
+            .filter(move |seen| self.owner(seen.advertisement.tag) == *id)
     }
 }
 
@@ -145,7 +166,12 @@ fn stranger(id: PeerId, name: &str) -> Peer {
 }
 
 fn paired(device: &Device) -> Peer {
-    Peer { paired: true, always_accept: device.always_accept, demo: device.demo, ..stranger(device.key.id(), &device.name) }
+    Peer {
+        paired: true,
+        always_accept: device.always_accept,
+        demo: device.demo,
+        ..stranger(device.key.id(), &device.name)
+    }
 }
 
 #[cfg(test)]
@@ -162,14 +188,23 @@ mod tests {
             last_address: None,
             demo: false,
         };
-        (Directory { devices: [(device.key.id(), device.clone())].into(), sightings: Vec::new() }, device)
+        (
+            Directory {
+                devices: [(device.key.id(), device.clone())].into(),
+                sightings: Vec::new(),
+            },
+            device,
+        )
     }
 
     fn seen(key: &TagKey, name: Option<&str>, port: u16) -> Sighting {
         let tag = key.new_tag();
         Sighting {
             source: Source::Mdns(tag.to_string()),
-            advertisement: Advertisement { tag, name: name.map(str::to_owned) },
+            advertisement: Advertisement {
+                tag,
+                name: name.map(str::to_owned),
+            },
             addresses: vec![([192, 0, 2, 1], port).into()],
             demo: false,
         }
@@ -180,8 +215,13 @@ mod tests {
         let (mut directory, device) = with_paired("Desk");
         directory.sight(seen(&device.tag_key, Some("Renamed by a forger"), 1));
         directory.sight(seen(&device.tag_key, None, 2));
-        let [peer] = &directory.list()[..] else { panic!("one entry") };
-        assert_eq!((&*peer.name, &peer.links[..], peer.addresses.len()), ("Desk", &[Link::Lan][..], 2));
+        let [peer] = &directory.list()[..] else {
+            panic!("one entry")
+        };
+        assert_eq!(
+            (&*peer.name, &peer.links[..], peer.addresses.len()),
+            ("Desk", &[Link::Lan][..], 2)
+        );
     }
 
     #[test]
@@ -189,7 +229,11 @@ mod tests {
         let (mut directory, _) = with_paired("Desk");
         directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
         directory.sight(seen(&TagKey([9; 32]), None, 2));
-        let listed: Vec<_> = directory.list().iter().map(|peer| (peer.paired, peer.links.len())).collect();
+        let listed: Vec<_> = directory
+            .list()
+            .iter()
+            .map(|peer| (peer.paired, peer.links.len()))
+            .collect();
         assert_eq!(listed, [(true, 0), (false, 1)]);
     }
 
@@ -198,7 +242,14 @@ mod tests {
         let mut directory = Directory::default();
         directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
         let id = directory.sight(seen(&TagKey([8; 32]), Some("Desk"), 1));
-        assert_eq!(directory.list().into_iter().map(|peer| peer.id).collect::<Vec<_>>(), [id]);
+        assert_eq!(
+            directory
+                .list()
+                .into_iter()
+                .map(|peer| peer.id)
+                .collect::<Vec<_>>(),
+            [id]
+        );
     }
 
     #[test]
@@ -209,13 +260,23 @@ mod tests {
         }
         directory.sight(seen(&device.tag_key, None, 1));
         let peers = directory.list();
-        assert_eq!((peers.len(), &peers[0].links[..]), (MAX_SIGHTINGS + 1, &[Link::Lan][..]));
+        assert_eq!(
+            (peers.len(), &peers[0].links[..]),
+            (MAX_SIGHTINGS + 1, &[Link::Lan][..])
+        );
     }
 
     #[test]
     fn announced_names_are_harmless_and_bounded() {
         let mut directory = Directory::default();
-        directory.sight(seen(&TagKey([8; 32]), Some(&format!("\x1b[2J\u{202e}{}", "é".repeat(99))), 1));
-        assert_eq!(directory.list()[0].name, format!("\u{fffd}[2J\u{fffd}{}", "é".repeat(27)));
+        directory.sight(seen(
+            &TagKey([8; 32]),
+            Some(&format!("\x1b[2J\u{202e}{}", "é".repeat(99))),
+            1,
+        ));
+        assert_eq!(
+            directory.list()[0].name,
+            format!("\u{fffd}[2J\u{fffd}{}", "é".repeat(27))
+        );
     }
 }

@@ -36,9 +36,19 @@ pub(crate) struct Peers {
 
 impl Peers {
     pub(crate) fn new(devices: Vec<Device>, tag: Tag) -> Self {
-        let devices = devices.into_iter().map(|device| (device.key.id(), device)).collect();
-        let directory = Directory { devices, sightings: Vec::new() };
-        Self { directory: Mutex::new(directory), tag: watch::Sender::new(tag), started: Instant::now() }
+        let devices = devices
+            .into_iter()
+            .map(|device| (device.key.id(), device))
+            .collect();
+        let directory = Directory {
+            devices,
+            sightings: Vec::new(),
+        };
+        Self {
+            directory: Mutex::new(directory),
+            tag: watch::Sender::new(tag),
+            started: Instant::now(),
+        }
     }
 
     pub(crate) fn list(&self) -> Vec<Peer> {
@@ -50,7 +60,11 @@ impl Peers {
     }
 
     pub(crate) fn keys(&self) -> Vec<Fingerprint> {
-        lock(&self.directory).devices.values().map(|device| device.key).collect()
+        lock(&self.directory)
+            .devices
+            .values()
+            .map(|device| device.key)
+            .collect()
     }
 
     pub(crate) fn owner(&self, tag: Tag) -> PeerId {
@@ -65,7 +79,10 @@ impl Peers {
 impl Core {
     pub(crate) fn advertisement(&self) -> Advertisement {
         let settings = self.settings();
-        Advertisement { tag: *self.peers.tag.borrow(), name: (!settings.hidden).then_some(settings.name) }
+        Advertisement {
+            tag: *self.peers.tag.borrow(),
+            name: (!settings.hidden).then_some(settings.name),
+        }
     }
 
     /// Waits until the advertisement is another than `current`.
@@ -90,7 +107,10 @@ pub(crate) fn start(core: &Arc<Core>) {
     core.spawn(async move {
         loop {
             sleep(ROTATION).await;
-            rotating.peers.tag.send_replace(rotating.identity.tag_key.new_tag());
+            rotating
+                .peers
+                .tag
+                .send_replace(rotating.identity.tag_key.new_tag());
         }
     });
 }
@@ -134,7 +154,13 @@ pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
         None => resolve(core, peer).await?,
     };
     let device = core.peers.device(&peer.id).ok_or_else(|| {
-        Error::new(ErrorCode::NotPaired, format!("{} is not paired, so there is nothing to forget.", peer.name))
+        Error::new(
+            ErrorCode::NotPaired,
+            format!(
+                "{} is not paired, so there is nothing to forget.",
+                peer.name
+            ),
+        )
     })?;
     change(core, |directory| {
         core.store.remove_device(&device.key)?;
@@ -143,18 +169,26 @@ pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
     })?;
     core.sessions.end_all(&peer.id);
     transfers::forget_peer(core, &peer.id);
-    Ok(Peer { paired: false, always_accept: false, ..peer })
+    Ok(Peer {
+        paired: false,
+        always_accept: false,
+        ..peer
+    })
 }
 
 pub(crate) async fn set_always_accept(core: &Arc<Core>, peer: PeerId, always: bool) -> Result<()> {
-    edit(core, &peer, |device| device.always_accept = always)?.ok_or_else(|| not_paired(core, &peer))
+    edit(core, &peer, |device| device.always_accept = always)?
+        .ok_or_else(|| not_paired(core, &peer))
 }
 
 /// Pins a newly paired device. Pairing again with a known key keeps the user's choices for it.
 pub(crate) fn add(core: &Core, mut device: Device) -> Result<()> {
     change(core, |directory| {
         let id = device.key.id();
-        device.always_accept = directory.devices.get(&id).is_some_and(|known| known.always_accept);
+        device.always_accept = directory
+            .devices
+            .get(&id)
+            .is_some_and(|known| known.always_accept);
         core.store.save_device(&device)?;
         directory.devices.insert(id, device);
         Ok(())
@@ -179,19 +213,30 @@ pub(crate) fn sight(core: &Core, sighting: Sighting) -> Option<PeerId> {
 }
 
 pub(crate) fn lose(core: &Core, source: &Source) {
-    if lock(&core.peers.directory).sightings.iter().any(|seen| seen.source == *source) {
-        change(core, |directory| directory.sightings.retain(|seen| seen.source != *source));
+    if lock(&core.peers.directory)
+        .sightings
+        .iter()
+        .any(|seen| seen.source == *source)
+    {
+        change(core, |directory| {
+            directory.sightings.retain(|seen| seen.source != *source)
+        });
     }
 }
 
 pub(crate) fn not_paired(core: &Core, id: &PeerId) -> Error {
-    let name = core.peer(id).map_or_else(|| "That device".to_owned(), |peer| peer.name);
-    let message = format!("{name} is not paired with this device. Pair first: click it under Nearby, or run `nearwave pair {id}`.");
+    let name = core
+        .peer(id)
+        .map_or_else(|| "That device".to_owned(), |peer| peer.name);
+    let message = format!(
+        "{name} is not paired with this device. Pair first: click it under Nearby, or run `nearwave pair {id}`."
+    );
     Error::new(ErrorCode::NotPaired, message)
 }
 
 pub(crate) fn out_of_reach(name: &str) -> Error {
-    let message = format!("{name} is out of reach. Check that it is on, nearby and running Nearwave.");
+    let message =
+        format!("{name} is out of reach. Check that it is on, nearby and running Nearwave.");
     Error::new(ErrorCode::Unreachable, message)
 }
 
@@ -207,7 +252,9 @@ fn change<T>(core: &Core, change: impl FnOnce(&mut Directory) -> T) -> T {
 /// Changes and stores a paired device; `None` if there is none with that id.
 fn edit(core: &Core, id: &PeerId, edit: impl FnOnce(&mut Device)) -> Result<Option<()>> {
     change(core, |directory| {
-        let Some(device) = directory.devices.get_mut(id) else { return Ok(None) };
+        let Some(device) = directory.devices.get_mut(id) else {
+            return Ok(None);
+        };
         let mut edited = device.clone();
         edit(&mut edited);
         if edited != *device {
@@ -225,15 +272,29 @@ fn named(core: &Core, text: &str) -> Result<Option<Peer>> {
 fn the_one(peers: impl Iterator<Item = Peer>, text: &str) -> Result<Option<Peer>> {
     let mut matches: Vec<_> = peers.filter(|peer| answers_to(peer, text)).collect();
     // A device cannot capture another's id by taking it as its name.
-    if let Some(index) = matches.iter().position(|peer| peer.id.0.eq_ignore_ascii_case(text)) {
+    if let Some(index) = matches
+        .iter()
+        .position(|peer| peer.id.0.eq_ignore_ascii_case(text))
+    {
         return Ok(Some(matches.swap_remove(index)));
     }
     if matches.len() <= 1 {
         return Ok(matches.pop());
     }
-    let describe = |peer: &Peer| format!("{} ({}, {})", peer.id, peer.name, if peer.paired { "paired" } else { "not paired" });
+    let describe = |peer: &Peer| {
+        format!(
+            "{} ({}, {})",
+            peer.id,
+            peer.name,
+            if peer.paired { "paired" } else { "not paired" }
+        )
+    };
     let listed: Vec<_> = matches.iter().map(describe).collect();
-    let message = format!("Several devices are called \"{}\". Use an id: {}.", harmless(text), listed.join("; "));
+    let message = format!(
+        "Several devices are called \"{}\". Use an id: {}.",
+        harmless(text),
+        listed.join("; ")
+    );
     Err(Error::new(ErrorCode::Ambiguous, message))
 }
 

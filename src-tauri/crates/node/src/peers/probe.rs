@@ -18,16 +18,27 @@ const REFRESH: Duration = Duration::from_secs(15);
 /// Asks a host who it is, and lists it.
 pub(crate) async fn probe(core: &Core, addresses: &[SocketAddr], demo: bool) -> Result<Peer> {
     let mut tcp = net::dial(addresses).await?;
-    let who = addresses.first().map(|address| address.ip().to_string()).unwrap_or_default();
+    let who = addresses
+        .first()
+        .map(|address| address.ip().to_string())
+        .unwrap_or_default();
     let ask = async {
         let address = tcp.peer_addr()?;
         wire::announce(&mut tcp, Purpose::Identify).await?;
         let advertisement = step(wire::receive(&mut tcp)).await?;
-        Ok(Sighting { source: Source::Address(address), advertisement, addresses: vec![address], demo })
+        Ok(Sighting {
+            source: Source::Address(address),
+            advertisement,
+            addresses: vec![address],
+            demo,
+        })
     };
     let sighting = ask.await.map_err(|fault: Fault| fault.explain(&who))?;
     let id = sight(core, sighting).ok_or_else(|| {
-        Error::new(ErrorCode::Invalid, format!("{who} is this device. Give the other one's address."))
+        Error::new(
+            ErrorCode::Invalid,
+            format!("{who} is this device. Give the other one's address."),
+        )
     })?;
     core.peer(&id).ok_or_else(|| Fault::Hidden.explain(&who))
 }
@@ -55,20 +66,32 @@ pub(super) fn start(core: &Arc<Core>) {
 fn due(core: &Core) -> Vec<(SocketAddr, bool)> {
     let interfaces = net::interfaces();
     let directory = lock(&core.peers.directory);
-    let answered = directory.sightings.iter().filter_map(|seen| match seen.source {
-        Source::Address(address) => Some((address, seen.demo)),
-        _ => None,
-    });
-    let unseen = directory.list().into_iter().filter(|peer| peer.links.is_empty());
+    let answered = directory
+        .sightings
+        .iter()
+        .filter_map(|seen| match seen.source {
+            Source::Address(address) => Some((address, seen.demo)),
+            _ => None,
+        });
+    let unseen = directory
+        .list()
+        .into_iter()
+        .filter(|peer| peer.links.is_empty());
     let remembered = unseen
         .filter_map(|peer| Some((directory.devices.get(&peer.id)?.last_address?, peer.demo)))
-        .filter(|(address, _)| interfaces.iter().any(|entry| net::on_link(entry, address.ip())));
+        .filter(|(address, _)| {
+            interfaces
+                .iter()
+                .any(|entry| net::on_link(entry, address.ip()))
+        });
     answered.chain(remembered).collect()
 }
 
 fn publish_own_addresses(core: &Core) {
     // A link-local address is no use without a zone, and the zone is the other machine's to name.
-    let usable = net::interfaces().into_iter().filter(|entry| !entry.is_loopback() && (entry.ip().is_ipv4() || !entry.is_link_local()));
+    let usable = net::interfaces()
+        .into_iter()
+        .filter(|entry| !entry.is_loopback() && (entry.ip().is_ipv4() || !entry.is_link_local()));
     let mut ips: Vec<_> = usable.map(|entry| entry.ip()).collect();
     ips.sort();
     let typed = |ip| match core.port {

@@ -22,15 +22,24 @@ async fn refusal(node: &TestNode, identity: &Identity) -> std::io::Error {
 #[tokio::test]
 async fn a_strangers_key_is_refused_in_the_handshake() {
     let ((_a, b), stranger) = (paired().await, TestNode::start("C").await);
-    assert!(tls::was_refused(&refusal(&b, &stranger.node.core.identity).await));
+    assert!(tls::was_refused(
+        &refusal(&b, &stranger.node.core.identity).await
+    ));
 }
 
 #[tokio::test]
 async fn a_paired_certificate_without_its_key_is_refused() {
     let ((a, b), stranger) = (paired().await, TestNode::start("C").await);
     let (victim, own) = (&a.node.core.identity, &stranger.node.core.identity);
-    let certified = Arc::new(CertifiedKey::new(victim.certified.cert.clone(), own.certified.key.clone()));
-    let forged = Identity { key: victim.key, tag_key: own.tag_key.clone(), certified };
+    let certified = Arc::new(CertifiedKey::new(
+        victim.certified.cert.clone(),
+        own.certified.key.clone(),
+    ));
+    let forged = Identity {
+        key: victim.key,
+        tag_key: own.tag_key.clone(),
+        certified,
+    };
     let error = refusal(&b, &forged).await;
     assert!(error.to_string().contains("DecryptError"), "{error}");
 }
@@ -38,10 +47,20 @@ async fn a_paired_certificate_without_its_key_is_refused() {
 #[tokio::test]
 async fn unpairing_ends_live_connections_and_refuses_new_ones() {
     let (a, b) = paired().await;
-    let mut session = connect(&a.node.core, &b.id(), Service::Transfer, None).await.unwrap();
-    let mut reverse = connect(&b.node.core, &a.id(), Service::Transfer, None).await.unwrap();
+    let mut session = connect(&a.node.core, &b.id(), Service::Transfer, None)
+        .await
+        .unwrap();
+    let mut reverse = connect(&b.node.core, &a.id(), Service::Transfer, None)
+        .await
+        .unwrap();
     b.client.unpair("a".to_owned()).await.unwrap();
-    assert!(reverse.write_all(b"x").await.and(reverse.flush().await).is_err());
+    assert!(
+        reverse
+            .write_all(b"x")
+            .await
+            .and(reverse.flush().await)
+            .is_err()
+    );
     _ = session.read_to_end(&mut Vec::new()).await;
     let again = connect(&a.node.core, &b.id(), Service::Transfer, None).await;
     assert_eq!(again.err().unwrap().code, ErrorCode::NotPaired);
@@ -51,8 +70,14 @@ async fn unpairing_ends_live_connections_and_refuses_new_ones() {
 #[tokio::test]
 async fn a_service_from_a_later_release_is_refused_in_plain_words() {
     let (a, b) = paired().await;
-    let error = connect(&a.node.core, &b.id(), Service::Unknown, None).await.err().unwrap();
-    assert_eq!(error.message, "B runs a Nearwave that cannot do this. Update it there.");
+    let error = connect(&a.node.core, &b.id(), Service::Unknown, None)
+        .await
+        .err()
+        .unwrap();
+    assert_eq!(
+        error.message,
+        "B runs a Nearwave that cannot do this. Update it there."
+    );
 }
 
 #[tokio::test]

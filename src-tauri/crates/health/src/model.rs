@@ -5,6 +5,7 @@ use std::fmt;
 
 use nearwave_proto::MacAddress;
 pub use nearwave_proto::ieee80211::{Band, Security};
+use nearwave_proto::ieee80211::{Channel, Elements, Span, Ssid, plausible_rssi};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
@@ -52,6 +53,61 @@ pub struct Network {
     pub load: Option<BssLoad>,
     /// Whether the measured device is connected to this BSS.
     pub joined: bool,
+}
+
+impl Network {
+    /// Decodes one scan result, as far as it can be read. `privacy` is that bit of the capability
+    /// field, where the source has it. The network starts as not joined.
+    pub fn new(
+        bssid: MacAddress,
+        ssid: &[u8],
+        frequency_mhz: u32,
+        rssi_dbm: i32,
+        elements: &[u8],
+        privacy: Option<bool>,
+    ) -> Self {
+        let elements = Elements::parse(elements);
+        let channel = Channel::from_frequency(frequency_mhz);
+        let band = channel.map(Channel::band);
+        let span = channel.and_then(|channel| elements.span(channel));
+        Self {
+            bssid,
+            ssid: Ssid(ssid).to_string(),
+            hidden: Ssid(ssid).is_hidden(),
+            rssi_dbm: plausible_rssi(rssi_dbm),
+            frequency_mhz,
+            channel: channel.map(Channel::number),
+            band,
+            width_mhz: span.map(|span| span.width_mhz),
+            center_mhz: span.map(|span| span.center_mhz),
+            second_center_mhz: span.and_then(|span| span.second_center_mhz),
+            security: elements.security(privacy),
+            generation: match (elements.generation(), band) {
+                // Wi-Fi 5 does not exist on 2.4 GHz, where vendors borrow its elements.
+                (Some(5), Some(Band::Ghz2)) => Some(4),
+                (generation, _) => generation,
+            },
+            load: elements.load().map(|load| BssLoad {
+                stations: load.stations,
+                channel_busy: f32::from(load.utilization) / 255.0,
+            }),
+            joined: false,
+        }
+    }
+
+    /// The spectrum that it is known to occupy: the primary channel, if its width is unknown.
+    pub fn span(&self) -> Option<Span> {
+        let primary = Channel::from_frequency(self.frequency_mhz)?;
+        Some(match self.width_mhz.zip(self.center_mhz) {
+            Some((width_mhz, center_mhz)) => Span {
+                primary,
+                width_mhz,
+                center_mhz,
+                second_center_mhz: self.second_center_mhz,
+            },
+            None => primary.into(),
+        })
+    }
 }
 
 /// How busy an access point says it is.

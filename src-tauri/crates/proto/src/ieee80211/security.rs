@@ -5,6 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
+use crate::wire::Reader;
+
 /// What it takes to join a network.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
 #[serde(rename_all = "kebab-case")]
@@ -39,4 +41,60 @@ impl fmt::Display for Security {
             Self::Wpa3Enterprise => "WPA3 Enterprise",
         })
     }
+}
+
+/// The vendor prefix of the WPA element.
+pub(super) const WPA: [u8; 4] = [0x00, 0x50, 0xf2, 1];
+/// The vendor prefixes of the elements in which a WPA2 network offers WPA3 out of sight of old
+/// clients.
+pub(super) const RSN_OVERRIDES: [[u8; 4]; 2] = [[0x50, 0x6f, 0x9a, 0x29], [0x50, 0x6f, 0x9a, 0x2a]];
+
+pub(super) fn from_rsn<'a>(
+    rsn: &'a [u8],
+    overrides: impl Iterator<Item = &'a [u8]>,
+    also_wpa: bool,
+) -> Option<Security> {
+    let mut suites = key_management(rsn)?.to_vec();
+    suites.extend(overrides.filter_map(key_management).flatten());
+    // Suite types are from Table 9-151.
+    let offers = |types: &[u8]| {
+        types
+            .iter()
+            .any(|&t| suites.contains(&[0x00, 0x0f, 0xac, t]))
+    };
+    let psk = offers(&[2, 4, 6, 19, 20]);
+    let sae = offers(&[8, 9, 24, 25]);
+    Some(match (psk, sae) {
+        (true, true) => Security::Wpa2Wpa3,
+        (false, true) => Security::Wpa3,
+        (true, false) if also_wpa => Security::WpaWpa2,
+        (true, false) => Security::Wpa2,
+        _ if offers(&[1]) => Security::Wpa2Enterprise,
+        _ if offers(&[5, 11, 12, 13, 22, 23]) => Security::Wpa3Enterprise,
+        _ if offers(&[3, 14, 15, 16, 17]) => Security::Wpa2Enterprise,
+        _ if offers(&[18]) => Security::Owe,
+        _ => return None,
+    })
+}
+
+pub(super) fn from_wpa(wpa: &[u8]) -> Option<Security> {
+    key_management(wpa)?.iter().find_map(|suite| match suite {
+        [0x00, 0x50, 0xf2, 1] => Some(Security::WpaEnterprise),
+        [0x00, 0x50, 0xf2, 2] => Some(Security::Wpa),
+        _ => None,
+    })
+}
+
+/// The RSN and WPA elements share a layout up to their lists of key management suites.
+fn key_management(body: &[u8]) -> Option<&[[u8; 4]]> {
+    let mut body = Reader::new(body);
+    body.take(6, "version and group cipher").ok()?;
+    suite_list(&mut body)?;
+    suite_list(&mut body)
+}
+
+fn suite_list<'a>(body: &mut Reader<'a>) -> Option<&'a [[u8; 4]]> {
+    let count = body.u16_le("suite count").ok()?;
+    let suites = body.take(4 * usize::from(count), "suite list").ok()?;
+    Some(suites.as_chunks().0)
 }

@@ -90,6 +90,11 @@ class Host:
     def ip(self, *commands):
         self.run("ip", "-batch", "-", stdin="\n".join(commands) + "\n")
 
+    def firewall(self, rule):
+        """Filters what arrives, in nftables' words: `"tcp dport 22 drop"`."""
+        chain = f"chain input {{ type filter hook input priority 0; {rule}; }}"
+        self.run("nft", f"table inet test {{ {chain}; }}")
+
     def call(self, function, *arguments, **keywords):
         """Calls a function on this host. The sockets that it opens stay here."""
 

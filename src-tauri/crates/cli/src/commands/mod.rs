@@ -1,0 +1,41 @@
+//! One module per subcommand, each with its `Args` and a `run`.
+
+mod pair;
+mod peers;
+mod receive;
+mod send;
+mod serve;
+mod settings;
+mod transfers;
+mod unpair;
+
+use nearwave_node::api::Result;
+
+use crate::context::Context;
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    Serve(serve::Args),
+    Peers(peers::Args),
+    Pair(pair::Args),
+    Unpair(unpair::Args),
+    Send(send::Args),
+    Receive(receive::Args),
+    Transfers(transfers::Args),
+    Settings(settings::Args),
+}
+
+impl Command {
+    pub(crate) async fn run(self, cx: &Context) -> Result<()> {
+        match self {
+            Self::Serve(args) => serve::run(args, cx).await,
+            Self::Peers(args) => peers::run(args, cx).await,
+            Self::Pair(args) => pair::run(args, cx).await,
+            Self::Unpair(args) => unpair::run(args, cx).await,
+            Self::Send(args) => send::run(args, cx).await,
+            Self::Receive(args) => receive::run(args, cx).await,
+            Self::Transfers(args) => transfers::run(args, cx).await,
+            Self::Settings(args) => settings::run(args, cx).await,
+        }
+    }
+}

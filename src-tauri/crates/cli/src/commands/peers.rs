@@ -1,0 +1,60 @@
+use std::time::Duration;
+
+use nearwave_node::api::{Peer, Result};
+use serde_json::json;
+
+use crate::context::Context;
+use crate::output::table;
+use crate::words;
+
+/// Long enough for a node that has just started to hear the answers to its first two queries.
+const FRESH_NODE_WAIT: Duration = Duration::from_secs(2);
+
+/// List nearby and paired devices
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Listen this long first [default: 2, or 0 if a node is running]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    wait: Option<Duration>,
+}
+
+pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
+    let client = cx.attach().await?;
+    if let Some(wait) = args.wait.or(cx.owns_node().then_some(FRESH_NODE_WAIT)) {
+        tokio::time::sleep(wait).await;
+    }
+    let watch = client.watch().await?;
+    let peers = &watch.state().peers;
+    let text = if peers.is_empty() {
+        "No devices found. Open Nearwave on the other device, on the same network.".to_owned()
+    } else {
+        table(
+            ["NAME", "PAIRED", "LINKS", "ADDRESS", "ID"],
+            peers.iter().map(row),
+        )
+    };
+    cx.out.result(&json!({ "peers": peers }), text)
+}
+
+fn row(peer: &Peer) -> [String; 5] {
+    let links: Vec<_> = peer.links.iter().copied().map(words::link).collect();
+    [
+        words::device(&peer.name, peer.demo),
+        if peer.paired { "yes" } else { "no" }.to_owned(),
+        if links.is_empty() {
+            "out of reach".to_owned()
+        } else {
+            links.join(", ")
+        },
+        peer.addresses.first().cloned().unwrap_or_default(),
+        peer.id.to_string(),
+    ]
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("expected a number of seconds, such as 5 or 0.5")
+}

@@ -1,0 +1,127 @@
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use nearwave_node::api::{Result, SettingsChange, State};
+use serde_json::json;
+
+use crate::context::{Context, absolute};
+use crate::output::table;
+
+/// Show the stored settings, or change them
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nearwave settings
+  nearwave settings --name kitchen --hidden on
+  nearwave settings --always-accept attic")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    basics: Basics,
+    /// Be seen only by paired devices, and take no pairing requests
+    #[arg(long, value_name = "SWITCH", value_parser = switch())]
+    hidden: Option<bool>,
+    /// Tell anyone who asks on TCP port 2177 about this Wi-Fi and the networks nearby
+    #[arg(long, value_name = "SWITCH", value_parser = switch())]
+    open_sink: Option<bool>,
+    /// Save what this paired device sends without asking
+    #[arg(long, value_name = "PEER")]
+    always_accept: Option<String>,
+    /// Ask again before saving what this paired device sends
+    #[arg(long, value_name = "PEER")]
+    always_ask: Option<String>,
+}
+
+// The settings that `serve` takes too.
+#[derive(clap::Args)]
+pub(super) struct Basics {
+    /// The name that other devices see
+    #[arg(long)]
+    name: Option<String>,
+    /// Where received files go
+    #[arg(long, value_name = "DIR")]
+    download_dir: Option<PathBuf>,
+    /// The TCP port for pairing and sharing, used from the next start of the node
+    #[arg(long)]
+    port: Option<u16>,
+}
+
+impl Basics {
+    pub(super) fn change(&self) -> Result<SettingsChange> {
+        Ok(SettingsChange {
+            name: self.name.clone(),
+            download_dir: self.download_dir.as_deref().map(absolute).transpose()?,
+            port: self.port,
+            ..SettingsChange::default()
+        })
+    }
+}
+
+pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
+    let client = cx.attach_quietly().await?;
+    let change = SettingsChange {
+        hidden: args.hidden,
+        open_sink: args.open_sink,
+        ..args.basics.change()?
+    };
+    if change != SettingsChange::default() {
+        client.change_settings(change).await?;
+    }
+    for (peer, always) in [(args.always_accept, true), (args.always_ask, false)] {
+        if let Some(peer) = peer {
+            client
+                .set_always_accept(client.resolve(peer).await?.id, always)
+                .await?;
+        }
+    }
+
+    let watch = client.watch().await?;
+    let state = watch.state();
+    let result = json!({ "settings": state.settings, "device": state.this });
+    cx.out.result(&result, describe(state))
+}
+
+fn describe(
+    State {
+        settings,
+        this,
+        peers,
+        ..
+    }: &State,
+) -> String {
+    let switch = |on| if on { "on" } else { "off" }.to_owned();
+    let list = |items: Vec<&str>| {
+        if items.is_empty() {
+            "none".into()
+        } else {
+            items.join(", ")
+        }
+    };
+    let trusted = peers
+        .iter()
+        .filter(|peer| peer.always_accept)
+        .map(|peer| peer.name.as_str());
+    let rows = [
+        ("name", settings.name.clone()),
+        (
+            "download-dir",
+            settings.download_dir.to_string_lossy().into_owned(),
+        ),
+        ("port", settings.port.to_string()),
+        ("hidden", switch(settings.hidden)),
+        ("open-sink", switch(settings.open_sink)),
+        ("always-accept", list(trusted.collect())),
+        ("id", this.id.to_string()),
+        (
+            "addresses",
+            list(this.addresses.iter().map(String::as_str).collect()),
+        ),
+    ];
+    table(
+        ["SETTING", "VALUE"],
+        rows.map(|(name, value)| [name.to_owned(), value]),
+    )
+}
+
+fn switch() -> impl TypedValueParser<Value = bool> {
+    PossibleValuesParser::new(["on", "off"]).map(|word| word == "on")
+}

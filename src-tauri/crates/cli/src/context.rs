@@ -1,0 +1,165 @@
+//! What a command runs in: its node, its output, and an orderly end however it stops.
+
+use std::cell::{Cell, RefCell};
+use std::path::{Path, PathBuf};
+use std::pin::Pin;
+use std::time::Duration;
+
+use nearwave_node::api::{Error, ErrorCode, Result};
+use nearwave_node::{Attachment, Client, Config};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::watch;
+
+use crate::output::Output;
+
+/// How long a node that does not answer may hold up the end of a failed command.
+const UNDO_TIMEOUT: Duration = Duration::from_secs(5);
+
+type Undo = Pin<Box<dyn Future<Output = Result<()>>>>;
+
+pub(crate) struct Context {
+    pub(crate) out: Output,
+    state_dir: Option<PathBuf>,
+    attachment: RefCell<Option<Attachment>>,
+    undo: Cell<Option<Undo>>,
+    /// Counts SIGINT and SIGTERM.
+    signals: watch::Receiver<u32>,
+    /// Whether the command deals with the first request to stop by itself.
+    stops_itself: Cell<bool>,
+}
+
+impl Context {
+    pub(crate) fn new(state_dir: Option<PathBuf>, out: Output) -> Result<Self> {
+        let signals = count_signals().map_err(|error| {
+            Error::new(
+                ErrorCode::Unavailable,
+                format!("Signals cannot be handled: {error}."),
+            )
+        })?;
+        Ok(Self {
+            out,
+            state_dir,
+            attachment: RefCell::default(),
+            undo: Cell::default(),
+            signals,
+            stops_itself: Cell::default(),
+        })
+    }
+
+    /// Runs a command until it ends or is interrupted, then lets go of its node.
+    pub(crate) async fn supervise(&self, command: impl Future<Output = Result<()>>) -> Result<()> {
+        let result = tokio::select! {
+            biased;
+            result = command => result,
+            () = self.signalled(|count| count > u32::from(self.stops_itself.get())) => {
+                Err(Error::new(ErrorCode::Cancelled, "Interrupted."))
+            }
+        };
+        if let (Err(_), Some(undo)) = (&result, self.undo.take()) {
+            let outcome = tokio::time::timeout(UNDO_TIMEOUT, undo).await;
+            tracing::debug!(?outcome, "withdrew the request");
+        }
+        if let Some(attachment) = self.attachment.take() {
+            // Closing waits for other commands that use this node, unless there is another signal.
+            let seen = *self.signals.borrow();
+            tokio::select! {
+                () = attachment.close() => {}
+                () = self.signalled(|count| count > seen) => {}
+            }
+        }
+        result
+    }
+
+    /// Talks to the running node or, if there is none, starts one for this command.
+    pub(crate) async fn attach(&self) -> Result<Client> {
+        self.open(true).await
+    }
+
+    /// Like [`attach`](Self::attach), for a command that has no need to find or be found.
+    pub(crate) async fn attach_quietly(&self) -> Result<Client> {
+        self.open(false).await
+    }
+
+    /// Whether the attached node was started for this command alone.
+    pub(crate) fn owns_node(&self) -> bool {
+        self.attachment
+            .borrow()
+            .as_ref()
+            .is_some_and(Attachment::owns_node)
+    }
+
+    pub(crate) fn config(&self) -> Result<Config> {
+        let state_dir = match &self.state_dir {
+            Some(state_dir) => absolute(state_dir)?,
+            None => nearwave_node::default_state_dir()?,
+        };
+        Ok(Config::new(state_dir))
+    }
+
+    /// What the user would type to run another command against the same node.
+    pub(crate) fn command_line(&self, arguments: &str) -> String {
+        match self.state_dir.as_deref().and_then(|dir| absolute(dir).ok()) {
+            Some(dir) => {
+                let dir = crate::words::shell_word(&dir.to_string_lossy());
+                format!("nearwave --state-dir {dir} {arguments}")
+            }
+            None => format!("nearwave {arguments}"),
+        }
+    }
+
+    /// Sets what to tell the node if the command fails or is interrupted, as the node may outlive
+    /// the command.
+    pub(crate) fn on_failure(&self, undo: impl Future<Output = Result<()>> + 'static) {
+        self.undo.set(Some(Box::pin(undo)));
+    }
+
+    /// Waits for Ctrl-C, SIGTERM or a closed stdout, for a command whose normal end that is.
+    /// A second signal interrupts it all the same.
+    pub(crate) async fn stopped(&self) {
+        self.stops_itself.set(true);
+        tokio::select! {
+            () = self.signalled(|count| count > 0) => {}
+            () = self.out.closed() => {}
+        }
+    }
+
+    async fn open(&self, discoverable: bool) -> Result<Client> {
+        let mut config = self.config()?;
+        config.discoverable = discoverable;
+        let attachment = Attachment::open(config).await?;
+        let client = attachment.client();
+        self.attachment.replace(Some(attachment));
+        Ok(client)
+    }
+
+    async fn signalled(&self, enough: impl Fn(u32) -> bool) {
+        // The sender lives as long as the runtime.
+        let _ = self.signals.clone().wait_for(|&count| enough(count)).await;
+    }
+}
+
+/// The node may run in another working folder, so it is only given absolute paths.
+pub(crate) fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).map_err(|error| {
+        Error::new(
+            ErrorCode::Invalid,
+            format!("{path:?} is not a usable path: {error}."),
+        )
+    })
+}
+
+fn count_signals() -> std::io::Result<watch::Receiver<u32>> {
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    let (sender, receiver) = watch::channel(0);
+    tokio::spawn(async move {
+        loop {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+            sender.send_modify(|count| *count += 1);
+        }
+    });
+    Ok(receiver)
+}

@@ -1,0 +1,83 @@
+//! The node's values in plain words.
+
+use std::path::PathBuf;
+
+use indicatif::DecimalBytes;
+use nearwave_node::api::{Link, Transfer, TransferStage};
+use nearwave_node::text::harmless;
+
+/// A device's name, labelled if it is the simulated one.
+pub(crate) fn device(name: &str, demo: bool) -> String {
+    let label = if demo && !name.contains("Demo") {
+        " (Demo)"
+    } else {
+        ""
+    };
+    format!("{}{label}", harmless(name))
+}
+
+/// The device at the other end of a transfer.
+pub(crate) fn other_end(transfer: &Transfer) -> String {
+    device(&transfer.peer_name, transfer.demo)
+}
+
+/// "Photos (3 files, 1.20 MB)" or "a message".
+pub(crate) fn contents(transfer: &Transfer) -> String {
+    if transfer.is_text {
+        return "a message".to_owned();
+    }
+    let names = harmless(&transfer.names.join(", "));
+    let plural = if transfer.files == 1 { "" } else { "s" };
+    format!(
+        "{names} ({} file{plural}, {})",
+        transfer.files,
+        DecimalBytes(transfer.bytes)
+    )
+}
+
+/// What a finished transfer did.
+pub(crate) fn outcome(transfer: &Transfer) -> String {
+    let (contents, device) = (contents(transfer), other_end(transfer));
+    match (transfer.incoming, transfer.path.clone().map(PathBuf::from)) {
+        (false, _) => format!("Sent {contents} to {device}."),
+        (true, None) => format!("Received {contents} from {device}."),
+        (true, Some(path)) => {
+            let path = harmless(&path.to_string_lossy());
+            format!("Received {contents} from {device}: {path}")
+        }
+    }
+}
+
+pub(crate) fn stage(transfer: &Transfer) -> String {
+    let percent = (u128::from(transfer.bytes_done) * 100).checked_div(transfer.bytes.into());
+    let percent = percent.unwrap_or(0);
+    match &transfer.stage {
+        TransferStage::Connecting => "connecting".to_owned(),
+        TransferStage::Offered => "offered".to_owned(),
+        TransferStage::Running => format!("running, {percent}%"),
+        TransferStage::Reconnecting => format!("reconnecting at {percent}%"),
+        TransferStage::Paused => format!("paused at {percent}%"),
+        TransferStage::Interrupted { error } => format!("stopped at {percent}%: {error}"),
+        TransferStage::Done => "done".to_owned(),
+        TransferStage::Declined => "declined".to_owned(),
+        TransferStage::Cancelled => "cancelled".to_owned(),
+        TransferStage::Failed { error } => format!("failed: {error}"),
+    }
+}
+
+pub(crate) fn link(link: Link) -> &'static str {
+    match link {
+        Link::Lan => "lan",
+        Link::Direct => "direct",
+        Link::Localsend => "localsend",
+    }
+}
+
+/// Quotes text, if need be, for pasting into a shell.
+pub(crate) fn shell_word(text: &str) -> String {
+    let plain = |character: char| character.is_alphanumeric() || "/._-".contains(character);
+    if !text.is_empty() && text.chars().all(plain) {
+        return text.to_owned();
+    }
+    format!("'{}'", harmless(text).replace('\'', r"'\''"))
+}

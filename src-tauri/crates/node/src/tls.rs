@@ -129,6 +129,10 @@ fn identify(stream: Stream) -> io::Result<(Stream, Fingerprint)> {
 }
 
 fn parts(trust: Trust) -> (Arc<CryptoProvider>, Arc<Verifier>) {
+    #[allow(
+        deprecated,
+        reason = "for its lack of post-quantum exchange, which docs/security.md states"
+    )]
     let provider = CryptoProvider {
         cipher_suites: vec![TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256],
         ..ring::default_provider()

@@ -1,0 +1,102 @@
+//! Findings about the signal and the error rates.
+
+use super::history::{Errors, History, Tally, Trouble, is_weak};
+use super::roaming::Alternative;
+use super::{BAD_SIGNAL_DBM, GOOD_SIGNAL_DBM};
+use crate::model::{Band, Finding, FindingId, Severity};
+
+/// No real link sends this many frames without one retry.
+const MAX_FRAMES_WITHOUT_RETRY: u64 = 500;
+
+pub(super) const MOVE_CLOSER: &str =
+    "Move closer to the access point, or place it higher and with fewer walls in between.";
+
+pub(super) fn weak_signal(history: &History, alternative: Option<&Alternative>) -> Option<Finding> {
+    let trouble = history.trouble(|stretch| stretch.rssi_dbm.map(is_weak))?;
+    let rssi = trouble.rssi_dbm()?;
+    let very = rssi < BAD_SIGNAL_DBM;
+    let weak = if very { "very weak" } else { "weak" };
+    Some(Finding {
+        id: FindingId::WeakSignal,
+        severity: severity(&trouble, very),
+        summary: if trouble.current {
+            format!("The signal is {weak}.")
+        } else {
+            format!("The signal was {weak} for a while.")
+        },
+        evidence: format!(
+            "It was around {rssi} dBm {}. A good signal is {GOOD_SIGNAL_DBM} dBm or stronger.",
+            trouble.extent()
+        ),
+        advice: alternative.map_or_else(|| MOVE_CLOSER.into(), Alternative::advice),
+    })
+}
+
+/// Errors that a weak signal does not explain.
+pub(super) fn interference(history: &History, band: Option<Band>) -> Option<Finding> {
+    let of_kind = |kind: Errors| {
+        let trouble = history.trouble(|stretch| {
+            let high = stretch.tally(kind)?.rate() >= kind.limits().warning;
+            Some(high && !stretch.rssi_dbm.is_some_and(is_weak))
+        })?;
+        let tally: Tally = trouble.stretches.iter().filter_map(|s| s.tally(kind)).sum();
+        let signal = match trouble.rssi_dbm() {
+            Some(rssi) => format!("although the signal was {rssi} dBm"),
+            None => "and the signal was not reported".into(),
+        };
+        let tense = if trouble.current { "is" } else { "was" };
+        Some(Finding {
+            id: FindingId::Interference,
+            severity: severity(&trouble, tally.rate() >= kind.limits().problem),
+            summary: format!("Something {tense} interfering with the link."),
+            evidence: format!(
+                "There were {} {}, {signal}.",
+                kind.describe(tally),
+                trouble.extent()
+            ),
+            advice: match band {
+                Some(Band::Ghz2) => {
+                    "Use 5 GHz, away from the Bluetooth devices, USB 3 drives and ovens that \
+                     disturb 2.4 GHz."
+                }
+                _ => "Move the access point to another channel.",
+            }
+            .into(),
+        })
+    };
+    Errors::BOTH
+        .into_iter()
+        .filter_map(of_kind)
+        .max_by_key(|finding| finding.severity)
+}
+
+/// Keeps a driver that does not count retries from passing for a flawless link.
+pub(super) fn unreported_retries(history: &History) -> Option<Finding> {
+    let samples = history.samples;
+    let sent: u64 = samples
+        .iter()
+        .filter_map(|s| history.count(s.transmitted))
+        .sum();
+    let counted = samples
+        .iter()
+        .any(|s| history.count(s.retries).is_some_and(|count| count > 0));
+    (!counted && sent > MAX_FRAMES_WITHOUT_RETRY).then(|| Finding {
+        id: FindingId::RetriesNotReported,
+        severity: Severity::Info,
+        summary: "This driver does not seem to count retries.".into(),
+        evidence: format!(
+            "It reported none for {sent} frames sent, while every real link has some."
+        ),
+        advice:
+            "If the link feels slow, look for interference from another device in the same place."
+                .into(),
+    })
+}
+
+fn severity(trouble: &Trouble, severe: bool) -> Severity {
+    if severe && trouble.prevailing {
+        Severity::Problem
+    } else {
+        Severity::Warning
+    }
+}

@@ -26,10 +26,10 @@ use crate::output::Output;
     max_term_width = 100,
     after_help = "\
 Examples:
-  nearwave pair --wait              On one machine, wait to be asked
-  nearwave pair kitchen             On the other, ask it and compare the codes
-  nearwave receive                  On one machine, wait for an offer
-  nearwave send Photos --to kitchen On the other, send a folder
+  nearwave pair --wait                On one machine, wait to be asked
+  nearwave pair kitchen               On the other, ask it and compare the codes
+  nearwave receive                    On one machine, wait for an offer
+  nearwave send Photos --to kitchen   On the other, send a folder
 
 Exit status: 0 done, 1 failed, 2 wrong usage."
 )]

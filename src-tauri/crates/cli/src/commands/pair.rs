@@ -36,8 +36,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         Some(peer) => client.pair(peer).await?,
         None => next_request(cx, &mut watch).await?,
     };
-    let withdrawing = client.clone();
-    cx.on_failure(async move { withdrawing.answer_pairing(id, false).await });
+    cx.on_failure(withdraw(client.clone(), id));
 
     let pairing = reach(&mut watch, id, |stage| *stage != PairingStage::Connecting).await?;
     if let (PairingStage::Comparing, Some(code)) = (&pairing.stage, &pairing.code) {
@@ -98,6 +97,12 @@ async fn answer(client: &Client, id: PairingId, same: bool) -> Result<()> {
             "Not paired: the code was not confirmed.",
         )),
     }
+}
+
+/// Declines, and stays until the other side has been told: the node may end with this command.
+async fn withdraw(client: Client, id: PairingId) -> Result<()> {
+    client.answer_pairing(id, false).await?;
+    reach(&mut client.watch().await?, id, PairingStage::is_over).await.map(drop)
 }
 
 async fn reach(

@@ -1,1 +1,30 @@
-//! Files over any async stream: confined writes and resume.
+//! Files, folders and text over any async stream, with confined writes and resume.
+//!
+//! The sender makes a [`Source`] and calls [`offer`]. The receiver calls [`listen`], shows the
+//! [`Summary`] to its user, and accepts or refuses. The stream must already be private and
+//! authenticated. `docs/protocols/transfer.md` describes the wire and the partial data.
+//!
+//! Other sharing protocols can reuse [`Listing`] for what to send and [`Destination`] for writing.
+
+mod channel;
+mod control;
+mod disk;
+mod error;
+pub mod limits;
+mod listing;
+mod manifest;
+mod outcome;
+mod receive;
+mod send;
+mod wire;
+
+pub use self::channel::Stream;
+pub use self::control::{Control, Halt, Progress};
+pub use self::disk::{Batch, Destination, portable_name};
+pub use self::error::{Error, Result, Violation};
+pub use self::listing::{ListedFile, Listing};
+pub use self::manifest::Omission;
+pub use self::outcome::{Note, Outcome, Remark};
+pub use self::receive::{Incoming, Received, Request, listen};
+pub use self::send::{Outgoing, Source, offer, signal};
+pub use self::wire::{Content, Digest, Id, Offer, Reason, Signal, Stop, Summary};

@@ -1,0 +1,166 @@
+//! The list of what a transfer holds, kept in its wire form because that is the smallest.
+//!
+//! Entries come depth first. The files' contents, joined in that order, form one stream, so a
+//! single number says how far a transfer has come.
+
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+
+use rustix::fs::{Timespec, Timestamps, UTIME_OMIT};
+use serde::{Deserialize, Serialize};
+
+use crate::limits::{Limit, NAMES_SHOWN};
+use crate::{Content, Result, Summary, Violation};
+
+/// Why an entry is not sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum Omission {
+    #[error("it is a symbolic link")]
+    Link,
+    #[error("it is a pipe, socket or device")]
+    Special,
+    #[error("it changed while it was being sent")]
+    Changed,
+    #[error("it cannot be read")]
+    #[serde(other)]
+    Unreadable,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Entry<'a> {
+    /// How many folders enclose it. Its parent is the latest folder one level up.
+    pub(crate) depth: usize,
+    pub(crate) name: &'a [u8],
+    pub(crate) kind: Kind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Kind {
+    File(FileInfo),
+    Folder { modified: Time },
+    LeftOut(Omission),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct FileInfo {
+    pub(crate) size: u64,
+    pub(crate) modified: Time,
+    pub(crate) executable: bool,
+    /// The status-change time, which moves with every write and which no program can set back.
+    pub(crate) changed: Time,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Time {
+    pub(crate) seconds: i64,
+    pub(crate) nanoseconds: u32,
+}
+
+impl Time {
+    /// A file system that cannot keep a date still gets the file.
+    pub(crate) fn stamp(self, file: &File) {
+        let times = Timestamps {
+            last_access: Timespec {
+                tv_sec: 0,
+                tv_nsec: UTIME_OMIT,
+            },
+            last_modification: Timespec {
+                tv_sec: self.seconds,
+                tv_nsec: self.nanoseconds as _,
+            },
+        };
+        if let Err(error) = rustix::fs::futimens(file, &times).map_err(io::Error::from) {
+            tracing::debug!(%error, "a date was not kept");
+        }
+    }
+}
+
+/// Entries that have passed every check.
+#[derive(Debug, Clone)]
+pub(crate) struct Manifest(Arc<Vec<u8>>);
+
+impl Manifest {
+    pub(crate) fn parse(bytes: Vec<u8>) -> Result<(Self, Summary)> {
+        let mut summary = Summary::empty(Content::Files);
+        let (mut rest, mut open_folders) = (bytes.as_slice(), 0);
+        while !rest.is_empty() {
+            let entry: Entry;
+            (entry, rest) = postcard::take_from_bytes(rest).or(Err(Violation::Malformed))?;
+            if entry.depth > open_folders {
+                return Err(Violation::Malformed.into());
+            }
+            entry.check()?;
+            open_folders = entry.depth + usize::from(matches!(entry.kind, Kind::Folder { .. }));
+            summary.entries += 1;
+            Limit::Entries.check(summary.entries)?;
+            if let Kind::File(file) = entry.kind {
+                summary.files += 1;
+                summary.bytes = summary
+                    .bytes
+                    .checked_add(file.size)
+                    .ok_or(Violation::Malformed)?;
+            }
+            if entry.is_root() && summary.names.len() < NAMES_SHOWN {
+                summary
+                    .names
+                    .push(String::from_utf8_lossy(entry.name).into_owned());
+            }
+        }
+        Ok((Self(Arc::new(bytes)), summary))
+    }
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    pub(crate) fn entries(&self) -> Entries<'_> {
+        Entries {
+            rest: &self.0,
+            index: 0,
+        }
+    }
+}
+
+impl Entry<'_> {
+    /// Whether it arrives directly in the download folder.
+    pub(crate) fn is_root(&self) -> bool {
+        self.depth == 0 && !matches!(self.kind, Kind::LeftOut(_))
+    }
+
+    pub(crate) fn size(&self) -> u64 {
+        match self.kind {
+            Kind::File(file) => file.size,
+            _ => 0,
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        Limit::Depth.check(self.depth as u64)?;
+        Limit::Name.check(self.name.len() as u64)?;
+        let escapes = matches!(self.name, b"" | b"." | b"..");
+        if escapes || self.name.iter().any(|byte| matches!(byte, b'/' | 0)) {
+            return Err(Violation::UnsafeName.into());
+        }
+        Ok(())
+    }
+}
+
+/// Yields each entry with its index.
+#[derive(Debug, Clone)]
+pub(crate) struct Entries<'a> {
+    rest: &'a [u8],
+    index: u32,
+}
+
+impl<'a> Iterator for Entries<'a> {
+    type Item = (u32, Entry<'a>);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let entry;
+        (entry, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
+        self.index += 1;
+        Some((self.index - 1, entry))
+    }
+}

@@ -1,0 +1,57 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Omission;
+use crate::limits::NOTES;
+
+/// What is on the receiver's disk at the end. Both sides get the same one.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Outcome {
+    pub files: u64,
+    pub bytes: u64,
+    /// Offered files that did not arrive, because they changed or became unreadable meanwhile.
+    pub missed: u64,
+    pub notes: Vec<Note>,
+    /// How many notes there are beyond those listed.
+    pub more_notes: u64,
+}
+
+/// An entry that did not arrive as it was. Its text is as untrusted as any name.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Note {
+    pub path: String,
+    pub remark: Remark,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Remark {
+    LeftOut(Omission),
+    SavedAs(String),
+}
+
+impl Outcome {
+    pub(crate) fn note(&mut self, path: &[&[u8]], remark: Remark) {
+        /// Keeps a full list of notes inside one frame.
+        const PATH_BYTES: usize = 256;
+
+        if self.notes.len() == NOTES {
+            self.more_notes += 1;
+            return;
+        }
+        let path = path.join(&b'/');
+        let cut = path.len().saturating_sub(PATH_BYTES);
+        let ellipsis = if cut > 0 { "…" } else { "" };
+        let path = format!("{ellipsis}{}", String::from_utf8_lossy(&path[cut..]));
+        self.notes.push(Note { path, remark });
+    }
+}
+
+impl fmt::Display for Note {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.remark {
+            Remark::LeftOut(omission) => write!(f, "{} was left out: {omission}.", self.path),
+            Remark::SavedAs(name) => write!(f, "{} was saved as {name}.", self.path),
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! The sending side of a connection.
+
+mod reader;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::{Instant, timeout};
+
+use crate::channel::{Channel, Stream};
+use crate::control::on_thread;
+use crate::limits::{BLOCK, BLOCKS_QUEUED, CONSENT, Limit, OPENING, STALL};
+use crate::wire::{self, Frame, Message};
+use crate::{
+    Control, Digest, Error, Id, Listing, Offer, Outcome, Result, Signal, Summary, Violation,
+};
+
+/// What is sent. It is cheap to clone, and serves every connection of one transfer.
+#[derive(Debug, Clone)]
+pub enum Source {
+    Files(Arc<Listing>),
+    Text(Arc<str>),
+}
+
+impl Source {
+    /// Lists `paths` on another thread.
+    pub async fn files(paths: Vec<std::path::PathBuf>, control: &Control) -> Result<Self> {
+        let control = control.clone();
+        on_thread(move || Ok(Self::Files(Listing::scan(&paths, &control)?.into()))).await
+    }
+
+    pub fn text(text: &str) -> Result<Self> {
+        Limit::Text.check(text.len() as u64)?;
+        Ok(Self::Text(text.into()))
+    }
+
+    pub fn summary(&self) -> Summary {
+        match self {
+            Self::Files(listing) => listing.summary().clone(),
+            Self::Text(text) => Summary::text(text.len() as u64),
+        }
+    }
+
+    fn body(&self) -> &[u8] {
+        match self {
+            Self::Files(listing) => listing.manifest.as_bytes(),
+            Self::Text(text) => text.as_bytes(),
+        }
+    }
+}
+
+/// Offers `source` and waits for the receiver to accept. To resume, offer it again with its `id`.
+pub async fn offer<S: Stream>(
+    stream: S,
+    id: Id,
+    source: &Source,
+    automatic: bool,
+    control: &Control,
+) -> Result<Outgoing<S>> {
+    let (summary, body) = (source.summary(), source.body());
+    let (digest, body_len) = (Digest::of(body), body.len() as u64);
+    let mut channel = Channel::new(stream);
+    channel.queue(Message::Offer(Offer {
+        id,
+        automatic,
+        summary,
+        digest,
+        body_len,
+    }));
+    let answer = async {
+        match timeout(CONSENT + STALL, channel.message())
+            .await
+            .or(Err(Error::Unanswered))??
+        {
+            Message::Accept => Ok(None),
+            Message::Done(outcome) => Ok(Some(outcome)),
+            _ => Err(Violation::OutOfOrder.into()),
+        }
+    };
+    let answer = control.unless_halted(answer).await.flatten();
+    let delivered = channel.conclude(answer).await?;
+    Ok(Outgoing {
+        channel,
+        source: source.clone(),
+        control: control.clone(),
+        delivered,
+    })
+}
+
+/// Tells the other side of a transfer what this side's user did, and waits until it has acted.
+pub async fn signal(stream: impl Stream, id: Id, signal: Signal) -> Result<()> {
+    let mut channel = Channel::new(stream);
+    channel.queue(Message::Signal { id, signal });
+    match timeout(OPENING, channel.message())
+        .await
+        .or(Err(Error::Stalled))??
+    {
+        Message::Noted => Ok(()),
+        _ => Err(Violation::OutOfOrder.into()),
+    }
+}
+
+/// An offer that was accepted.
+pub struct Outgoing<S> {
+    channel: Channel<S>,
+    source: Source,
+    control: Control,
+    /// Set if an earlier connection delivered everything and only its last answer was lost.
+    delivered: Option<Outcome>,
+}
+
+impl<S: Stream> Outgoing<S> {
+    /// Ends well only once the receiver has checked everything and has it on its disk.
+    pub async fn send(mut self) -> Result<Outcome> {
+        if let Some(outcome) = self.delivered {
+            return Ok(outcome);
+        }
+        let result = self
+            .control
+            .clone()
+            .unless_halted(self.run())
+            .await
+            .flatten();
+        self.channel.conclude(result).await
+    }
+
+    async fn run(&mut self) -> Result<Outcome> {
+        for piece in self.source.body().chunks(BLOCK) {
+            while !self.channel.is_drained() {
+                if self.channel.frame_or_drained().await?.is_some() {
+                    return Err(Violation::OutOfOrder.into());
+                }
+            }
+            self.channel.queue(Frame::Body(piece.to_vec()));
+        }
+        match (self.channel.message().await?, self.source.clone()) {
+            (Message::Start { position }, Source::Files(listing))
+                if position <= listing.summary().bytes =>
+            {
+                self.stream(listing, position).await?;
+            }
+            (Message::Done(outcome), Source::Text(text)) => {
+                self.control
+                    .report(|progress| progress.moved += text.len() as u64);
+                return Ok(outcome);
+            }
+            _ => return Err(Violation::OutOfOrder.into()),
+        }
+        loop {
+            match self.channel.frame().await? {
+                Frame::Message(Message::Done(outcome)) => return Ok(outcome),
+                frame => self.take_report(frame)?,
+            }
+        }
+    }
+
+    async fn stream(&mut self, listing: Arc<Listing>, position: u64) -> Result<()> {
+        const REPORT_EVERY: Duration = Duration::from_millis(250);
+
+        let compress = self.channel.peer_has(wire::LZ4);
+        let (queue, mut frames) = mpsc::channel(BLOCKS_QUEUED);
+        let reader = on_thread(move || reader::read(&listing, position, compress, queue));
+        let (mut waited, mut reported) = (Duration::ZERO, Instant::now());
+        loop {
+            let (idle, since) = (self.channel.is_drained(), Instant::now());
+            tokio::select! {
+                biased;
+                frame = self.channel.frame_or_drained() => {
+                    frame?.map_or(Ok(()), |frame| self.take_report(frame))?;
+                }
+                frame = frames.recv(), if idle => {
+                    let Some(frame) = frame else { break };
+                    if let Frame::Block(block) = &frame {
+                        self.control.report(|progress| progress.moved += block.size() as u64);
+                    }
+                    self.channel.queue(frame);
+                }
+            }
+            if idle {
+                waited += since.elapsed();
+                if reported.elapsed() >= REPORT_EVERY {
+                    reported = Instant::now();
+                    self.control
+                        .report(|progress| progress.source_wait = waited);
+                    self.channel.queue(Message::Waited {
+                        milliseconds: waited.as_millis() as u64,
+                    });
+                }
+            }
+        }
+        reader.await?;
+        self.channel.queue(Message::End);
+        Ok(())
+    }
+
+    fn take_report(&self, frame: Frame) -> Result<()> {
+        self.control.report(|progress| {
+            match frame {
+                Frame::Message(Message::Written { files, bytes }) => {
+                    (progress.files, progress.bytes) = (files, bytes);
+                }
+                Frame::Message(Message::Waited { milliseconds }) => {
+                    progress.destination_wait = Duration::from_millis(milliseconds);
+                }
+                _ => return Err(Violation::OutOfOrder.into()),
+            }
+            Ok(())
+        })
+    }
+}

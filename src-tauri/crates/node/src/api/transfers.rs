@@ -1,3 +1,4 @@
+use std::fmt;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ commands! {
     fn send(to: String, payload: Payload, via: Option<Link>) -> TransferId;
     /// Accepts or declines an incoming offer.
     fn answer_offer(id: TransferId, accept: bool) -> ();
-    /// Waits until a transfer has ended, or has stopped and will not go on by itself.
+    /// Waits until a transfer has ended, or is paused or interrupted.
     fn settled(id: TransferId) -> Transfer;
     fn pause_transfer(id: TransferId) -> ();
     fn resume_transfer(id: TransferId) -> ();
@@ -25,6 +26,12 @@ commands! {
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, TS)]
 pub struct TransferId(pub(crate) String);
+
+impl fmt::Display for TransferId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
 #[serde(tag = "kind", rename_all = "snake_case")]
@@ -87,6 +94,10 @@ pub struct Transfer {
     /// File data moved since the transfer was last started or resumed by hand.
     pub bytes_sent: u64,
     pub bytes_per_second: Option<u64>,
+    /// Where most of the last few seconds went, while it runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub bottleneck: Option<Bottleneck>,
     /// Time spent moving data.
     pub seconds: f64,
     pub stage: TransferStage,
@@ -117,4 +128,27 @@ pub enum TransferStage {
     Failed {
         error: Error,
     },
+}
+
+impl TransferStage {
+    /// Whether it has ended for good.
+    pub fn is_over(&self) -> bool {
+        matches!(
+            self,
+            Self::Done | Self::Declined | Self::Cancelled | Self::Failed { .. }
+        )
+    }
+
+    /// Whether it waits to be resumed or cancelled.
+    pub fn is_stopped(&self) -> bool {
+        matches!(self, Self::Paused | Self::Interrupted { .. })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum Bottleneck {
+    SourceDisk,
+    Network,
+    DestinationDisk,
 }

@@ -1,0 +1,143 @@
+//! Which transfers there are. What shells see of each is in the state, and the rest is here.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::{Arc, Mutex};
+
+use nearwave_transfer::Control;
+use tokio::sync::oneshot;
+
+use super::Ticket;
+use super::history::{Change, History, Record};
+use crate::Config;
+use crate::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
+use crate::core::{Core, lock};
+
+/// Ended transfers that are kept, and the bytes of messages and notes that they may hold in all.
+pub(super) const HISTORY: usize = 200;
+const HISTORY_TEXT: usize = 4 << 20;
+
+pub(crate) struct Transfers {
+    pub(super) history: History,
+    pub(super) entries: Mutex<HashMap<TransferId, Entry>>,
+    /// What was read from the history, until [`start`] puts it in the state.
+    stored: Mutex<Vec<Record>>,
+}
+
+#[derive(Default)]
+pub(super) struct Entry {
+    pub(super) ticket: Option<Ticket>,
+    /// Halts the latest task to have claimed this transfer.
+    pub(super) control: Control,
+    /// Held by the one task that may change this transfer.
+    pub(super) turn: Arc<tokio::sync::Mutex<()>>,
+    pub(super) answer: Option<oneshot::Sender<bool>>,
+}
+
+impl Transfers {
+    pub(crate) fn open(config: &Config) -> Result<Self> {
+        let (history, stored) = History::open(&config.state_dir)?;
+        Ok(Self {
+            history,
+            entries: Mutex::default(),
+            stored: Mutex::new(stored),
+        })
+    }
+
+    pub(super) fn ticket(&self, id: &TransferId) -> Option<Ticket> {
+        lock(&self.entries).get(id)?.ticket.clone()
+    }
+
+    pub(super) fn answer(&self, id: &TransferId, accept: bool) -> Result<()> {
+        let answer = lock(&self.entries)
+            .get_mut(id)
+            .and_then(|entry| entry.answer.take());
+        answer
+            .and_then(|answer| answer.send(accept).ok())
+            .ok_or_else(|| {
+                Error::new(
+                    ErrorCode::NotFound,
+                    "That offer no longer waits for an answer.",
+                )
+            })
+    }
+}
+
+/// Lists the stored transfers. Those that were under way when the node last ran are interrupted.
+pub(crate) fn start(core: &Arc<Core>) {
+    let stored = std::mem::take(&mut *lock(&core.transfers.stored));
+    for Record {
+        mut transfer,
+        ticket,
+    } in stored
+    {
+        if !transfer.stage.is_over() && !transfer.stage.is_stopped() {
+            let message = "Nearwave stopped before this transfer ended.";
+            let error = Error::new(ErrorCode::NotRunning, message);
+            transfer.stage = match ticket {
+                Some(_) => TransferStage::Interrupted { error },
+                None => TransferStage::Failed { error },
+            };
+            (transfer.bytes_per_second, transfer.bottleneck) = (None, None);
+        }
+        let entry = Entry {
+            ticket,
+            ..Entry::default()
+        };
+        lock(&core.transfers.entries).insert(transfer.id.clone(), entry);
+        core.update(|state| state.put_transfer(transfer));
+    }
+}
+
+pub(super) fn select(core: &Core, wanted: impl Fn(&Transfer) -> bool) -> Vec<Transfer> {
+    core.watch()
+        .borrow()
+        .transfers
+        .iter()
+        .filter(|it| wanted(it))
+        .cloned()
+        .collect()
+}
+
+/// Drops the oldest ended transfers beyond the limits, but never `newest`, which just ended.
+pub(super) fn trim(core: &Core, newest: &TransferId) {
+    let (mut count, mut text) = (1, 0);
+    let mut surplus = HashSet::new();
+    for transfer in core.watch().borrow().transfers.iter().rev() {
+        if transfer.stage.is_over() && transfer.id != *newest {
+            count += 1;
+            text += transfer
+                .text
+                .iter()
+                .chain(&transfer.notes)
+                .map(String::len)
+                .sum::<usize>();
+            if count > HISTORY || text > HISTORY_TEXT {
+                surplus.insert(transfer.id.clone());
+            }
+        }
+    }
+    if !surplus.is_empty() {
+        drop(forget(core, |transfer| surplus.contains(&transfer.id)));
+    }
+}
+
+pub(super) fn forget<F: Fn(&Transfer) -> bool>(
+    core: &Core,
+    unwanted: F,
+) -> impl Future<Output = Result<()>> + use<F> {
+    let mut ids = Vec::new();
+    core.update(|state| {
+        ids.extend(
+            state
+                .transfers
+                .extract_if(.., |it| unwanted(it))
+                .map(|it| it.id),
+        )
+    });
+    lock(&core.transfers.entries).retain(|id, _| !ids.contains(id));
+    core.transfers.history.change(Change::Remove(ids))
+}
+
+pub(super) fn not_found() -> Error {
+    Error::new(ErrorCode::NotFound, "There is no such transfer.")
+}

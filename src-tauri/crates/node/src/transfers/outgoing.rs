@@ -1,0 +1,238 @@
+//! Sends over Nearwave's own protocol, with one connection after another until it is done.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use nearwave_transfer::{Error as Cause, Halt, Id, Source};
+use tokio::time::{Instant, sleep};
+
+use super::ticket::Sending;
+use super::{RECONNECTING, Ticket, Tracker, explain, ledger};
+use crate::api::{Error, ErrorCode, Link, Payload, Result, Transfer, TransferId, TransferStage};
+use crate::core::Core;
+use crate::identity::random;
+use crate::peers;
+use crate::session::{self, Service};
+use crate::text::harmless;
+
+/// The pause between attempts grows from the first to the second while reconnecting.
+const RETRY: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
+/// An interrupted transfer still looks for the other device this often, for this long.
+const LOOK_EVERY: Duration = Duration::from_secs(15);
+const LOOK_FOR: Duration = Duration::from_secs(24 * 3600);
+/// How often an offer is made if the link breaks before it is accepted.
+const OFFER_ATTEMPTS: u32 = 3;
+
+pub(crate) async fn send(
+    core: &Arc<Core>,
+    to: String,
+    payload: Payload,
+    via: Option<Link>,
+) -> Result<TransferId> {
+    let (paths, text) = match payload {
+        Payload::Files { paths } => (paths, None),
+        Payload::Text { text } => (Vec::new(), Some(text)),
+    };
+    let ticket = Sending {
+        wire: Id(random()),
+        paths,
+        via,
+        accepted: false,
+    };
+    let paths = ticket.paths();
+    check(&paths, text.as_deref())?;
+    let peer = peers::resolve(core, to).await?;
+    if !peer.paired {
+        return Err(peers::not_paired(core, &peer.id));
+    }
+
+    let unfinished = |it: &Transfer| it.peer == peer.id && it.text == text && !it.stage.is_over();
+    for earlier in ledger::select(core, unfinished) {
+        let Some(Ticket::Outgoing(known)) = core.transfers.ticket(&earlier.id) else {
+            continue;
+        };
+        // The same words twice in a row are two messages.
+        if known.paths() == paths && (text.is_none() || earlier.stage.is_stopped()) {
+            let tracker = Tracker::claim(core, &earlier.id, Halt::Leave).await?;
+            if !tracker.transfer().stage.is_over() {
+                return Ok(launch(tracker, Sending { via, ..known }));
+            }
+        }
+    }
+
+    let tracker = Tracker::register(core, &peer, via.unwrap_or(Link::Lan), false).await;
+    tracker.edit(|transfer| {
+        let names = paths.iter().filter_map(|path| path.file_name());
+        let names = names.take(nearwave_transfer::limits::NAMES_SHOWN);
+        transfer.names = names
+            .map(|name| harmless(&name.to_string_lossy()))
+            .collect();
+        transfer.path = ticket.paths.first().cloned();
+        (transfer.is_text, transfer.text) = (text.is_some(), text);
+    });
+    Ok(launch(tracker, ticket))
+}
+
+pub(super) async fn resume(core: &Arc<Core>, id: &TransferId) -> Result<()> {
+    let tracker = Tracker::claim(core, id, Halt::Leave).await?;
+    match tracker.ticket() {
+        Some(Ticket::Outgoing(ticket)) if !tracker.transfer().stage.is_over() => {
+            launch(tracker, ticket);
+            Ok(())
+        }
+        _ => Err(Error::new(
+            ErrorCode::Invalid,
+            "That transfer has already ended.",
+        )),
+    }
+}
+
+/// Refuses what is plainly wrong before the device is even looked for.
+fn check(paths: &[PathBuf], text: Option<&str>) -> Result<()> {
+    let invalid = |message: String| Err(Error::new(ErrorCode::Invalid, harmless(&message)));
+    if paths.is_empty() && text.is_none_or(str::is_empty) {
+        return invalid(Cause::Nothing.to_string());
+    }
+    for path in paths {
+        if !path.is_absolute() {
+            return invalid(format!("{} is not an absolute path.", path.display()));
+        }
+        if let Err(source) = path.metadata() {
+            return invalid(
+                Cause::Read {
+                    path: path.clone(),
+                    source,
+                }
+                .to_string(),
+            );
+        }
+    }
+    text.map(Source::text)
+        .transpose()
+        .map(drop)
+        .map_err(|cause| explain::error(&cause, ""))
+}
+
+fn launch(tracker: Tracker, ticket: Sending) -> TransferId {
+    tracker.set_ticket(Some(Ticket::Outgoing(ticket.clone())));
+    tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
+    tracker.show(TransferStage::Connecting);
+    drop(tracker.save(TransferStage::Connecting));
+    let (core, id) = (tracker.core().clone(), tracker.id());
+    core.spawn(async move {
+        let mut driver = Driver {
+            tracker,
+            ticket,
+            attempts: 0,
+            running: false,
+        };
+        if let Some(stage) = driver.drive().await {
+            driver.tracker.settle(stage).await;
+        }
+    });
+    id
+}
+
+struct Driver {
+    tracker: Tracker,
+    ticket: Sending,
+    /// Attempts since the first that reached the device, and whether one of them got to run.
+    attempts: u32,
+    running: bool,
+}
+
+enum Attempt {
+    /// With the stage to settle in, unless it was halted.
+    Over(Option<TransferStage>),
+    NoLink(Error),
+}
+
+impl Driver {
+    async fn drive(&mut self) -> Option<TransferStage> {
+        let control = self.tracker.control().clone();
+        let source = match self.tracker.transfer().text {
+            Some(text) => Source::text(&text),
+            None => Source::files(self.ticket.paths(), &control).await,
+        };
+        let source = match source {
+            Ok(source) => source,
+            Err(Cause::Halted(_)) => return None,
+            Err(cause) => return Some(self.give_up(explain::error(&cause, ""))),
+        };
+        self.tracker.describe(&source.summary());
+
+        let (mut headway, mut pause) = (Instant::now(), RETRY.0);
+        loop {
+            let before = control.progress().bytes;
+            let error = match self.attempt(&source).await {
+                Attempt::Over(stage) => return stage,
+                Attempt::NoLink(error) => error,
+            };
+            if control.progress().bytes != before || self.attempts == 1 && pause == RETRY.0 {
+                (headway, pause) = (Instant::now(), RETRY.0);
+            }
+            let hopeful = self.running || (1..OFFER_ATTEMPTS).contains(&self.attempts);
+            if !hopeful || headway.elapsed() > LOOK_FOR {
+                return Some(self.give_up(error));
+            }
+            if headway.elapsed() < RECONNECTING {
+                pause = (pause * 2).min(RETRY.1);
+                self.tracker.show(TransferStage::Reconnecting);
+            } else {
+                pause = LOOK_EVERY;
+                self.tracker.show(TransferStage::Interrupted { error });
+            }
+            control.unless_halted(sleep(pause)).await.ok()?;
+        }
+    }
+
+    async fn attempt(&mut self, source: &Source) -> Attempt {
+        let Transfer {
+            peer, peer_name, ..
+        } = self.tracker.transfer();
+        let (tracker, control) = (&self.tracker, self.tracker.control());
+        let connect = session::connect(tracker.core(), &peer, Service::Transfer, self.ticket.via);
+        let session = match control.unless_halted(connect).await {
+            Ok(Ok(session)) => session,
+            Ok(Err(error)) if error.code == ErrorCode::NotPaired => {
+                return Attempt::Over(Some(TransferStage::Failed { error }));
+            }
+            Ok(Err(error)) => {
+                self.attempts += u32::from(self.attempts > 0);
+                return Attempt::NoLink(error);
+            }
+            Err(_) => return Attempt::Over(None),
+        };
+        let automatic = self.attempts > 0;
+        self.attempts += 1;
+        tracker.edit(|transfer| transfer.link = session.link);
+        if !self.running {
+            tracker.show(TransferStage::Offered);
+        }
+        let sent = async {
+            let accepted =
+                nearwave_transfer::offer(session, self.ticket.wire, source, automatic, control)
+                    .await?;
+            (self.running, self.ticket.accepted) = (true, true);
+            tracker.set_ticket(Some(Ticket::Outgoing(self.ticket.clone())));
+            drop(tracker.save(TransferStage::Running));
+            tracker.run(accepted.send()).await
+        };
+        match sent.await {
+            Ok(outcome) => Attempt::Over(Some(tracker.conclude(&outcome))),
+            Err(cause) if cause.is_link_failure() => {
+                Attempt::NoLink(explain::error(&cause, &peer_name))
+            }
+            Err(cause) => Attempt::Over(explain::stage(&cause, &peer_name)),
+        }
+    }
+
+    /// Stays resumable if the other device may hold partial data.
+    fn give_up(&self, error: Error) -> TransferStage {
+        match self.ticket.accepted {
+            true => TransferStage::Interrupted { error },
+            false => TransferStage::Failed { error },
+        }
+    }
+}

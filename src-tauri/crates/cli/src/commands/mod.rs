@@ -1,11 +1,13 @@
 //! One module per subcommand, each with its `Args` and a `run`.
 
+mod health;
 mod pair;
 mod peers;
 mod receive;
 mod send;
 mod serve;
 mod settings;
+mod sink;
 mod transfers;
 mod unpair;
 
@@ -22,6 +24,8 @@ pub(crate) enum Command {
     Send(send::Args),
     Receive(receive::Args),
     Transfers(transfers::Args),
+    Health(health::Args),
+    Sink(sink::Args),
     Settings(settings::Args),
 }
 
@@ -35,6 +39,8 @@ impl Command {
             Self::Send(args) => send::run(args, cx).await,
             Self::Receive(args) => receive::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
+            Self::Health(args) => health::run(args, cx).await,
+            Self::Sink(args) => sink::run(args, cx).await,
             Self::Settings(args) => settings::run(args, cx).await,
         }
     }

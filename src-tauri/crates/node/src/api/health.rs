@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
 use super::{Error, commands};
+pub use crate::health::OpenSink;
 
 commands! {
     HealthCommand, HealthReplies, health;

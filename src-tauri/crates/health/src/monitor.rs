@@ -1,0 +1,165 @@
+//! Samples a radio, and holds the MS-QDP state of each of its interfaces.
+
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use nearwave_proto::qwave::{
+    Answer, Dialect, Interface, Profile, SAMPLE_INTERVAL, Scope, SupportLevel,
+};
+use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
+use tokio_util::sync::CancellationToken;
+
+use crate::lock;
+use crate::meter::Meter;
+use crate::radio::{Card, Radio};
+
+/// How often to look for a change while there is nothing to sample.
+const IDLE_INTERVAL: Duration = Duration::from_secs(2);
+/// How long a query waits for a scan: well inside the initiator's five seconds.
+const SCAN_WAIT: Duration = Duration::from_secs(3);
+/// How long a scan may go on after that, for the next query's sake.
+const SCAN_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// One machine's recent Wi-Fi readings.
+///
+/// Where a method takes an interface, `None` means the first card that has joined a network, and
+/// the name of one that is not wireless gives a wired device's answers.
+pub struct Monitor {
+    radio: Arc<dyn Radio>,
+    cards: Mutex<Vec<Tracked>>,
+    first_reading: CancellationToken,
+}
+
+#[derive(Default)]
+struct Tracked {
+    name: String,
+    meter: Meter,
+    state: Interface,
+    /// Cancelled when the latest scan has ended.
+    scan: Option<CancellationToken>,
+}
+
+impl Monitor {
+    pub fn new(radio: impl Radio) -> Arc<Self> {
+        Arc::new(Self {
+            radio: Arc::new(radio),
+            cards: Mutex::default(),
+            first_reading: CancellationToken::new(),
+        })
+    }
+
+    /// Samples until it is dropped. Nothing is answered before it has begun.
+    pub async fn run(self: Arc<Self>) {
+        let mut ticks = interval(SAMPLE_INTERVAL);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        loop {
+            ticks.tick().await;
+            let cards = self.radio.cards().await;
+            if cards.is_empty() || self.radio.support() != SupportLevel::Runtime {
+                ticks.reset_after(IDLE_INTERVAL);
+            }
+            self.record(cards);
+            self.first_reading.cancel();
+        }
+    }
+
+    /// What a query would get, and the history also while the link is down. `None` if there is no
+    /// such card.
+    pub async fn query(self: &Arc<Self>, interface: Option<&str>, scope: Scope) -> Option<Answer> {
+        self.ready().await;
+        if scope == Scope::Scan {
+            self.scan(interface).await;
+        }
+        self.with_card(interface, |Tracked { state, .. }| {
+            let supported = state.profile().support != SupportLevel::None;
+            Answer {
+                dialect: Dialect::Extended,
+                profile: state.profile().clone(),
+                statistics: supported.then(|| state.statistics()),
+                networks: (supported && scope != Scope::Samples).then(|| state.networks()),
+            }
+        })
+    }
+
+    pub(crate) async fn ready(&self) {
+        self.first_reading.cancelled().await;
+    }
+
+    pub(crate) fn inspect<T>(
+        &self,
+        interface: Option<&str>,
+        mut look: impl FnMut(&Interface) -> T,
+    ) -> T {
+        let wireless = self.with_card(interface, |card| look(&card.state));
+        wireless.unwrap_or_else(|| {
+            let mut wired = Interface::default();
+            wired.set_profile(Profile {
+                support: self.radio.support(),
+                association: None,
+            });
+            look(&wired)
+        })
+    }
+
+    /// Starts a scan if one is due, and waits a little for the one that is under way.
+    pub(crate) async fn scan(self: &Arc<Self>, interface: Option<&str>) {
+        if self.radio.support() == SupportLevel::None {
+            return;
+        }
+        let scan = self.with_card(interface, |card| {
+            if card.state.begin_scan(Instant::now().into_std()) {
+                let ended = card.scan.insert(CancellationToken::new()).clone();
+                tokio::spawn(self.clone().run_scan(card.name.clone(), ended));
+            }
+            card.scan.clone()
+        });
+        if let Some(scan) = scan.flatten() {
+            _ = timeout(SCAN_WAIT, scan.cancelled()).await;
+        }
+    }
+
+    async fn run_scan(self: Arc<Self>, interface: String, ended: CancellationToken) {
+        let scanned = timeout(SCAN_TIMEOUT, self.radio.scan(&interface)).await;
+        match scanned.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+            Ok(found) => _ = self.with_card(Some(&interface), |it| it.state.set_networks(found)),
+            Err(error) => tracing::warn!("{interface} could not scan: {error}"),
+        }
+        ended.cancel();
+    }
+
+    /// Adds a row for each card, and forgets the cards that have gone.
+    fn record(&self, readings: Vec<Card>) {
+        let support = self.radio.support();
+        let mut cards = lock(&self.cards);
+        let mut before = std::mem::take(&mut *cards);
+        for Card { interface, link } in readings {
+            let known = before.iter().position(|card| card.name == interface);
+            let mut card = known.map(|at| before.swap_remove(at)).unwrap_or_default();
+            if support == SupportLevel::Runtime
+                && let Some(row) = card.meter.read(link.as_ref())
+            {
+                card.state.record(row);
+            }
+            card.name = interface;
+            card.state.set_profile(Profile {
+                support,
+                association: link.map(|link| link.association),
+            });
+            cards.push(card);
+        }
+    }
+
+    fn with_card<T>(
+        &self,
+        interface: Option<&str>,
+        work: impl FnOnce(&mut Tracked) -> T,
+    ) -> Option<T> {
+        let mut cards = lock(&self.cards);
+        let mut cards = cards.iter_mut();
+        let card = match interface {
+            Some(name) => cards.find(|card| card.name == name),
+            None => cards.min_by_key(|card| card.state.profile().association.is_none()),
+        };
+        card.map(work)
+    }
+}

@@ -1,0 +1,208 @@
+//! Keeps a report up to date from a device's answers, and puts its status into words.
+
+use std::time::SystemTime;
+
+use nearwave_health::diagnose::diagnose;
+use nearwave_health::{Timeline, networks};
+use nearwave_proto::MacAddress;
+use nearwave_proto::ieee80211::Ssid;
+use nearwave_proto::qwave::{Answer, BssDesc, HISTORY_ROWS, Profile, SupportLevel};
+
+use crate::api::{
+    Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus, HealthUpdate,
+    Mark, Network, Sample, Verdict,
+};
+
+/// The verdict is about the link as it is now: a watch judges as much as a single query holds.
+const JUDGED_SAMPLES: usize = HISTORY_ROWS;
+
+pub(super) struct Reporter {
+    report: HealthReport,
+    timeline: Timeline,
+    /// The last list that came, since most queries do not ask for one.
+    list: Vec<BssDesc>,
+    /// Whether the device says that it keeps a history.
+    keeps_history: bool,
+}
+
+impl Reporter {
+    pub(super) fn new(mut overview: HealthOverview) -> Self {
+        let verdict = describe(&mut overview, false).unwrap_or(diagnose(&[], &[], &[]).verdict);
+        Self {
+            report: HealthReport {
+                overview,
+                samples: Vec::new(),
+                marks: Vec::new(),
+                networks: Vec::new(),
+                findings: Vec::new(),
+                verdict,
+            },
+            timeline: Timeline::default(),
+            list: Vec::new(),
+            keeps_history: false,
+        }
+    }
+
+    pub(super) fn report(&self) -> &HealthReport {
+        &self.report
+    }
+
+    /// Whether the device has only just begun its history, whose first row has no counts.
+    pub(super) fn is_warming_up(&self) -> bool {
+        self.keeps_history && self.report.overview.wireless && self.report.samples.len() < 2
+    }
+
+    /// Takes an answer, or `None` for a machine with no card, and gives what changed.
+    pub(super) fn answered(&mut self, answer: Option<Answer>) -> Option<HealthUpdate> {
+        let Some(answer) = answer else {
+            let overview = self.overview(HealthStatus::NoCard, &Profile::default(), &[]);
+            return self.update(overview, Vec::new(), Default::default());
+        };
+        let news = self.timeline.join(&answer, now_ms());
+        let Answer { profile, statistics, networks: list, .. } = answer;
+        self.keeps_history = profile.support == SupportLevel::Runtime;
+        let status = match (&profile.association, &statistics) {
+            (None, _) => HealthStatus::Wired,
+            (_, None) => HealthStatus::NoDiagnostics,
+            (_, Some(statistics)) if statistics.rows.is_empty() => HealthStatus::NoHistory,
+            _ => HealthStatus::Live,
+        };
+        if list.is_some() || statistics.is_none() {
+            self.list = list.unwrap_or_default();
+        }
+        let networks = networks(&self.list, profile.association.as_ref().map(|it| it.bssid));
+        self.update(self.overview(status, &profile, &networks), networks, news)
+    }
+
+    /// Keeps what was measured before the failure.
+    pub(super) fn failed(&mut self, error: Error) -> Option<HealthUpdate> {
+        let overview = HealthOverview {
+            status: HealthStatus::Unreachable { error },
+            ..self.report.overview.clone()
+        };
+        self.update(overview, self.report.networks.clone(), Default::default())
+    }
+
+    fn overview(
+        &self,
+        status: HealthStatus,
+        profile: &Profile,
+        networks: &[Network],
+    ) -> HealthOverview {
+        let joined = profile.association.as_ref();
+        // A sink that cannot tell which network it is on sends zeroes.
+        let known = joined.filter(|it| it.bssid != MacAddress::default() || !it.ssid.is_empty());
+        HealthOverview {
+            status,
+            wireless: joined.is_some(),
+            ssid: known.map(|it| Ssid(&it.ssid).to_string()),
+            bssid: known.map(|it| it.bssid.to_string()),
+            channel: joined.map(|it| it.channel).filter(|&channel| channel != 0),
+            band: networks.iter().find(|it| it.joined).and_then(|it| it.band),
+            ..self.report.overview.clone()
+        }
+    }
+
+    fn update(
+        &mut self,
+        mut overview: HealthOverview,
+        networks: Vec<Network>,
+        (samples, marks): (Vec<Sample>, Vec<Mark>),
+    ) -> Option<HealthUpdate> {
+        let unmeasured = describe(&mut overview, self.keeps_history);
+        let diagnosis = match (unmeasured, &overview.status) {
+            (None, _) => self.diagnose(&samples, &marks, &networks),
+            // The list alone can show a crowded channel.
+            (Some(verdict), HealthStatus::NoHistory) => Diagnosis {
+                verdict,
+                ..diagnose(&[], &[], &networks)
+            },
+            (Some(verdict), _) => Diagnosis { verdict, findings: Vec::new() },
+        };
+        let old = &self.report;
+        let update = HealthUpdate::Delta {
+            overview: changed(&old.overview, overview),
+            samples,
+            marks,
+            networks: changed(&old.networks, networks),
+            findings: changed(&old.findings, diagnosis.findings),
+            verdict: changed(&old.verdict, diagnosis.verdict),
+        };
+        self.report.apply(update.clone());
+        (update != NO_CHANGE).then_some(update)
+    }
+
+    fn diagnose(&self, samples: &[Sample], marks: &[Mark], networks: &[Network]) -> Diagnosis {
+        let samples = [&self.report.samples, samples].concat();
+        // Drop-outs matter for longer, and count for as long as the report shows them.
+        let since_ms = samples.first().map_or(0, |oldest| oldest.time_ms);
+        let mut marks = [&self.report.marks, marks].concat();
+        marks.retain(|mark| mark.time_ms >= since_ms);
+        let recent = &samples[samples.len().saturating_sub(JUDGED_SAMPLES)..];
+        diagnose(recent, &marks, networks)
+    }
+}
+
+const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
+    overview: None,
+    samples: Vec::new(),
+    marks: Vec::new(),
+    networks: None,
+    findings: None,
+    verdict: None,
+};
+
+/// Sets the explanation of a status that gives no samples to judge, and gives it as a verdict too.
+fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdict> {
+    overview.explanation = None;
+    let local = overview.source == HealthSource::Local;
+    let who = if local { "This machine" } else { &overview.device };
+    let (summary, advice) = match &overview.status {
+        HealthStatus::Live => return None,
+        HealthStatus::Connecting => ("is being measured", "The first readings take a moment."),
+        HealthStatus::NoCard => (
+            "has no Wi-Fi card",
+            "You can still measure a paired device, or any qWave device by its address.",
+        ),
+        HealthStatus::Wired if local => (
+            "is not connected to Wi-Fi",
+            "Join a wireless network to measure it.",
+        ),
+        HealthStatus::Wired => (
+            "is on a wired connection",
+            "It is not using Wi-Fi to reach this device, so there is no signal to measure.",
+        ),
+        HealthStatus::NoHistory if keeps_history => (
+            "has no history yet",
+            "Its readings appear once it has recorded some.",
+        ),
+        HealthStatus::NoHistory => (
+            "keeps no history of its Wi-Fi",
+            "It tells which networks it hears, but has no signal or error readings to chart.",
+        ),
+        HealthStatus::NoDiagnostics if local => (
+            "is on Wi-Fi, but Nearwave cannot read its card",
+            "`iw dev` and `wavemon` can show the signal.",
+        ),
+        HealthStatus::NoDiagnostics => (
+            "is on Wi-Fi, but offers no readings",
+            "Measure the link on that device itself.",
+        ),
+        HealthStatus::Unreachable { error } => ("is not giving readings", error.message.as_str()),
+    };
+    let (summary, advice) = (format!("{who} {summary}."), advice.to_owned());
+    overview.explanation = Some(match overview.status {
+        HealthStatus::Unreachable { .. } => advice.clone(),
+        _ => format!("{summary} {advice}"),
+    });
+    Some(Verdict { grade: Grade::Unknown, summary, advice: Some(advice) })
+}
+
+fn changed<T: PartialEq>(old: &T, new: T) -> Option<T> {
+    (*old != new).then_some(new)
+}
+
+fn now_ms() -> u64 {
+    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    since_epoch.as_millis() as u64
+}

@@ -91,6 +91,8 @@ class Sink:
     source     if given, sample number -> Row, and each Collect Data first records four more rows
     trickle    send one byte at a time
     requests   how often each request id has come
+
+    `before_collect` is called as each Collect Data arrives.
     """
 
     def __init__(self, listener, *, joined=HOME, networks=None, level=RUNTIME, source=None):
@@ -98,6 +100,7 @@ class Sink:
         self.networks = [HOME, NEIGHBOUR] if networks is None else networks
         self.level = level
         self.source = source
+        self.before_collect = lambda: None
         self.replies = {}
         self.trickle = False
         self.requests = Counter()
@@ -171,6 +174,7 @@ class Sink:
 
     def _history(self):
         """Section 2.2.2.4, with the L flag set and the error models left at zero."""
+        self.before_collect()
         if self.source:
             self.record([self.source(len(self._rows) + n) for n in range(4)])
         keeps_history = self.level == RUNTIME and self.joined

@@ -28,7 +28,10 @@ impl Meter {
                 Self::Lost => None,
             };
             *self = Self::Lost;
-            return Some(Row { event, ..Row::default() });
+            return Some(Row {
+                event,
+                ..Row::default()
+            });
         };
         // Counts belong to one association, so they say nothing across a change of it.
         let (counters, event) = match *self {

@@ -143,7 +143,14 @@ pub fn networks(list: &[BssDesc], joined: Option<MacAddress>) -> Vec<Network> {
         let mhz = frequency_mhz(bss);
         Network {
             joined: Some(bss.bssid) == joined,
-            ..Network::new(bss.bssid, &bss.ssid, mhz, bss.rssi_dbm, &bss.elements, bss.privacy)
+            ..Network::new(
+                bss.bssid,
+                &bss.ssid,
+                mhz,
+                bss.rssi_dbm,
+                &bss.elements,
+                bss.privacy,
+            )
         }
     };
     let mut networks: Vec<_> = list.iter().map(network).collect();

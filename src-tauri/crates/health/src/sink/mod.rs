@@ -78,7 +78,10 @@ impl Sink {
                         true => *due.get_or_insert(Instant::now() + STALL_TIMEOUT),
                         false => Instant::now() + IDLE_TIMEOUT,
                     };
-                    match (timeout_at(deadline, stream.read(&mut buffer)).await, partial) {
+                    match (
+                        timeout_at(deadline, stream.read(&mut buffer)).await,
+                        partial,
+                    ) {
                         (Ok(Ok(0)) | Err(_), false) => return Ok(()),
                         (Ok(Ok(0)), true) => return Err(Error::Closed),
                         (Err(_), true) => return Err(Error::Stalled),

@@ -61,12 +61,16 @@ mod tests {
     use super::*;
 
     fn lost(seats: &[Seat]) -> Vec<usize> {
-        (0..seats.len()).filter(|&at| seats[at].0.is_cancelled()).collect()
+        (0..seats.len())
+            .filter(|&at| seats[at].0.is_cancelled())
+            .collect()
     }
 
     fn take(seats: &Seats, hosts: &[(u8, usize)]) -> Vec<Seat> {
         let takers = hosts.iter().flat_map(|&(host, count)| vec![host; count]);
-        takers.map(|host| seats.take([192, 0, 2, host].into())).collect()
+        takers
+            .map(|host| seats.take([192, 0, 2, host].into()))
+            .collect()
     }
 
     #[test]

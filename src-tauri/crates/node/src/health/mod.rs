@@ -60,7 +60,10 @@ pub(crate) async fn serve(core: &Arc<Core>, session: Session) {
     let interface = (!core.config.simulated).then(|| net::interface_of(session.local));
     let interface = interface.map(Option::unwrap_or_default);
     let from = session.remote.ip();
-    let served = core.health.paired.serve(session, from, interface.as_deref());
+    let served = core
+        .health
+        .paired
+        .serve(session, from, interface.as_deref());
     open::log_end(from, served.await);
 }
 
@@ -119,7 +122,12 @@ async fn watch(
         if let Some(update) = update {
             _ = updates.send(update).await;
         }
-        sleep(if gives_readings { POLL_INTERVAL } else { RETRY_INTERVAL }).await;
+        sleep(if gives_readings {
+            POLL_INTERVAL
+        } else {
+            RETRY_INTERVAL
+        })
+        .await;
     }
 }
 
@@ -138,7 +146,10 @@ struct Schedule {
 
 impl Schedule {
     fn new(now: Instant) -> Self {
-        Self { scan: now, list: now }
+        Self {
+            scan: now,
+            list: now,
+        }
     }
 
     fn next(&mut self, now: Instant) -> Scope {

@@ -9,8 +9,8 @@ use nearwave_proto::ieee80211::Ssid;
 use nearwave_proto::qwave::{Answer, BssDesc, HISTORY_ROWS, Profile, SupportLevel};
 
 use crate::api::{
-    Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus, HealthUpdate,
-    Mark, Network, Sample, Verdict,
+    Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus,
+    HealthUpdate, Mark, Network, Sample, Verdict,
 };
 
 /// The verdict is about the link as it is now: a watch judges as much as a single query holds.
@@ -59,7 +59,12 @@ impl Reporter {
             return self.update(overview, Vec::new(), Default::default());
         };
         let news = self.timeline.join(&answer, now_ms());
-        let Answer { profile, statistics, networks: list, .. } = answer;
+        let Answer {
+            profile,
+            statistics,
+            networks: list,
+            ..
+        } = answer;
         self.keeps_history = profile.support == SupportLevel::Runtime;
         let status = match (&profile.association, &statistics) {
             (None, _) => HealthStatus::Wired,
@@ -117,7 +122,10 @@ impl Reporter {
                 verdict,
                 ..diagnose(&[], &[], &networks)
             },
-            (Some(verdict), _) => Diagnosis { verdict, findings: Vec::new() },
+            (Some(verdict), _) => Diagnosis {
+                verdict,
+                findings: Vec::new(),
+            },
         };
         let old = &self.report;
         let update = HealthUpdate::Delta {
@@ -156,7 +164,11 @@ const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
 fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdict> {
     overview.explanation = None;
     let local = overview.source == HealthSource::Local;
-    let who = if local { "This machine" } else { &overview.device };
+    let who = if local {
+        "This machine"
+    } else {
+        &overview.device
+    };
     let (summary, advice) = match &overview.status {
         HealthStatus::Live => return None,
         HealthStatus::Connecting => ("is being measured", "The first readings take a moment."),
@@ -195,7 +207,11 @@ fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdic
         HealthStatus::Unreachable { .. } => advice.clone(),
         _ => format!("{summary} {advice}"),
     });
-    Some(Verdict { grade: Grade::Unknown, summary, advice: Some(advice) })
+    Some(Verdict {
+        grade: Grade::Unknown,
+        summary,
+        advice: Some(advice),
+    })
 }
 
 fn changed<T: PartialEq>(old: &T, new: T) -> Option<T> {

@@ -39,7 +39,12 @@ impl<'a> Source<'a> {
                 sink => (harmless(text), Some(sink)),
             },
         };
-        Ok(Self { core, name, remote, session: None })
+        Ok(Self {
+            core,
+            name,
+            remote,
+            session: None,
+        })
     }
 
     /// What is known before the first answer.
@@ -156,5 +161,8 @@ fn explain(who: &str, error: &SessionError) -> Error {
             "Check that it is still on this network and is a qWave (MS-QDP) device.",
         ),
     };
-    Error::new(code, format!("{who} could not be measured: {error}. {remedy}"))
+    Error::new(
+        code,
+        format!("{who} could not be measured: {error}. {remedy}"),
+    )
 }

@@ -6,7 +6,9 @@ use crate::testing::{TestNode, paired};
 fn an_hours_watch_asks_for_twelve_scans() {
     let start = Instant::now();
     let mut schedule = Schedule::new(start);
-    let scopes: Vec<_> = (0..7200).map(|poll| schedule.next(start + POLL_INTERVAL * poll)).collect();
+    let scopes: Vec<_> = (0..7200)
+        .map(|poll| schedule.next(start + POLL_INTERVAL * poll))
+        .collect();
     let count = |wanted| scopes.iter().filter(|scope| **scope == wanted).count();
     assert_eq!(scopes[0], Scope::Scan);
     assert_eq!((count(Scope::Scan), count(Scope::Networks)), (12, 348));
@@ -18,7 +20,10 @@ async fn a_paired_device_is_known_by_name_and_by_address() {
     for target in ["b".to_owned(), b.address(), "127.0.0.1".to_owned()] {
         let overview = a.client.health(Some(target)).await.unwrap().overview;
         assert_eq!(overview.device, "B");
-        assert_eq!((overview.source, overview.status), (HealthSource::Paired, HealthStatus::Wired));
+        assert_eq!(
+            (overview.source, overview.status),
+            (HealthSource::Paired, HealthStatus::Wired)
+        );
     }
 }
 
@@ -31,7 +36,9 @@ async fn a_simulated_device_streams_labelled_readings_inside_tls() {
     user.client.answer_pairing(pairing, true).await.unwrap();
     user.outcome(pairing).await;
 
-    let topic = Topic::Health { target: Some(demo.name) };
+    let topic = Topic::Health {
+        target: Some(demo.name),
+    };
     let mut updates = user.client.subscribe(&topic).await.unwrap();
     let HealthUpdate::Snapshot { mut report } = updates.next().await.unwrap() else {
         panic!("a snapshot comes first");

@@ -128,7 +128,9 @@ impl Initiator {
                 match self.scope {
                     Scope::Samples => {}
                     Scope::Networks => self.send(&[Request::GetBssList], now),
-                    Scope::Scan => self.send(&[Request::ForceBssListScan, Request::GetBssList], now),
+                    Scope::Scan => {
+                        self.send(&[Request::ForceBssListScan, Request::GetBssList], now)
+                    }
                 }
             }
             (Request::GetBssList, Some(answer)) => {

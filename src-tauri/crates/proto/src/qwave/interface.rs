@@ -42,7 +42,8 @@ impl Interface {
         push_within(&mut self.rows, row, HISTORY_ROWS);
         let counters = row.counters;
         self.send_scores.add(counters.retries, counters.transmitted);
-        self.receive_scores.add(counters.fcs_errors, counters.received);
+        self.receive_scores
+            .add(counters.fcs_errors, counters.received);
         self.sample_index = self.sample_index.wrapping_add(1);
     }
 
@@ -62,7 +63,9 @@ impl Interface {
     /// Whether a scan may start now (3.2.5.4). It counts from here even if it fails, so that no
     /// number of requests keeps the radio busy.
     pub fn begin_scan(&mut self, now: Instant) -> bool {
-        let due = self.last_scan.is_none_or(|last| now >= last + SCAN_INTERVAL);
+        let due = self
+            .last_scan
+            .is_none_or(|last| now >= last + SCAN_INTERVAL);
         if due {
             self.last_scan = Some(now);
         }

@@ -22,7 +22,9 @@ pub enum Step {
     /// Scan if [`Interface::begin_scan`] allows it, and wait for less than the initiator's timer.
     Scan,
     /// Wait for input. `partial` is set when the initiator still owes the rest of a message.
-    Receive { partial: bool },
+    Receive {
+        partial: bool,
+    },
 }
 
 impl SinkSession {

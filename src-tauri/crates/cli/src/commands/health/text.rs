@@ -19,8 +19,12 @@ type Quantity = (&'static str, fn(&[Sample]) -> (String, Option<f64>));
 const QUANTITIES: [Quantity; 4] = [
     ("Signal", signal),
     ("Link speed", link_speed),
-    ("Retries", |all| ratio(all, |it| it.retries.zip(it.transmitted))),
-    ("FCS errors", |all| ratio(all, |it| it.fcs_errors.zip(it.received))),
+    ("Retries", |all| {
+        ratio(all, |it| it.retries.zip(it.transmitted))
+    }),
+    ("FCS errors", |all| {
+        ratio(all, |it| it.fcs_errors.zip(it.received))
+    }),
 ];
 
 pub(super) fn report(report: &HealthReport) -> String {
@@ -28,16 +32,25 @@ pub(super) fn report(report: &HealthReport) -> String {
     if let [first, .., last] = &report.samples[..] {
         let seconds = last.time_ms.saturating_sub(first.time_ms).div_ceil(1000);
         let rows = QUANTITIES.map(|(name, of)| {
-            [name.to_owned(), of(&report.samples).0, chart(&report.samples, of)]
+            [
+                name.to_owned(),
+                of(&report.samples).0,
+                chart(&report.samples, of),
+            ]
         });
-        parts.push(table(["READING", "AVERAGE", &format!("LAST {seconds} S")], rows));
+        parts.push(table(
+            ["READING", "AVERAGE", &format!("LAST {seconds} S")],
+            rows,
+        ));
     }
     parts.extend(report.findings.iter().map(|it| {
         let lines = [&it.summary, &it.evidence, &it.advice].map(|line| harmless(line));
         format!("{}: {}", style(it.severity).bold(), lines.join("\n  "))
     }));
     if !report.networks.is_empty() {
-        let heading = ["", "NETWORK", "SIGNAL", "CHANNEL", "WIDTH", "SECURITY", "BSSID"];
+        let heading = [
+            "", "NETWORK", "SIGNAL", "CHANNEL", "WIDTH", "SECURITY", "BSSID",
+        ];
         parts.push(table(heading, report.networks.iter().map(network)));
     }
     parts.join("\n\n")
@@ -45,7 +58,9 @@ pub(super) fn report(report: &HealthReport) -> String {
 
 /// The verdict, its remedy, and what the device is connected to.
 pub(super) fn headline(report: &HealthReport) -> String {
-    let HealthReport { overview, verdict, .. } = report;
+    let HealthReport {
+        overview, verdict, ..
+    } = report;
     let summary = style(harmless(&verdict.summary)).bold();
     let summary = match verdict.grade {
         Grade::Good => summary.green(),
@@ -87,7 +102,12 @@ fn network(network: &Network) -> [String; 7] {
         if network.joined { "*" } else { "" }.to_owned(),
         name(&network.ssid),
         or_dash(network.rssi_dbm.map(|dbm| format!("{dbm} dBm"))),
-        or_dash(network.channel.zip(network.band).map(|(n, band)| format!("{n} ({band})"))),
+        or_dash(
+            network
+                .channel
+                .zip(network.band)
+                .map(|(n, band)| format!("{n} ({band})")),
+        ),
         or_dash(network.width_mhz.map(|mhz| format!("{mhz} MHz"))),
         or_dash(network.security.map(|security| security.to_string())),
         network.bssid.to_string(),
@@ -102,7 +122,9 @@ fn name(ssid: &str) -> String {
 fn chart(samples: &[Sample], of: fn(&[Sample]) -> (String, Option<f64>)) -> String {
     let bar = |height: f64| BARS[(height.clamp(0.0, 1.0) * 7.0).round() as usize];
     let columns = samples.chunks(samples.len().div_ceil(CHART_WIDTH));
-    columns.map(|column| of(column).1.map_or(' ', bar)).collect()
+    columns
+        .map(|column| of(column).1.map_or(' ', bar))
+        .collect()
 }
 
 /// Charted from -90 to -30 dBm.

@@ -23,8 +23,14 @@ fn statistics_are_laid_out_by_column() {
         congested: true,
         reports_link_speed: false,
         sample_index: 7,
-        receive_errors: ErrorModel { average: 0xa, mean_square: 0xc },
-        send_errors: ErrorModel { average: 0xb, mean_square: 0xd },
+        receive_errors: ErrorModel {
+            average: 0xa,
+            mean_square: 0xc,
+        },
+        send_errors: ErrorModel {
+            average: 0xb,
+            mean_square: 0xd,
+        },
         rows: vec![row(1, 3, 5, 7), row(2, 4, 6, 8)],
     };
     let wire = bytes(
@@ -53,15 +59,27 @@ fn a_hidden_name_is_sent_as_one_zero_byte_and_accepted_as_none() {
     let sent = BssDesc::encode_list(&hidden, Dialect::Standard);
     assert_eq!(sent[16..21], [0, 0, 0, 1, 0]);
     let unnamed = [&[0, 0, 0, 36][..], &[0; 32]].concat();
-    assert_eq!(BssDesc::decode_list(&unnamed, Dialect::Standard), Ok(hidden));
+    assert_eq!(
+        BssDesc::decode_list(&unnamed, Dialect::Standard),
+        Ok(hidden)
+    );
 }
 
 #[test]
 fn the_standard_dialect_saturates_the_link_speed_and_zeroes_the_unknown() {
-    let fast = Row { link_speed_bps: Some(5_800_000_000), ..Row::default() };
-    let sent = Statistics { rows: vec![fast], ..Statistics::default() };
+    let fast = Row {
+        link_speed_bps: Some(5_800_000_000),
+        ..Row::default()
+    };
+    let sent = Statistics {
+        rows: vec![fast],
+        ..Statistics::default()
+    };
     let wire = sent.encode(Dialect::Standard);
-    assert_eq!(wire[24..], bytes("00000000 ffffffff 00000000 00000000 00000000 00000000"));
+    assert_eq!(
+        wire[24..],
+        bytes("00000000 ffffffff 00000000 00000000 00000000 00000000")
+    );
 }
 
 #[test]
@@ -97,7 +115,7 @@ prop_compose! {
 
 prop_compose! {
     fn any_network()(
-        (bssid, channel, frequency_khz, rssi_dbm, privacy) in any::<(_, _, _, _, _)>(),
+        (bssid, channel, frequency_khz, rssi_dbm, privacy) in any::<([u8; 6], u8, u32, i32, Option<bool>)>(),
         ssid in vec(1..=255u8, 0..=32),
         elements in vec(any::<u8>(), 0..40),
     ) -> BssDesc {

@@ -20,8 +20,15 @@ fn the_history_keeps_the_last_120_rows() {
 
 #[test]
 fn the_models_score_only_rows_of_100_frames() {
-    let statistics = after([row(10, 100, 99, 99), row(60, 200, 5, 100), row(43, 39, 0, 0)]);
-    let model = |average, mean_square| ErrorModel { average, mean_square };
+    let statistics = after([
+        row(10, 100, 99, 99),
+        row(60, 200, 5, 100),
+        row(43, 39, 0, 0),
+    ]);
+    let model = |average, mean_square| ErrorModel {
+        average,
+        mean_square,
+    };
     assert_eq!(statistics.send_errors, model(200_000, 50_000));
     assert_eq!(statistics.receive_errors, model(50_000, 2_500));
 }
@@ -37,7 +44,10 @@ fn the_models_forget_all_but_100_scores() {
 
 #[test]
 fn the_flags_follow_what_the_radio_reports() {
-    let busy = Row { channel_busy_percent: Some(85), ..Row::default() };
+    let busy = Row {
+        channel_busy_percent: Some(85),
+        ..Row::default()
+    };
     assert!(!after([busy; 7]).congested);
     assert!(after([busy; 8]).congested);
     assert!(!after([busy; 8]).reports_link_speed);
@@ -49,8 +59,14 @@ fn only_a_wireless_runtime_sink_sends_rows() {
     let mut interface = wireless();
     assert_eq!(interface.collect_data().rows.len(), 1);
     for profile in [
-        Profile { support: SupportLevel::Static, ..home() },
-        Profile { association: None, ..home() },
+        Profile {
+            support: SupportLevel::Static,
+            ..home()
+        },
+        Profile {
+            association: None,
+            ..home()
+        },
     ] {
         interface.set_profile(profile);
         assert_eq!(interface.collect_data().rows, []);
@@ -67,7 +83,10 @@ fn scans_are_60_seconds_apart() {
 #[test]
 fn a_full_message_keeps_the_joined_network_and_the_strongest() {
     let mut interface = wireless();
-    let large = |n: u8| BssDesc { elements: vec![0; 400], ..network(n, i32::from(n / 3) - 100) };
+    let large = |n: u8| BssDesc {
+        elements: vec![0; 400],
+        ..network(n, i32::from(n / 3) - 100)
+    };
     interface.set_networks((0..=255).map(large).collect());
     let body = BssDesc::encode_list(&interface.networks(), Dialect::Standard);
     let sent = BssDesc::decode_list(&body, Dialect::Standard).unwrap();

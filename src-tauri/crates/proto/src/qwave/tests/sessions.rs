@@ -80,13 +80,22 @@ fn a_wireless_sink_is_queried_as_in_example_1() {
 #[test]
 fn a_query_ends_at_a_sink_that_is_wired_or_has_no_diagnostics() {
     for profile in [
-        Profile { association: None, ..home() },
-        Profile { support: SupportLevel::None, ..home() },
+        Profile {
+            association: None,
+            ..home()
+        },
+        Profile {
+            support: SupportLevel::None,
+            ..home()
+        },
     ] {
         let mut pair = Pair::standard(wireless());
         pair.interface.set_profile(profile.clone());
         let answer = pair.query(Scope::Scan);
-        assert_eq!((answer.profile, answer.statistics, answer.networks), (profile, None, None));
+        assert_eq!(
+            (answer.profile, answer.statistics, answer.networks),
+            (profile, None, None)
+        );
         assert_eq!(pair.sent.len(), 1);
     }
 }
@@ -130,7 +139,10 @@ fn the_timer_restarts_with_each_request_and_not_with_each_response() {
         assert_eq!(initiator.poll_answer(), None);
     }
     assert_eq!(initiator.handle_timeout(at(12)), Ok(()));
-    assert_eq!(initiator.handle_timeout(at(13)), Err(Error::TimedOut(Request::GetBssList)));
+    assert_eq!(
+        initiator.handle_timeout(at(13)),
+        Err(Error::TimedOut(Request::GetBssList))
+    );
 }
 
 #[test]
@@ -141,8 +153,14 @@ fn an_initiator_refuses_what_is_malformed_or_out_of_turn() {
         ("96000002", Error::Version(2)),
         ("96000003 96000003", Error::Unexpected(3)),
         ("96000003 ffff000c", Error::Unexpected(0x0c)),
-        ("96000003 0007000a", DecodeError::Invalid("Message_Size").into()),
-        ("96000003 0008000a00000000", DecodeError::Truncated("Diag_Support_Level").into()),
+        (
+            "96000003 0007000a",
+            DecodeError::Invalid("Message_Size").into(),
+        ),
+        (
+            "96000003 0008000a00000000",
+            DecodeError::Truncated("Diag_Support_Level").into(),
+        ),
     ] {
         assert_eq!(asking(now).handle_input(&bytes(input), now), Err(error));
     }
@@ -156,11 +174,17 @@ fn a_sink_refuses_what_is_malformed_or_out_of_turn() {
         ("96000004", Error::Version(4)),
         ("96000003 96000003", Error::Unexpected(3)),
         ("96000003 0008000a", Error::Unexpected(0x0a)),
-        ("96000003 ffff0009", DecodeError::Invalid("Message_Size").into()),
+        (
+            "96000003 ffff0009",
+            DecodeError::Invalid("Message_Size").into(),
+        ),
     ] {
         let mut sink = SinkSession::new(Dialect::Standard);
         sink.handle_input(&bytes(input));
-        assert_eq!((0..2).find_map(|_| sink.poll(&wireless()).err()), Some(error));
+        assert_eq!(
+            (0..2).find_map(|_| sink.poll(&wireless()).err()),
+            Some(error)
+        );
     }
 }
 

@@ -16,6 +16,8 @@ mod manifest;
 mod outcome;
 mod receive;
 mod send;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use self::channel::Stream;

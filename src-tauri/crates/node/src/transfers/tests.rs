@@ -1,3 +1,5 @@
+//! Both nodes share the test's thread, so a transfer cannot end while the test waits for its turn.
+
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -10,7 +12,7 @@ use crate::testing::{TestNode, paired};
 const HUGE: u64 = 1 << 30;
 const LARGE: u64 = 192 << 20;
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn an_accepted_folder_arrives_and_stays_in_the_history() {
     let (a, b) = paired().await;
     let folder = a.home().join("trip\u{1b}[2J");
@@ -36,7 +38,7 @@ async fn an_accepted_folder_arrives_and_stays_in_the_history() {
     assert_eq!(b.restart().await.state().transfers, []);
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn text_shows_only_once_accepted() {
     let (a, b) = paired().await;
     for (accept, stage, text) in [
@@ -56,7 +58,7 @@ async fn text_shows_only_once_accepted() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn what_cannot_be_sent_is_refused_at_once() {
     let (a, stranger) = (TestNode::start("A").await, TestNode::start("S").await);
     let text = |text: String| Payload::Text { text };
@@ -85,7 +87,7 @@ async fn what_cannot_be_sent_is_refused_at_once() {
     assert_eq!(a.state().transfers, []);
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn an_offer_too_large_for_the_disk_fails_on_both_sides_unasked() {
     let (a, b) = paired().await;
     let id = send(&a, &b, &sparse(&a, 8 << 40)).await;
@@ -97,7 +99,7 @@ async fn an_offer_too_large_for_the_disk_fails_on_both_sides_unasked() {
     first(&b, full).await;
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn waiting_offers_are_capped() {
     let (a, b) = paired().await;
     for count in 1..=OFFERS {
@@ -113,7 +115,7 @@ async fn waiting_offers_are_capped() {
     assert!(error.message.contains("limit of 8"), "{error}");
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn cancel_from_either_side_ends_both_and_removes_partial_data() {
     let (a, b) = paired().await;
     let source = sparse(&a, HUGE);
@@ -127,7 +129,7 @@ async fn cancel_from_either_side_ends_both_and_removes_partial_data() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn a_pause_outlasts_a_restart_and_the_receiver_can_resume_it() {
     let (a, b) = paired().await;
     let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
@@ -147,7 +149,7 @@ async fn a_pause_outlasts_a_restart_and_the_receiver_can_resume_it() {
     assert!(sent.bytes_sent < LARGE);
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn it_goes_on_by_itself_when_the_receiver_is_back_on_another_port() {
     let (a, b) = paired().await;
     let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
@@ -160,7 +162,7 @@ async fn it_goes_on_by_itself_when_the_receiver_is_back_on_another_port() {
     assert_eq!(downloads(&b), [b.downloads().join("sparse")]);
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
     let (a, b) = paired().await;
     let source = sparse(&a, LARGE);
@@ -177,7 +179,7 @@ async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
     );
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn a_source_that_changed_during_a_pause_is_a_new_offer() {
     let (a, b) = paired().await;
     let source = sparse(&a, HUGE);
@@ -197,7 +199,7 @@ async fn a_source_that_changed_during_a_pause_is_a_new_offer() {
     assert_eq!(fs::read(b.downloads().join("sparse")).unwrap(), b"other");
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn unpairing_ends_a_transfer_and_removes_its_partial_data() {
     let (a, b) = paired().await;
     let (out, inc) = under_way(&a, &b, &sparse(&a, HUGE)).await;
@@ -212,7 +214,7 @@ async fn unpairing_ends_a_transfer_and_removes_its_partial_data() {
     assert_eq!(downloads(&b), [] as [PathBuf; 0]);
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn several_run_at_once_in_both_directions() {
     let (a, b) = paired().await;
     let mut sends = Vec::new();
@@ -234,7 +236,7 @@ async fn several_run_at_once_in_both_directions() {
     }
 }
 
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 async fn the_history_keeps_only_the_latest() {
     let a = TestNode::start("A").await;
     let peer = a.client.start_demo().await.unwrap();

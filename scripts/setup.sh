@@ -14,6 +14,7 @@ BUILD_PACKAGES=(
   "build-essential               command -v cc"
   "pkg-config                    command -v pkg-config"
   "libwebkit2gtk-4.1-dev         pkg-config --exists webkit2gtk-4.1"
+  "xdg-utils                     command -v xdg-open"
   "libdbus-1-dev                 pkg-config --exists dbus-1"
   "libayatana-appindicator3-dev  pkg-config --exists ayatana-appindicator3-0.1"
 )

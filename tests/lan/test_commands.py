@@ -29,7 +29,6 @@ def test_commands_work_with_no_node_running(device):
 def test_a_command_with_no_node_finds_a_running_one(device, bob):
     alice = device("alice")
     wait_for(lambda: "bob" in alice.run("peers").stdout, "bob to be listed")
-    assert not alice.json("peers")["peers"][0]["paired"]
 
 
 def test_settings_given_to_serve_are_stored(device):

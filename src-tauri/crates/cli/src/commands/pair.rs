@@ -102,7 +102,9 @@ async fn answer(client: &Client, id: PairingId, same: bool) -> Result<()> {
 /// Declines, and stays until the other side has been told: the node may end with this command.
 async fn withdraw(client: Client, id: PairingId) -> Result<()> {
     client.answer_pairing(id, false).await?;
-    reach(&mut client.watch().await?, id, PairingStage::is_over).await.map(drop)
+    reach(&mut client.watch().await?, id, PairingStage::is_over)
+        .await
+        .map(drop)
 }
 
 async fn reach(

@@ -78,7 +78,7 @@ async fn list(cx: &Context, client: &Client) -> Result<()> {
 fn row(transfer: &Transfer) -> [String; 4] {
     let direction = if transfer.incoming { "from" } else { "to" };
     [
-        text(&transfer.id).chars().take(SHORT_ID).collect(),
+        transfer.id.to_string().chars().take(SHORT_ID).collect(),
         format!("{direction} {}", words::other_end(transfer)),
         words::contents(transfer),
         words::stage(transfer),
@@ -88,7 +88,7 @@ fn row(transfer: &Transfer) -> [String; 4] {
 async fn find(client: &Client, start: &str) -> Result<TransferId> {
     let watch = client.watch().await?;
     let ids = watch.state().transfers.iter().map(|transfer| &transfer.id);
-    let matching = ids.filter(|id| !start.is_empty() && text(id).starts_with(start));
+    let matching = ids.filter(|id| !start.is_empty() && id.to_string().starts_with(start));
     match matching.collect::<Vec<_>>()[..] {
         [id] => Ok(id.clone()),
         [] => Err(Error::new(
@@ -96,13 +96,9 @@ async fn find(client: &Client, start: &str) -> Result<TransferId> {
             format!("No transfer has the id {start:?}. `nearwave transfers` lists them."),
         )),
         ref several => {
-            let several: Vec<_> = several.iter().map(|id| text(id)).collect();
+            let several: Vec<_> = several.iter().map(ToString::to_string).collect();
             let message = format!("{start:?} starts several ids: {}.", several.join(", "));
             Err(Error::new(ErrorCode::Ambiguous, message))
         }
     }
-}
-
-fn text(id: &TransferId) -> String {
-    json!(id).as_str().unwrap_or_default().to_owned()
 }

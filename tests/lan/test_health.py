@@ -123,6 +123,12 @@ def test_a_sink_without_samples_is_explained(laptop, tv, sink, change, kind, wor
     assert (report["samples"], len(report["networks"])) == ([], networks)
 
 
+def test_this_machine_always_has_a_report(laptop):
+    report = laptop.json("health")
+    assert (report["device"], report["source"], report["simulated"]) == ("laptop", "local", False)
+    assert report["samples"] or report["explanation"]
+
+
 def test_a_host_with_no_sink_is_explained(laptop, tv):
     error = laptop.error("health", tv.interface.ipv4)
     assert error["code"] == "unreachable"

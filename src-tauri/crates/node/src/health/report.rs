@@ -9,12 +9,9 @@ use nearwave_proto::ieee80211::Ssid;
 use nearwave_proto::qwave::{Answer, BssDesc, HISTORY_ROWS, Profile, SupportLevel};
 
 use crate::api::{
-    Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus,
-    HealthUpdate, Mark, Network, Sample, Verdict,
+    Diagnosis, Error, Finding, FindingId, Grade, HealthOverview, HealthReport, HealthSource,
+    HealthStatus, HealthUpdate, Mark, Network, Sample, Verdict,
 };
-
-/// The verdict is about the link as it is now: a watch judges as much as a single query holds.
-const JUDGED_SAMPLES: usize = HISTORY_ROWS;
 
 pub(super) struct Reporter {
     report: HealthReport,
@@ -116,7 +113,11 @@ impl Reporter {
     ) -> Option<HealthUpdate> {
         let unmeasured = describe(&mut overview, self.keeps_history);
         let diagnosis = match (unmeasured, &overview.status) {
-            (None, _) => self.diagnose(&samples, &marks, &networks),
+            (None, _) => judge(
+                &[&self.report.samples[..], &samples].concat(),
+                &[&self.report.marks[..], &marks].concat(),
+                &networks,
+            ),
             // The list alone can show a crowded channel.
             (Some(verdict), HealthStatus::NoHistory) => Diagnosis {
                 verdict,
@@ -139,16 +140,6 @@ impl Reporter {
         self.report.apply(update.clone());
         (update != NO_CHANGE).then_some(update)
     }
-
-    fn diagnose(&self, samples: &[Sample], marks: &[Mark], networks: &[Network]) -> Diagnosis {
-        let samples = [&self.report.samples, samples].concat();
-        // Drop-outs matter for longer, and count for as long as the report shows them.
-        let since_ms = samples.first().map_or(0, |oldest| oldest.time_ms);
-        let mut marks = [&self.report.marks, marks].concat();
-        marks.retain(|mark| mark.time_ms >= since_ms);
-        let recent = &samples[samples.len().saturating_sub(JUDGED_SAMPLES)..];
-        diagnose(recent, &marks, networks)
-    }
 }
 
 const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
@@ -159,6 +150,21 @@ const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
     findings: None,
     verdict: None,
 };
+
+/// Judges the link as it is now, from as many samples as a single query holds. Drop-outs and an
+/// oven's slow rhythm need longer to show, and count for as long as the report keeps their samples.
+fn judge(samples: &[Sample], marks: &[Mark], networks: &[Network]) -> Diagnosis {
+    let since_ms = samples.first().map_or(0, |oldest| oldest.time_ms);
+    let marks = &marks[marks.partition_point(|mark| mark.time_ms < since_ms)..];
+    let whole = diagnose(samples, marks, networks);
+    let periodic = |finding: &Finding| finding.id == FindingId::PeriodicInterference;
+    match samples.len().checked_sub(HISTORY_ROWS) {
+        Some(older) if !whole.findings.iter().any(periodic) => {
+            diagnose(&samples[older..], marks, networks)
+        }
+        _ => whole,
+    }
+}
 
 /// Sets the explanation of a status that gives no samples to judge, and gives it as a verdict too.
 fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdict> {
@@ -221,4 +227,36 @@ fn changed<T: PartialEq>(old: &T, new: T) -> Option<T> {
 fn now_ms() -> u64 {
     let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     since_epoch.as_millis() as u64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The findings after five minutes of the signal and retries that `at` gives for each second.
+    fn findings(at: impl Fn(u64) -> (i32, u32)) -> Vec<FindingId> {
+        let sample = |step: u64| Sample {
+            time_ms: step * 250,
+            rssi_dbm: Some(at(step / 4).0),
+            retries: Some(at(step / 4).1),
+            transmitted: Some(200),
+            ..Sample::default()
+        };
+        let samples: Vec<_> = (0..1200).map(sample).collect();
+        let diagnosis = judge(&samples, &[], &[]);
+        diagnosis.findings.iter().map(|it| it.id).collect()
+    }
+
+    #[test]
+    fn a_weak_signal_is_forgotten_after_half_a_minute() {
+        let weak_until = |end| findings(|second| (if second < end { -85 } else { -50 }, 4));
+        assert_eq!(weak_until(290), [FindingId::WeakSignal]);
+        assert_eq!(weak_until(270), []);
+    }
+
+    #[test]
+    fn a_slow_rhythm_is_found_in_the_whole_watch() {
+        let oven = findings(|second| (-50, if second % 30 < 12 { 130 } else { 4 }));
+        assert_eq!(oven, [FindingId::PeriodicInterference]);
+    }
 }

@@ -1,7 +1,9 @@
 mod text;
 
 use nearwave_node::Client;
-use nearwave_node::api::{Error, ErrorCode, HealthReport, HealthUpdate, Result, Topic};
+use nearwave_node::api::{
+    Error, ErrorCode, HealthOverview, HealthReport, HealthUpdate, Result, Topic,
+};
 
 use crate::context::Context;
 
@@ -13,7 +15,7 @@ const SAMPLES_PER_LINE: usize = 4;
 pub(crate) struct Args {
     /// A paired device's name or id, or a sink's HOST[:PORT] [default: this machine]
     peer: Option<String>,
-    /// Keep measuring until Ctrl-C, then sum up the last five minutes
+    /// Keep measuring until Ctrl-C, then report on up to five minutes of readings
     #[arg(long)]
     watch: bool,
 }
@@ -52,7 +54,8 @@ async fn watch(client: &Client, target: Option<String>, cx: &Context) -> Result<
         report.apply(update);
         // The figures in a verdict change with every sample, so only a change of kind is news.
         let worst = report.findings.first().map(|finding| finding.id);
-        let state = Some((report.overview.clone(), report.verdict.grade, worst));
+        let HealthOverview { status, bssid, .. } = report.overview.clone();
+        let state = Some((status, bssid, report.verdict.grade, worst));
         if said != state {
             said = state;
             cx.out.say(text::headline(&report))?;

@@ -2,10 +2,14 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use nearwave_transfer::Progress;
 
 use super::incoming::OFFERS;
 use super::ledger::HISTORY;
-use crate::api::{ErrorCode, Payload, Transfer, TransferId, TransferStage};
+use super::meter::Meter;
+use crate::api::{Bottleneck, ErrorCode, Link, Payload, Transfer, TransferId, TransferStage};
 use crate::testing::{TestNode, paired};
 
 /// Sparse, so it costs nothing to make, and far too large to arrive before a test stops it.
@@ -255,6 +259,36 @@ async fn the_history_keeps_only_the_latest() {
     );
 }
 
+#[tokio::test]
+async fn speed_leaves_out_resumed_data_and_the_longest_wait_is_the_bottleneck() {
+    let (a, b) = paired().await;
+    let peer = a.node.core.peer(&b.id()).unwrap();
+    let tracker = super::Tracker::register(&a.node.core, &peer, Link::Lan, true).await;
+    for (source_ms, destination_ms, bottleneck) in [
+        (800, 0, Bottleneck::SourceDisk),
+        (100, 100, Bottleneck::Network),
+        (0, 800, Bottleneck::DestinationDisk),
+    ] {
+        let (start, mut transfer) = (Instant::now(), tracker.transfer());
+        let mut meter = Meter::new(start, Progress::default());
+        for second in 0..6 {
+            let progress = Progress {
+                files: 0,
+                bytes: HUGE + second * 1000,
+                moved: second * 1000,
+                source_wait: Duration::from_millis(second * source_ms),
+                destination_wait: Duration::from_millis(second * destination_ms),
+            };
+            meter.sample(start + Duration::from_secs(second), progress, &mut transfer);
+        }
+        assert_eq!(
+            (transfer.bytes_per_second, transfer.bytes_sent),
+            (Some(1000), 5000)
+        );
+        assert_eq!(transfer.bottleneck, Some(bottleneck));
+    }
+}
+
 fn files(path: &Path) -> Payload {
     Payload::Files {
         paths: vec![path.to_owned().into()],
@@ -310,7 +344,7 @@ async fn under_way(from: &TestNode, to: &TestNode, path: &Path) -> (TransferId, 
         .control
         .clone();
     while control.progress().bytes == 0 {
-        tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        tokio::time::sleep(Duration::from_millis(1)).await;
     }
     (out, inc)
 }

@@ -17,6 +17,8 @@ mod message;
 mod publication;
 mod service;
 mod session;
+#[cfg(test)]
+mod tests;
 mod wifi_direct;
 
 pub use accept::{AcceptHeader, ConnectionType};

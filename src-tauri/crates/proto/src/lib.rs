@@ -6,6 +6,7 @@
 pub mod ieee80211;
 pub mod nfpb;
 pub mod qwave;
+pub mod wfdaa;
 mod wire;
 
 pub use wire::{DecodeError, MacAddress};

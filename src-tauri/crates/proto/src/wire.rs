@@ -19,7 +19,9 @@ pub enum DecodeError {
 }
 
 /// An IEEE 802 address, ordered numerically.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 pub struct MacAddress(pub [u8; 6]);
 
 impl fmt::Display for MacAddress {

@@ -1,0 +1,309 @@
+//! wpa_supplicant's P2P device, for the things that NetworkManager has no words for.
+
+use std::collections::HashMap;
+use std::io;
+use std::time::Duration;
+
+use nearwave_proto::MacAddress;
+use nearwave_proto::wfdaa::Advertisement;
+use socket2::{Domain, SockAddr, Socket, Type};
+use tokio::net::UnixDatagram;
+use zbus::{Connection, Message, OwnedObjectPath, OwnedVariant};
+
+use super::{Object, Options, Signals, error_name};
+use crate::direct::{Group, Steering};
+use crate::{Error, Result};
+
+pub(crate) const SERVICE: &str = "fi.w1.wpa_supplicant1";
+const INTERFACE: &str = "fi.w1.wpa_supplicant1.Interface";
+const P2P: &str = "fi.w1.wpa_supplicant1.Interface.P2PDevice";
+const WPS: &str = "fi.w1.wpa_supplicant1.Interface.WPS";
+const PEER: &str = "fi.w1.wpa_supplicant1.Peer";
+const GROUP: &str = "fi.w1.wpa_supplicant1.Group";
+
+/// Probe requests, probe responses, a group owner's probe responses, and its beacons.
+const FRAMES: [i32; 4] = [0, 1, 2, 3];
+/// Beats NetworkManager's 7. Two devices that both insisted with 15 would form no group.
+const LEADING_INTENT: i32 = 14;
+const CONTROL_TIMEOUT: Duration = Duration::from_secs(5);
+/// A search that nobody renews ends by itself after this long.
+pub(crate) const SEARCH_SECONDS: i32 = 30;
+
+type Properties = HashMap<String, OwnedVariant>;
+
+/// The supplicant's view of one card.
+pub(crate) struct Supplicant {
+    object: Object,
+    interface: String,
+}
+
+pub(crate) enum Signal {
+    Found(MacAddress),
+    Lost(MacAddress),
+    SearchEnded,
+    /// The peer wants a new group with this device, or to join its group.
+    Called(MacAddress),
+    Invited {
+        by: MacAddress,
+        frequency_mhz: u32,
+    },
+    NegotiationFailed {
+        status: i32,
+    },
+    Negotiated,
+    FormationFailed,
+    GroupStarted {
+        interface: OwnedObjectPath,
+        group: OwnedObjectPath,
+        owner: bool,
+    },
+}
+
+impl Supplicant {
+    pub(crate) async fn new(bus: &Connection, interface: &str) -> Result<Self> {
+        let root = Object::new(bus, SERVICE, "/fi/w1/wpa_supplicant1");
+        let path: OwnedObjectPath = root
+            .call(SERVICE, "GetInterface", &interface)
+            .await
+            .map_err(|error| match error_name(&error) {
+                Some("fi.w1.wpa_supplicant1.InterfaceUnknown") => Error::NoSupplicant,
+                _ => error.into(),
+            })?;
+        Ok(Self {
+            object: root.at(&path),
+            interface: interface.to_owned(),
+        })
+    }
+
+    pub(crate) async fn follow(signals: &mut Signals) -> Result<()> {
+        signals.follow(SERVICE, "wpa_supplicant", &[P2P]).await
+    }
+
+    /// Replaces the MS-WFDAA elements on each frame, and leaves other programs' elements alone.
+    /// Elements outlive whoever added them, so this also clears up after a crash.
+    pub(crate) async fn set_elements(&self, elements: &[Vec<u8>]) -> Result<()> {
+        for frame in FRAMES {
+            // A frame with no elements is an error to ask about.
+            let present: Vec<u8> = self
+                .object
+                .call(INTERFACE, "VendorElemGet", &frame)
+                .await
+                .unwrap_or_default();
+            for stale in
+                split_elements(&present).filter(|element| Advertisement::is_element(element))
+            {
+                self.object
+                    .tell(INTERFACE, "VendorElemRem", &(frame, stale))
+                    .await?;
+            }
+            if !elements.is_empty() {
+                self.object
+                    .tell(INTERFACE, "VendorElemAdd", &(frame, elements.concat()))
+                    .await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Searches the three channels on which P2P devices listen.
+    pub(crate) async fn search(&self) -> Result<()> {
+        let options = Options::from([
+            ("DiscoveryType", "social".into()),
+            ("Timeout", SEARCH_SECONDS.into()),
+        ]);
+        Ok(self.object.tell(P2P, "Find", &options).await?)
+    }
+
+    /// This also aborts a connection that is being made.
+    pub(crate) async fn stop_search(&self) -> Result<()> {
+        Ok(self.object.tell(P2P, "StopFind", &()).await?)
+    }
+
+    /// Listens for `period_ms` in every `interval_ms`; with zeros, not at all.
+    pub(crate) async fn listen(&self, period_ms: i32, interval_ms: i32) -> Result<()> {
+        let options = Options::from([
+            ("period", period_ms.into()),
+            ("interval", interval_ms.into()),
+        ]);
+        Ok(self.object.tell(P2P, "ExtendedListen", &options).await?)
+    }
+
+    pub(crate) async fn peers(&self) -> Result<Vec<MacAddress>> {
+        let paths: Vec<OwnedObjectPath> = self.object.get(P2P, "Peers").await?;
+        Ok(paths.iter().filter_map(|path| address_in(path)).collect())
+    }
+
+    /// What a peer advertised in its last probe response, and its signal in dBm.
+    pub(crate) async fn advertisement(&self, peer: MacAddress) -> Option<(Advertisement, i32)> {
+        let peer = self.peer(peer);
+        let extensions: Vec<Vec<u8>> = peer.get(PEER, "VendorExtension").await.ok()?;
+        let advertisement = Advertisement::from_extensions(extensions.iter().map(Vec::as_slice))?;
+        Some((advertisement, peer.get(PEER, "level").await.ok()?))
+    }
+
+    /// Returns once the supplicant has dealt with all that was sent to it before.
+    pub(crate) async fn catch_up(&self) -> Result<()> {
+        self.object.get::<String>(INTERFACE, "State").await?;
+        Ok(())
+    }
+
+    /// Repeats the request that NetworkManager has just made, with the options that it cannot give.
+    pub(crate) async fn steer(&self, peer: MacAddress, steering: Steering) -> Result<()> {
+        let object = self.peer(peer);
+        let mut options = Options::from([
+            ("peer", object.object_path()?.into()),
+            ("wps_method", "pbc".into()),
+        ]);
+        let frequency_mhz = match steering {
+            Steering::Follow => return Ok(()),
+            Steering::Join { frequency_mhz } => {
+                options.insert("join", true.into());
+                frequency_mhz
+            }
+            Steering::Lead {
+                frequency_mhz,
+                width_mhz,
+            } => {
+                // Only the control socket takes a width. Without it the group is 20 MHz wide.
+                let wide = if width_mhz >= 80 { "ht40 vht" } else { "ht40" };
+                let command = format!(
+                    "P2P_CONNECT {peer} pbc go_intent={LEADING_INTENT} freq={frequency_mhz} {wide}"
+                );
+                if width_mhz >= 40
+                    && let Ok(answer) = self.control(&command).await
+                {
+                    return if answer == "OK" {
+                        Ok(())
+                    } else {
+                        Err(Error::Refused(answer))
+                    };
+                }
+                options.insert("go_intent", LEADING_INTENT.into());
+                frequency_mhz
+            }
+        };
+        if frequency_mhz > 0 {
+            options.insert("frequency", frequency_mhz.cast_signed().into());
+        }
+        Ok(self.object.tell(P2P, "Connect", &options).await?)
+    }
+
+    pub(crate) async fn group(&self, interface: &str, group: &str, owner: bool) -> Result<Group> {
+        let psk: Vec<u8> = self.object.at(group).get(GROUP, "PSK").await?;
+        Ok(Group {
+            interface: self.object.at(interface).get(INTERFACE, "Ifname").await?,
+            owner,
+            session_id: *psk
+                .first_chunk()
+                .ok_or_else(|| Error::Refused("the group has no key".to_owned()))?,
+        })
+    }
+
+    /// Lets one device address into the group on the interface at `path`, and invites it.
+    pub(crate) async fn admit(&self, path: &str, peer: MacAddress) -> Result<()> {
+        let (group, object) = (self.object.at(path), self.peer(peer));
+        let wps = Options::from([
+            ("Role", "enrollee".into()),
+            ("Type", "pbc".into()),
+            ("P2PDeviceAddress", peer.0.to_vec().into()),
+        ]);
+        group.tell(WPS, "Start", &wps).await?;
+        Ok(group
+            .tell(
+                P2P,
+                "Invite",
+                &Options::from([("peer", object.object_path()?.into())]),
+            )
+            .await?)
+    }
+
+    fn peer(&self, peer: MacAddress) -> Object {
+        self.object.at(&format!(
+            "{}/Peers/{}",
+            self.object.path,
+            hex::encode(peer.0)
+        ))
+    }
+
+    async fn control(&self, command: &str) -> io::Result<String> {
+        let socket = Socket::new(Domain::UNIX, Type::DGRAM.nonblocking(), None)?;
+        // An empty name gets an abstract one from the kernel, for the answer to come to.
+        socket.bind(&SockAddr::unix("")?)?;
+        let socket = UnixDatagram::from_std(socket.into())?;
+        // The P2P device's name is cut to an interface's 15 bytes; some drivers have no such device.
+        let device = format!("p2p-dev-{}", self.interface);
+        let names = [
+            &device[..],
+            &device[..device.floor_char_boundary(15)],
+            &self.interface,
+        ];
+        let connected = names.iter().any(|name| {
+            socket
+                .connect(format!("/run/wpa_supplicant/{name}"))
+                .is_ok()
+        });
+        if !connected {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        socket.send(command.as_bytes()).await?;
+        let mut answer = [0; 64];
+        let length = tokio::time::timeout(CONTROL_TIMEOUT, socket.recv(&mut answer)).await??;
+        Ok(String::from_utf8_lossy(&answer[..length]).trim().to_owned())
+    }
+}
+
+impl Signal {
+    pub(crate) fn read(message: &Message) -> Option<Self> {
+        let (header, body) = (message.header(), message.body());
+        if header.interface()?.as_str() != P2P {
+            return None;
+        }
+        let peer = || address_in(&body.deserialize::<OwnedObjectPath>().ok()?);
+        let properties = || body.deserialize::<Properties>().ok();
+        Some(match header.member()?.as_str() {
+            "DeviceFound" => Self::Found(peer()?),
+            "DeviceLost" => Self::Lost(peer()?),
+            "FindStopped" => Self::SearchEnded,
+            "GONegotiationRequest" => Self::Called(address_in(
+                &body.deserialize::<(OwnedObjectPath, u16, u8)>().ok()?.0,
+            )?),
+            "GONegotiationSuccess" => Self::Negotiated,
+            "GONegotiationFailure" => Self::NegotiationFailed {
+                status: take(&mut properties()?, "status")?,
+            },
+            "GroupFormationFailure" => Self::FormationFailed,
+            "InvitationReceived" => {
+                let mut properties = properties()?;
+                let by = MacAddress(take::<Vec<u8>>(&mut properties, "sa")?.try_into().ok()?);
+                Self::Invited {
+                    by,
+                    frequency_mhz: take::<i32>(&mut properties, "op_freq")?.try_into().ok()?,
+                }
+            }
+            "GroupStarted" => {
+                let mut properties = properties()?;
+                Self::GroupStarted {
+                    interface: take(&mut properties, "interface_object")?,
+                    group: take(&mut properties, "group_object")?,
+                    owner: take::<String>(&mut properties, "role")? == "GO",
+                }
+            }
+            _ => return None,
+        })
+    }
+}
+
+fn take<T: TryFrom<OwnedVariant>>(properties: &mut Properties, name: &str) -> Option<T> {
+    properties.remove(name)?.try_into().ok()
+}
+
+/// A peer's object path ends in its device address.
+fn address_in(path: &str) -> Option<MacAddress> {
+    hex::FromHex::from_hex(path.rsplit('/').next()?)
+        .ok()
+        .map(MacAddress)
+}
+
+fn split_elements(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || bytes.split_off(..2 + usize::from(*bytes.get(1)?)))
+}

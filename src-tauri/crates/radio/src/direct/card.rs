@@ -1,0 +1,396 @@
+//! Drives one card through wpa_supplicant and NetworkManager.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use nearwave_proto::MacAddress;
+use nearwave_proto::ieee80211::plausible_rssi;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, MissedTickBehavior, sleep};
+
+use super::survey::{self, Devices};
+use super::{Ending, Event, Group, Request, Steering};
+use crate::bus::network_manager::{self, NetworkManager, p2p_profile, state};
+use crate::bus::supplicant::{self, Supplicant};
+use crate::bus::{self, Heard, Object, Signals};
+use crate::{Error, Result};
+
+/// No signal tells of a peer's changed elements, so they are read this often during a search.
+const REREAD: Duration = Duration::from_secs(1);
+/// How long to listen and how often, in ms: most of the time while the card has nothing else to do,
+/// and briefly while leaving the channel would slow a link.
+const LISTEN_FREELY: (i32, i32) = (900, 1000);
+const LISTEN_SPARINGLY: (i32, i32) = (400, 2000);
+/// The P2P status code for "no common channels".
+const NO_COMMON_CHANNELS: i32 = 7;
+const TEARDOWN: Duration = Duration::from_secs(5);
+
+type Order = (Option<Request>, oneshot::Sender<Result<()>>);
+
+/// A handle on the task that drives the card. Needs the right to call the supplicant.
+pub struct Card(mpsc::Sender<Order>);
+
+impl Card {
+    pub async fn open(events: mpsc::UnboundedSender<Event>) -> Result<Self> {
+        let bus = bus::connect().await?;
+        let mut signals = Signals::new(&bus);
+        NetworkManager::follow(&mut signals).await?;
+        Supplicant::follow(&mut signals).await?;
+        let (manager, devices) = survey::devices(&bus).await?;
+        let supplicant = Supplicant::new(&bus, &devices.wifi.interface).await?;
+        supplicant.set_elements(&[]).await?;
+        let driver = Driver {
+            supplicant,
+            manager,
+            devices,
+            events,
+            reported: HashMap::new(),
+            link: None,
+            advertising: false,
+            listening: None,
+            wants_search: false,
+            searching: false,
+        };
+        let (orders, inbox) = mpsc::channel(8);
+        tokio::spawn(driver.run(inbox, signals));
+        Ok(Self(orders))
+    }
+
+    pub async fn request(&self, request: Request) -> Result<()> {
+        self.order(Some(request)).await
+    }
+
+    /// Waits until the card is as it was found.
+    pub async fn close(&self) {
+        _ = self.order(None).await;
+    }
+
+    async fn order(&self, request: Option<Request>) -> Result<()> {
+        let (reply, outcome) = oneshot::channel();
+        _ = self.0.send((request, reply)).await;
+        outcome
+            .await
+            .unwrap_or_else(|_| Err(Error::Stopped("Wi-Fi Direct".to_owned())))
+    }
+}
+
+struct Driver {
+    supplicant: Supplicant,
+    manager: NetworkManager,
+    devices: Devices,
+    events: mpsc::UnboundedSender<Event>,
+    /// The last [`Event::Seen`] of each peer.
+    reported: HashMap<MacAddress, Event>,
+    link: Option<Link>,
+    advertising: bool,
+    listening: Option<(i32, i32)>,
+    wants_search: bool,
+    searching: bool,
+}
+
+/// An activation that NetworkManager holds for us.
+struct Link {
+    peer: MacAddress,
+    active: Object,
+    phase: Phase,
+}
+
+#[derive(PartialEq)]
+enum Phase {
+    /// NetworkManager has yet to ask the supplicant.
+    Preparing(Steering),
+    Calling,
+    Answered,
+    /// The group has started, and NetworkManager is giving it an address.
+    Addressing(String, Group),
+    /// Holds the object path of the group's interface.
+    Up(String),
+}
+
+impl Driver {
+    async fn run(mut self, mut inbox: mpsc::Receiver<Order>, mut signals: Signals) {
+        let mut reread = tokio::time::interval(REREAD);
+        reread.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (failure, _waiting) = loop {
+            let outcome = tokio::select! {
+                order = inbox.recv() => match order {
+                    Some((Some(request), reply)) => {
+                        _ = reply.send(self.obey(request).await);
+                        Ok(())
+                    }
+                    closing => break (None, closing),
+                },
+                heard = signals.next() => self.hear(heard).await,
+                _ = reread.tick(), if self.wants_search => self.reread().await,
+            };
+            if let Err(error) = outcome.and(self.adjust().await) {
+                break (Some(error), None);
+            }
+        };
+        // Whatever is left of the daemons is put back as it was.
+        self.disconnect().await;
+        _ = self.supplicant.listen(0, 0).await;
+        _ = self.supplicant.stop_search().await;
+        _ = self.supplicant.set_elements(&[]).await;
+        if let Some(error) = failure {
+            self.emit(Event::Closed(error));
+        }
+    }
+
+    async fn obey(&mut self, request: Request) -> Result<()> {
+        tracing::debug!(?request);
+        match request {
+            Request::Advertise(advertisement) => {
+                self.supplicant
+                    .set_elements(&advertisement.to_elements())
+                    .await?;
+                self.advertising = true;
+            }
+            Request::Search(wanted) => self.wants_search = wanted,
+            Request::Connect { peer, steering } => {
+                self.disconnect().await;
+                self.set_searching(false).await?;
+                let active = self
+                    .manager
+                    .activate(&self.devices.p2p, p2p_profile(peer))
+                    .await?;
+                self.link = Some(Link {
+                    peer,
+                    active,
+                    phase: Phase::Preparing(steering),
+                });
+            }
+            Request::Admit(peer) => match self.phase() {
+                Some(Phase::Up(interface)) => self.supplicant.admit(interface, peer).await?,
+                _ => return Err(Error::Refused("there is no group to admit to".to_owned())),
+            },
+            Request::Disconnect => self.disconnect().await,
+        }
+        Ok(())
+    }
+
+    async fn hear(&mut self, heard: Heard) -> Result<()> {
+        match heard {
+            Heard::Gone(service) => Err(Error::Stopped(service.to_owned())),
+            Heard::Signal(message) => match supplicant::Signal::read(&message) {
+                Some(signal) => self.hear_supplicant(signal).await,
+                None => match network_manager::Signal::read(&message) {
+                    Some(signal) => self.hear_manager(signal).await,
+                    None => Ok(()),
+                },
+            },
+        }
+    }
+
+    async fn hear_manager(&mut self, signal: network_manager::Signal) -> Result<()> {
+        use network_manager::Signal::{Deactivated, DeviceState};
+        let Devices { wifi, p2p } = &mut self.devices;
+        match signal {
+            DeviceState { device, state }
+                if device == wifi.object.path || device == p2p.object.path =>
+            {
+                if state < state::DISCONNECTED {
+                    let on = self.manager.wifi_is_on().await.unwrap_or(true);
+                    return Err(if on {
+                        Error::Stopped("The Wi-Fi card".to_owned())
+                    } else {
+                        Error::SwitchedOff
+                    });
+                }
+                if device == wifi.object.path {
+                    wifi.state = state;
+                    return Ok(());
+                }
+                match (state, self.phase()) {
+                    (state::CONFIG, Some(&Phase::Preparing(steering))) => {
+                        self.steer(steering).await
+                    }
+                    (state::ACTIVATED, Some(Phase::Addressing(interface, group))) => {
+                        self.emit(Event::GroupStarted(group.clone()));
+                        self.enter(Phase::Up(interface.clone()));
+                    }
+                    _ => {}
+                }
+            }
+            Deactivated { connection }
+                if self
+                    .link
+                    .as_ref()
+                    .is_some_and(|link| link.active.path == connection) =>
+            {
+                self.end(match self.phase() {
+                    Some(Phase::Up(_)) => Ending::Dropped,
+                    Some(Phase::Answered | Phase::Addressing(..)) => Ending::NotFormed,
+                    _ => Ending::NoAnswer,
+                })
+                .await;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    async fn hear_supplicant(&mut self, signal: supplicant::Signal) -> Result<()> {
+        use supplicant::Signal::*;
+        match signal {
+            Found(peer) => self.report(peer).await,
+            Lost(peer) if self.reported.remove(&peer).is_some() => self.emit(Event::Lost(peer)),
+            SearchEnded => self.searching = false,
+            Called(peer) => self.emit(Event::Called(peer)),
+            // The peer that we are calling has a group already, and this is its answer.
+            Invited { by, frequency_mhz }
+                if self.is_forming() && self.link.as_ref().is_some_and(|link| link.peer == by) =>
+            {
+                let join = Steering::Join { frequency_mhz };
+                match self.phase() {
+                    Some(Phase::Preparing(_)) => self.enter(Phase::Preparing(join)),
+                    Some(Phase::Calling) => self.steer(join).await,
+                    _ => {}
+                }
+            }
+            Invited { by, frequency_mhz } => self.emit(Event::Invited { by, frequency_mhz }),
+            Negotiated if self.is_forming() => self.enter(Phase::Answered),
+            NegotiationFailed {
+                status: NO_COMMON_CHANNELS,
+            } if self.is_forming() => self.end(Ending::NoCommonChannel).await,
+            NegotiationFailed { .. } if self.is_forming() => self.end(Ending::NoAnswer).await,
+            FormationFailed if self.phase() == Some(&Phase::Answered) => {
+                self.end(Ending::NotFormed).await
+            }
+            GroupStarted {
+                interface,
+                group,
+                owner,
+            } if self.is_forming() => {
+                match self.supplicant.group(&interface, &group, owner).await {
+                    Ok(group) => self.enter(Phase::Addressing(interface.to_string(), group)),
+                    Err(_) => self.end(Ending::NotFormed).await,
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// NetworkManager makes its request in the same step as it announces the CONFIG state. A round
+    /// trip to it, and then one to the supplicant, ensure that ours comes second.
+    async fn steer(&mut self, steering: Steering) {
+        let Some(peer) = self.link.as_ref().map(|link| link.peer) else {
+            return;
+        };
+        let steered = async {
+            self.devices.p2p.current_state().await?;
+            self.supplicant.catch_up().await?;
+            self.supplicant.steer(peer, steering).await
+        };
+        match (steered.await, steering) {
+            (Ok(()), Steering::Join { .. }) => self.enter(Phase::Answered),
+            (Ok(()), _) => self.enter(Phase::Calling),
+            (Err(error), _) => {
+                tracing::info!("{steering:?} was not possible: {error}");
+                self.end(Ending::NoCommonChannel).await;
+            }
+        }
+    }
+
+    /// Brings listening and searching in line with what is wanted and what the card is doing.
+    async fn adjust(&mut self) -> Result<()> {
+        let busy = self.devices.wifi.state > state::DISCONNECTED || self.link.is_some();
+        let listening = self.advertising.then_some(if busy {
+            LISTEN_SPARINGLY
+        } else {
+            LISTEN_FREELY
+        });
+        if !self.is_forming() {
+            if listening != self.listening
+                && let Some((period, interval)) = listening
+            {
+                self.supplicant.listen(period, interval).await?;
+                self.listening = listening;
+            }
+            // The supplicant turns a search down while it is busy. The next reread tries again.
+            _ = self.set_searching(self.wants_search).await;
+        }
+        Ok(())
+    }
+
+    async fn set_searching(&mut self, searching: bool) -> Result<()> {
+        match (self.searching, searching) {
+            (false, true) => self.supplicant.search().await?,
+            (true, false) => self.supplicant.stop_search().await?,
+            _ => {}
+        }
+        self.searching = searching;
+        Ok(())
+    }
+
+    async fn reread(&mut self) -> Result<()> {
+        if !self.is_forming() {
+            for peer in self.supplicant.peers().await? {
+                self.report(peer).await;
+            }
+        }
+        Ok(())
+    }
+
+    /// An association wipes a peer's elements in the supplicant, so finding none changes nothing.
+    async fn report(&mut self, peer: MacAddress) {
+        let Some((advertisement, level)) = self.supplicant.advertisement(peer).await else {
+            return;
+        };
+        let seen = Event::Seen {
+            peer,
+            advertisement,
+            signal_dbm: plausible_rssi(level),
+        };
+        if self.reported.insert(peer, seen.clone()).as_ref() != Some(&seen) {
+            self.emit(seen);
+        }
+    }
+
+    async fn end(&mut self, ending: Ending) {
+        self.emit(Event::GroupEnded(ending));
+        self.disconnect().await;
+    }
+
+    /// Returns when NetworkManager is ready for another activation.
+    async fn disconnect(&mut self) {
+        let Some(link) = self.link.take() else { return };
+        // This fails where the activation has ended by itself.
+        _ = self.manager.deactivate(&link.active).await;
+        let deadline = Instant::now() + TEARDOWN;
+        while self
+            .devices
+            .p2p
+            .current_state()
+            .await
+            .is_ok_and(|now| now > state::DISCONNECTED)
+            && Instant::now() < deadline
+        {
+            sleep(Duration::from_millis(30)).await;
+        }
+    }
+
+    fn enter(&mut self, phase: Phase) {
+        if phase == Phase::Answered {
+            self.emit(Event::Answered);
+        }
+        if let Some(link) = &mut self.link {
+            link.phase = phase;
+        }
+    }
+
+    fn phase(&self) -> Option<&Phase> {
+        self.link.as_ref().map(|link| &link.phase)
+    }
+
+    fn is_forming(&self) -> bool {
+        self.phase()
+            .is_some_and(|phase| !matches!(phase, Phase::Up(_)))
+    }
+
+    fn emit(&self, event: Event) {
+        tracing::debug!(?event);
+        _ = self.events.send(event);
+    }
+}

@@ -1,0 +1,151 @@
+//! Wi-Fi Direct: advertising, searching, and forming a group under NetworkManager.
+//!
+//! An [`Adapter`] takes [`Request`]s and gives [`Event`]s. The same [`Card`] does the work whether
+//! it runs in `nearwave-helper` or, for a user who may call the supplicant, in this process.
+
+mod card;
+pub mod helper;
+mod survey;
+
+use nearwave_proto::MacAddress;
+use nearwave_proto::wfdaa::Advertisement;
+use serde::{Deserialize, Serialize};
+use tokio::sync::mpsc;
+
+pub use self::card::Card;
+use self::helper::Remote;
+use crate::{Error, Result};
+
+/// What an adapter can be asked. This is all that the helper will do for anyone.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Request {
+    /// Be discoverable, with this in probes and beacons.
+    Advertise(Advertisement),
+    /// Searching slows the card's other links, and pauses while a group forms.
+    Search(bool),
+    /// Form or join a group with `peer`. [`Event::GroupStarted`] or [`Event::GroupEnded`] follows.
+    Connect {
+        peer: MacAddress,
+        steering: Steering,
+    },
+    /// As a group's owner, let this one device in and invite it.
+    Admit(MacAddress),
+    /// Leave or close the group, or stop forming it.
+    Disconnect,
+}
+
+/// This device's part in forming a group.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Steering {
+    /// Own it, on this channel or, with frequency 0, on any.
+    Lead { frequency_mhz: u32, width_mhz: u32 },
+    /// Answer a call, and take what the caller chooses.
+    Follow,
+    /// Enter a running group. Frequency 0 means that it has to be looked for.
+    Join { frequency_mhz: u32 },
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Event {
+    /// A device advertises an application. It is reported again when that or its signal changes.
+    Seen {
+        peer: MacAddress,
+        advertisement: Advertisement,
+        signal_dbm: Option<i32>,
+    },
+    Lost(MacAddress),
+    /// A device asks for a group. What it advertises may not be known yet.
+    Called(MacAddress),
+    /// A group's owner invites this device, which is not connecting to it already.
+    Invited {
+        by: MacAddress,
+        frequency_mhz: u32,
+    },
+    /// The peer has answered, and the group is being set up.
+    Answered,
+    GroupStarted(Group),
+    /// Not sent for a [`Request::Disconnect`].
+    GroupEnded(Ending),
+    /// The last event: the adapter is of no more use.
+    Closed(Error),
+}
+
+#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Group {
+    pub interface: String,
+    pub owner: bool,
+    /// The first eight bytes of the PSK. The rest never leaves the [`Card`].
+    pub session_id: [u8; 8],
+}
+
+impl std::fmt::Debug for Group {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Group")
+            .field("interface", &self.interface)
+            .field("owner", &self.owner)
+            .finish_non_exhaustive()
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ending {
+    NoAnswer,
+    /// One of the cards cannot use the channel that was asked for.
+    NoCommonChannel,
+    /// The two agreed, but the group did not start.
+    NotFormed,
+    /// The group was up, and the other side or the system ended it.
+    Dropped,
+}
+
+/// The machine's Wi-Fi Direct card. Dropping it undoes all that it did.
+pub struct Adapter {
+    backend: Backend,
+    interface: String,
+}
+
+enum Backend {
+    Helper(Remote),
+    InProcess(Card),
+}
+
+impl Adapter {
+    /// Prefers the helper even for a privileged user, since only it can tidy up after a crash.
+    pub async fn open() -> Result<(Self, mpsc::UnboundedReceiver<Event>)> {
+        let interface = survey::usable_interface().await?;
+        let (sender, events) = mpsc::unbounded_channel();
+        let backend = match Remote::open(sender.clone()).await {
+            Ok(remote) => Backend::Helper(remote),
+            Err(refusal @ (Error::NoHelper | Error::Denied)) => match Card::open(sender).await {
+                Err(Error::Denied) => return Err(refusal),
+                card => Backend::InProcess(card?),
+            },
+            Err(error) => return Err(error),
+        };
+        Ok((Self { backend, interface }, events))
+    }
+
+    /// The card's ordinary interface, such as `wlan0`.
+    pub fn interface(&self) -> &str {
+        &self.interface
+    }
+
+    pub fn uses_helper(&self) -> bool {
+        matches!(self.backend, Backend::Helper(_))
+    }
+
+    pub async fn request(&self, request: Request) -> Result<()> {
+        match &self.backend {
+            Backend::Helper(remote) => remote.request(&request).await,
+            Backend::InProcess(card) => card.request(request).await,
+        }
+    }
+
+    /// Waits until the card is as it was found.
+    pub async fn close(&self) {
+        match &self.backend {
+            Backend::Helper(remote) => remote.close().await,
+            Backend::InProcess(card) => card.close().await,
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Linux Wi-Fi: nl80211, NetworkManager and wpa_supplicant.
+
+mod abilities;
+mod bus;
+pub mod direct;
+mod error;
+
+pub use abilities::{Abilities, Operating};
+pub use error::{Error, Result};

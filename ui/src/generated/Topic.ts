@@ -3,4 +3,4 @@
 /**
  * A request with a stream of replies: a snapshot, then what changed.
  */
-export type Topic = { "topic": "state" } | { "topic": "health", target: string | null, };
+export type Topic = { "topic": "state" } | { "topic": "health", target: string | null, } | { "topic": "direct", search: boolean, };

@@ -10,6 +10,7 @@ use tokio_util::task::TaskTracker;
 use crate::api::{Peer, PeerId, Result, Settings, State, ThisDevice};
 use crate::config::Config;
 use crate::demo::Demo;
+use crate::direct::Direct;
 use crate::health::Health;
 use crate::identity::Identity;
 use crate::listener::Expected;
@@ -34,6 +35,7 @@ pub(crate) struct Core {
     pub(crate) expected: Expected,
     pub(crate) transfers: Transfers,
     pub(crate) health: Health,
+    pub(crate) direct: Direct,
     pub(crate) demo: Demo,
     state: watch::Sender<State>,
     tasks: TaskTracker,
@@ -75,6 +77,7 @@ impl Core {
             pairings: Pairings::default(),
             sessions: Sessions::default(),
             expected: Expected::default(),
+            direct: Direct::default(),
             demo: Demo::default(),
             state: watch::Sender::new(state),
             tasks: TaskTracker::new(),

@@ -3,7 +3,10 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use mdns_sd::{Receiver, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use mdns_sd::{
+    IfKind, IfPredicate, Receiver, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent,
+    ServiceInfo,
+};
 
 use crate::core::Core;
 use crate::net;
@@ -26,6 +29,10 @@ pub(crate) fn start(core: &Arc<Core>) {
 async fn run(core: &Core) -> mdns_sd::Result<()> {
     let daemon = ServiceDaemon::new()?;
     daemon.set_ip_check_interval(INTERFACE_CHECK_SECONDS)?;
+    // A Wi-Fi Direct group has its own way of finding the other side, and is not a network.
+    daemon.disable_interface(IfKind::Predicate(IfPredicate::new(|entry| {
+        entry.name.starts_with("p2p-")
+    })))?;
     let events = daemon.browse(SERVICE)?;
     let outcome = tokio::select! {
         outcome = announce(core, &daemon) => outcome,
@@ -110,10 +117,5 @@ fn sighting(service: &ResolvedService) -> Option<Sighting> {
         name: service.get_property_val_str("n").map(str::to_owned),
     };
     let source = Source::Mdns(service.get_fullname().to_owned());
-    (!addresses.is_empty()).then_some(Sighting {
-        source,
-        advertisement,
-        addresses,
-        demo: false,
-    })
+    (!addresses.is_empty()).then_some(Sighting::new(source, advertisement, addresses))
 }

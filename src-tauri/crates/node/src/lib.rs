@@ -7,7 +7,9 @@ pub mod api;
 mod config;
 mod core;
 mod demo;
+mod direct;
 mod discovery;
+mod doctor;
 mod health;
 mod identity;
 mod ipc;
@@ -16,8 +18,10 @@ mod net;
 mod node;
 mod pairing;
 mod peers;
+mod route;
 mod session;
 mod settings;
+mod speed;
 mod store;
 mod tag;
 #[cfg(test)]
@@ -25,6 +29,7 @@ mod testing;
 #[cfg(test)]
 mod tests;
 pub mod text;
+mod throttle;
 mod tls;
 mod transfers;
 mod wire;

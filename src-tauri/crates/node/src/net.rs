@@ -70,17 +70,22 @@ pub(crate) async fn dial(addresses: &[SocketAddr]) -> Result<TcpStream> {
     };
     let attempts = (0..)
         .zip(addresses)
-        .map(|(rank, address)| Box::pin(connect(*address, STAGGER * rank)));
+        .map(|(rank, address)| Box::pin(after(STAGGER * rank, connect(*address))));
     let (stream, _) = select_ok(attempts)
         .await
         .map_err(|error| unreachable(&first.ip().to_string(), first.port(), &error))?;
     Ok(stream)
 }
 
-pub(crate) async fn connect(address: SocketAddr, delay: Duration) -> io::Result<TcpStream> {
+/// Starts `future` after a delay. With none it starts at once, and not on the timer's next tick.
+pub(crate) async fn after<F: Future>(delay: Duration, future: F) -> F::Output {
     if !delay.is_zero() {
         sleep(delay).await;
     }
+    future.await
+}
+
+pub(crate) async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
     let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
     tune(&stream)?;
     Ok(stream)

@@ -1,28 +1,23 @@
 //! Connections between paired devices: one for each transfer, health watch or speed test.
 
-use std::collections::HashSet;
 use std::io::{self, IoSlice};
-use std::net::{Shutdown, SocketAddr};
+use std::net::{IpAddr, Shutdown, SocketAddr};
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
-use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
 use serde::{Deserialize, Serialize};
 use socket2::{SockRef, Socket};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep_until};
 
 use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Result};
 use crate::core::{Core, lock};
 use crate::listener::Slot;
-use crate::peers::{self, DISCOVERY_WAIT, Device};
+use crate::peers::{self, Device};
 use crate::tls::{self, Trust};
 use crate::wire::{self, Fault, Purpose, step};
-use crate::{health, net, transfers};
+use crate::{health, net, route, speed, transfers};
 
 const MAX_PER_DEVICE: usize = 32;
 
@@ -49,23 +44,34 @@ pub(crate) struct Session {
     _socket: Arc<Socket>,
 }
 
-/// The sockets of live sessions, so that unpairing can end them.
+/// The live sessions, so that unpairing or a lost link can end them.
 #[derive(Default)]
-pub(crate) struct Sessions(Mutex<Vec<(PeerId, Weak<Socket>)>>);
+pub(crate) struct Sessions(Mutex<Vec<Live>>);
+
+pub(crate) struct Live {
+    pub(crate) peer: PeerId,
+    pub(crate) remote: IpAddr,
+    pub(crate) service: Service,
+    socket: Weak<Socket>,
+}
 
 impl Sessions {
-    pub(crate) fn end_all(&self, peer: &PeerId) {
-        for socket in self.of(peer) {
+    pub(crate) fn any(&self, which: impl Fn(&Live) -> bool) -> bool {
+        !self.sockets(which).is_empty()
+    }
+
+    pub(crate) fn end(&self, which: impl Fn(&Live) -> bool) {
+        for socket in self.sockets(which) {
             _ = socket.shutdown(Shutdown::Both);
         }
     }
 
-    fn of(&self, peer: &PeerId) -> Vec<Arc<Socket>> {
+    fn sockets(&self, which: impl Fn(&Live) -> bool) -> Vec<Arc<Socket>> {
         let mut all = lock(&self.0);
-        all.retain(|(_, socket)| socket.strong_count() > 0);
+        all.retain(|live| live.socket.strong_count() > 0);
         all.iter()
-            .filter(|(id, _)| id == peer)
-            .filter_map(|(_, socket)| socket.upgrade())
+            .filter(|live| which(live))
+            .filter_map(|live| live.socket.upgrade())
             .collect()
     }
 }
@@ -95,14 +101,8 @@ pub(crate) async fn connect(
         .peers
         .device(peer)
         .ok_or_else(|| peers::not_paired(core, peer))?;
-    if via.is_some_and(|link| link != Link::Lan) {
-        let message = format!(
-            "{} cannot be reached that way. Leave the choice of link to Nearwave.",
-            device.name
-        );
-        return Err(Error::new(ErrorCode::Unavailable, message));
-    }
-    let mut stream = reach(core, &device).await?;
+    let mut stream =
+        route::reach(core, peer, via, |address| attempt(core, &device, address)).await?;
     let hello = Hello {
         name: core.settings().name,
         port: core.port,
@@ -115,7 +115,7 @@ pub(crate) async fn connect(
     let who = &device.name;
     match answer.await {
         Ok(Answer::Welcome { name }) => {
-            open(core, peer, stream, &name, None).map_err(|fault| fault.explain(who))
+            open(core, peer, stream, &name, None, service).map_err(|fault| fault.explain(who))
         }
         Ok(Answer::Busy) => {
             let message = format!(
@@ -143,13 +143,20 @@ pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> R
     .await?;
     let hello: Hello = step(wire::receive(&mut stream)).await?;
     drop(unproven);
-    if core.sessions.of(&key.id()).len() >= MAX_PER_DEVICE {
+    if core.sessions.sockets(|live| live.peer == key.id()).len() >= MAX_PER_DEVICE {
         return wire::send(&mut stream, &Answer::Busy).await;
     }
-    if !matches!(hello.service, Service::Transfer | Service::Health) {
+    if hello.service == Service::Unknown {
         return wire::send(&mut stream, &Answer::Unsupported).await;
     }
-    let mut session = open(core, &key.id(), stream, &hello.name, Some(hello.port))?;
+    let mut session = open(
+        core,
+        &key.id(),
+        stream,
+        &hello.name,
+        Some(hello.port),
+        hello.service,
+    )?;
     wire::send(
         &mut session,
         &Answer::Welcome {
@@ -159,48 +166,16 @@ pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> R
     .await?;
     match hello.service {
         Service::Transfer => transfers::serve(core, session).await,
-        _ => health::serve(core, session).await,
+        Service::Health => health::serve(core, session).await,
+        Service::SpeedTest => speed::serve(session).await?,
+        Service::Unknown => {}
     }
     Ok(())
 }
 
-/// Tries every address of the device, also those discovered meanwhile, until one proves its key.
-async fn reach(core: &Core, device: &Device) -> Result<tls::Stream> {
-    let id = device.key.id();
-    let give_up = Instant::now() + DISCOVERY_WAIT;
-    let mut state = core.watch();
-    let mut tried = HashSet::new();
-    let mut attempts = FuturesUnordered::new();
-    let mut failure = None;
-    loop {
-        let fresh = core
-            .peers
-            .addresses(&id)
-            .into_iter()
-            .filter(|address| tried.insert(*address));
-        for (rank, address) in (0..).zip(fresh) {
-            attempts.push(attempt(core, device, address, net::STAGGER * rank));
-        }
-        tokio::select! {
-            Some(outcome) = attempts.next() => match outcome {
-                Ok(stream) => return Ok(stream),
-                Err(error) => failure = failure.or(Some(error)),
-            },
-            _ = state.changed(), if Instant::now() < give_up => {}
-            () = sleep_until(give_up), if attempts.is_empty() => break,
-        }
-    }
-    Err(failure.unwrap_or_else(|| peers::out_of_reach(&device.name)))
-}
-
-async fn attempt(
-    core: &Core,
-    device: &Device,
-    address: SocketAddr,
-    delay: Duration,
-) -> Result<tls::Stream> {
+async fn attempt(core: &Core, device: &Device, address: SocketAddr) -> Result<tls::Stream> {
     let who = &device.name;
-    let mut tcp = net::connect(address, delay)
+    let mut tcp = net::connect(address)
         .await
         .map_err(|error| net::unreachable(who, address.port(), &error))?;
     wire::announce(&mut tcp, Purpose::Session)
@@ -232,6 +207,7 @@ fn open(
     stream: tls::Stream,
     name: &str,
     port: Option<u16>,
+    service: Service,
 ) -> Result<Session, Fault> {
     let tcp = tls::socket(&stream);
     let (local, remote) = (
@@ -240,17 +216,28 @@ fn open(
     );
     let socket = Arc::new(SockRef::from(tcp).try_clone()?);
     // Registered before the device is looked up, so that an unpairing in between is not missed.
-    lock(&core.sessions.0).push((id.clone(), Arc::downgrade(&socket)));
+    lock(&core.sessions.0).push(Live {
+        peer: id.clone(),
+        remote: remote.ip(),
+        service,
+        socket: Arc::downgrade(&socket),
+    });
     let mut listening = remote;
     listening.set_port(port.unwrap_or(remote.port()));
-    peers::met(core, id, name, listening);
+    let link = if core.direct.carries(remote) {
+        Link::Direct
+    } else {
+        Link::Lan
+    };
+    core.direct.vouch_for(remote);
+    peers::met(core, id, name, (link == Link::Lan).then_some(listening));
     let peer = core
         .peer(id)
         .filter(|peer| peer.paired)
         .ok_or_else(|| io::Error::other("it was unpaired"))?;
     Ok(Session {
         peer,
-        link: Link::Lan,
+        link,
         local,
         remote,
         stream,

@@ -1,5 +1,7 @@
 //! One module per subcommand, each with its `Args` and a `run`.
 
+mod direct;
+mod doctor;
 mod health;
 mod pair;
 mod peers;
@@ -8,6 +10,7 @@ mod send;
 mod serve;
 mod settings;
 mod sink;
+mod speed;
 mod transfers;
 mod unpair;
 
@@ -24,8 +27,11 @@ pub(crate) enum Command {
     Send(send::Args),
     Receive(receive::Args),
     Transfers(transfers::Args),
+    Direct(direct::Args),
     Health(health::Args),
+    Speed(speed::Args),
     Sink(sink::Args),
+    Doctor(doctor::Args),
     Settings(settings::Args),
 }
 
@@ -39,7 +45,10 @@ impl Command {
             Self::Send(args) => send::run(args, cx).await,
             Self::Receive(args) => receive::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
+            Self::Direct(args) => direct::run(args, cx).await,
             Self::Health(args) => health::run(args, cx).await,
+            Self::Speed(args) => speed::run(args, cx).await,
+            Self::Doctor(args) => doctor::run(args, cx).await,
             Self::Sink(args) => sink::run(args, cx).await,
             Self::Settings(args) => settings::run(args, cx).await,
         }

@@ -38,7 +38,8 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     };
     cx.on_failure(withdraw(client.clone(), id));
 
-    let pairing = reach(&mut watch, id, |stage| *stage != PairingStage::Connecting).await?;
+    let connected = reach(&mut watch, id, |stage| *stage != PairingStage::Connecting);
+    let pairing = super::direct::narrating(cx, &client, connected).await?;
     if let (PairingStage::Comparing, Some(code)) = (&pairing.stage, &pairing.code) {
         let device = words::device(&pairing.peer_name, pairing.demo);
         cx.out.say(format_args!(

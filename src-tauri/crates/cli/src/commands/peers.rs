@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use nearwave_node::api::{Peer, Result};
+use nearwave_node::api::{DirectStatus, Peer, Result, Topic};
 use serde_json::json;
 
 use crate::context::Context;
@@ -9,24 +9,34 @@ use crate::words;
 
 /// Long enough for a node that has just started to hear the answers to its first two queries.
 const FRESH_NODE_WAIT: Duration = Duration::from_secs(2);
+/// Two rounds of a card that listens only every other second.
+const RADIO_WAIT: Duration = Duration::from_secs(4);
 
 /// List nearby and paired devices
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Listen this long first [default: 2, or 0 if a node is running]
+    /// Listen this long first [default: 4 with Wi-Fi Direct; else 2, or 0 if a node is running]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     wait: Option<Duration>,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let client = cx.attach().await?;
-    if let Some(wait) = args.wait.or(cx.owns_node().then_some(FRESH_NODE_WAIT)) {
-        tokio::time::sleep(wait).await;
+    if args.wait != Some(Duration::ZERO) {
+        // The radio searches only while someone is looking, so a running node has to be given time too.
+        let mut search = client
+            .subscribe::<DirectStatus>(&Topic::Direct { search: true })
+            .await?;
+        let radio = super::direct::settled(&mut search).await?.ready;
+        let needed = radio
+            .then_some(RADIO_WAIT)
+            .or(cx.owns_node().then_some(FRESH_NODE_WAIT));
+        tokio::time::sleep(args.wait.or(needed).unwrap_or_default()).await;
     }
     let watch = client.watch().await?;
     let peers = &watch.state().peers;
     let text = if peers.is_empty() {
-        "No devices found. Open Nearwave on the other device, on the same network.".to_owned()
+        "No devices found. Open Nearwave  on the other device.".to_owned()
     } else {
         table(
             ["NAME", "PAIRED", "LINKS", "ADDRESS", "ID"],

@@ -49,10 +49,10 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     };
     let client = cx.attach().await?;
     let id = client.send(args.to, payload, args.via).await?;
-    progress::follow(cx, &client, id).await
+    super::direct::narrating(cx, &client, progress::follow(cx, &client, id)).await
 }
 
-fn link() -> impl TypedValueParser<Value = Link> {
+pub(super) fn link() -> impl TypedValueParser<Value = Link> {
     PossibleValuesParser::new([Link::Lan, Link::Direct, Link::Localsend].map(words::link))
         .try_map(|name| serde_json::from_value(name.into()))
 }

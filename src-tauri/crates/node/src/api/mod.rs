@@ -2,6 +2,8 @@
 //!
 //! Names and JSON keys here are a contract: add to them, and rename or remove nothing.
 
+mod checks;
+mod direct;
 mod error;
 mod health;
 mod peers;
@@ -17,6 +19,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use ts_rs::TS;
 
+pub use self::checks::*;
+pub use self::direct::*;
 pub use self::error::{Error, ErrorCode, Result};
 pub use self::health::*;
 pub use self::peers::*;
@@ -83,6 +87,9 @@ pub enum Command {
     Demo(DemoCommand),
     Transfers(TransfersCommand),
     Health(HealthCommand),
+    Direct(DirectCommand),
+    Doctor(DoctorCommand),
+    Speed(SpeedCommand),
 }
 
 impl Command {
@@ -94,6 +101,9 @@ impl Command {
             Self::Demo(command) => command.run(core).await,
             Self::Transfers(command) => command.run(core).await,
             Self::Health(command) => command.run(core).await,
+            Self::Direct(command) => command.run(core).await,
+            Self::Doctor(command) => command.run(core).await,
+            Self::Speed(command) => command.run(core).await,
         }
     }
 }
@@ -106,4 +116,6 @@ pub enum Topic {
     State,
     /// Yields [`HealthUpdate`] for a device, a sink's address or, with no target, this machine.
     Health { target: Option<String> },
+    /// Yields [`DirectStatus`]. With `search`, the radio looks for devices while this is subscribed.
+    Direct { search: bool },
 }

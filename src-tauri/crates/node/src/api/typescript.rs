@@ -25,6 +25,12 @@ struct Replies {
     transfers: TransfersReplies,
     #[ts(flatten)]
     health: HealthReplies,
+    #[ts(flatten)]
+    direct: DirectReplies,
+    #[ts(flatten)]
+    doctor: DoctorReplies,
+    #[ts(flatten)]
+    speed: SpeedReplies,
 }
 
 #[test]
@@ -56,6 +62,7 @@ fn export(folder: &Path) {
     Topic::export_all(&config).unwrap();
     Update::export_all(&config).unwrap();
     HealthUpdate::export_all(&config).unwrap();
+    DirectStatus::export_all(&config).unwrap();
 }
 
 fn read(folder: &Path) -> BTreeMap<OsString, String> {

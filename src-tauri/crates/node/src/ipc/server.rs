@@ -15,9 +15,9 @@ use tokio::time::sleep;
 use super::{Endpoint, MAX_REQUEST, Request, Response, write_line};
 use crate::api::{Command, Error, ErrorCode, Result, Topic, Update};
 use crate::core::Core;
-use crate::health;
 use crate::listener::ACCEPT_BACKOFF;
 use crate::store::unusable;
+use crate::{direct, health};
 
 /// The least time between two deltas of the state.
 const BATCH: Duration = Duration::from_millis(100);
@@ -102,6 +102,11 @@ async fn answer(core: &Arc<Core>, line: &[u8], output: &mut Output) -> Result<()
     match request {
         Request::Call(command) => output.send(Response::Ok(command.run(core).await?)).await,
         Request::Subscribe(Topic::State) => stream_state(core, output).await,
+        Request::Subscribe(Topic::Direct { search }) => {
+            output
+                .relay(|updates| direct::subscribe(core, search, updates))
+                .await
+        }
         Request::Subscribe(Topic::Health { target }) => {
             output
                 .relay(|updates| health::subscribe(core, target, updates))

@@ -1,5 +1,6 @@
 //! The attempts that are under way, and what the user sees of them.
 
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -8,10 +9,11 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::ceremony::Refusal;
-use super::throttle::Throttle;
+
 use crate::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Peer, PeerId, Result};
 use crate::core::{Core, lock};
 use crate::identity::Fingerprint;
+use crate::throttle::Throttle;
 
 /// How long an ended attempt stays listed, for shells to see its outcome.
 const LINGER: Duration = Duration::from_secs(30);
@@ -19,7 +21,7 @@ const LINGER: Duration = Duration::from_secs(30);
 #[derive(Default)]
 pub(crate) struct Pairings {
     entries: Mutex<Vec<Entry>>,
-    pub(super) throttle: Mutex<Throttle>,
+    pub(super) throttle: Mutex<Throttle<IpAddr>>,
     next_id: AtomicU32,
 }
 
@@ -36,6 +38,11 @@ struct Entry {
 }
 
 impl Pairings {
+    /// Whether an attempt with that device is under way.
+    pub(crate) fn involve(&self, peer: &PeerId) -> bool {
+        lock(&self.entries).iter().any(|entry| entry.peer == *peer)
+    }
+
     pub(super) fn answer(&self, core: &Core, id: PairingId, confirm: bool) -> Result<()> {
         let entries = lock(&self.entries);
         let entry = entries.iter().find(|entry| entry.id == id).ok_or_else(|| {

@@ -3,7 +3,6 @@
 mod attempts;
 mod ceremony;
 mod nfpb;
-mod throttle;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,10 +16,10 @@ use self::ceremony::{Agreed, Ceremony, Introduction, Refusal, Reply};
 use self::nfpb::Side;
 use crate::api::{Error, ErrorCode, PairingId, PairingStage, Peer, PeerId, Result};
 use crate::core::{Core, lock};
-use crate::net;
 use crate::peers::{self, Device};
 use crate::text::device_name;
 use crate::wire::{self, Fault, Purpose, STEP_TIMEOUT};
+use crate::{net, route};
 
 pub(crate) async fn pair(core: &Arc<Core>, peer: String) -> Result<PairingId> {
     let peer = peers::resolve(core, peer).await?;
@@ -71,14 +70,15 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
     Ok(())
 }
 
-async fn call(core: &Core, attempt: &Attempt, peer: &Peer) -> Result<PeerId> {
+async fn call(core: &Arc<Core>, attempt: &Attempt, peer: &Peer) -> Result<PeerId> {
     let who = &peer.name;
     let introduce = async {
-        let addresses = core.peers.addresses(&peer.id);
-        if addresses.is_empty() {
-            return Err(peers::out_of_reach(who));
-        }
-        let link = net::dial(&addresses).await?;
+        let open = async |address: SocketAddr| {
+            net::connect(address)
+                .await
+                .map_err(|error| net::unreachable(who, address.port(), &error))
+        };
+        let link = route::reach(core, &peer.id, None, open).await?;
         greet(core, link).await.map_err(|fault| fault.explain(who))
     };
     let (ceremony, reply) = tokio::select! {
@@ -139,11 +139,12 @@ async fn conclude(
         tag_key,
         secret: agreed.secret,
         always_accept: false,
-        last_address: Some(address),
+        last_address: (!core.direct.carries(address)).then_some(address),
         demo,
     };
     let id = device.key.id();
     peers::add(core, device)?;
+    core.direct.vouch_for(address);
     ceremony.finish().await;
     Ok(id)
 }

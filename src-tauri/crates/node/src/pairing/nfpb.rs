@@ -2,7 +2,7 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use futures_util::future::{OptionFuture, select_ok};
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -80,8 +80,13 @@ pub(super) async fn exchange(
 
 /// The caller prefers to be the client, so that only the called side needs an open port.
 fn service(core: &Core, local: SocketAddr, side: Side) -> Result<Service, Fault> {
+    let direct = core.direct.carries(local);
     let mut service = Service::new(Config {
-        addresses: own_addresses(local),
+        addresses: own_addresses(local, direct),
+        wifi_direct: core
+            .direct
+            .device_info(core.settings().name)
+            .filter(|_| !direct),
         ..Config::new(random(), PLATFORM)
     });
     let factory = FactoryConfig {
@@ -100,13 +105,14 @@ fn service(core: &Core, local: SocketAddr, side: Side) -> Result<Service, Fault>
 }
 
 /// The addresses of the interface that the link is on. A stranger learns nothing of the others.
-fn own_addresses(local: SocketAddr) -> Addresses {
+fn own_addresses(local: SocketAddr, direct: bool) -> Addresses {
     let proximity = match local.ip() {
         IpAddr::V4(ip) => ip.to_ipv6_mapped(),
         IpAddr::V6(ip) => ip,
     };
     let mut addresses = Addresses {
         proximity: Some(proximity),
+        wifi_direct: direct.then_some(proximity),
         ..Addresses::default()
     };
     let name = net::interface_of(local);
@@ -215,7 +221,7 @@ async fn connect(
             session_id: session.id,
             connection_type,
         };
-        let mut tcp = net::connect(address, Duration::ZERO).await?;
+        let mut tcp = net::connect(address).await?;
         tcp.write_all(&header.encode()).await?;
         let mut echo = [0; AcceptHeader::LEN];
         step(tcp.read_exact(&mut echo)).await?;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
+use nearwave_proto::MacAddress;
 use serde::{Deserialize, Serialize};
 
 use crate::api::{Link, Peer, PeerId};
@@ -42,6 +43,19 @@ pub(crate) enum Source {
     Mdns(String),
     /// An address that was asked.
     Address(SocketAddr),
+    /// Wi-Fi Direct elements, by the P2P device address.
+    Air(MacAddress),
+    /// A member of this device's Wi-Fi Direct group.
+    Group(MacAddress),
+}
+
+impl Source {
+    fn link(&self) -> Link {
+        match self {
+            Self::Mdns(_) | Self::Address(_) => Link::Lan,
+            Self::Air(_) | Self::Group(_) => Link::Direct,
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -49,7 +63,24 @@ pub(crate) struct Sighting {
     pub(crate) source: Source,
     pub(crate) advertisement: Advertisement,
     pub(crate) addresses: Vec<SocketAddr>,
+    pub(crate) signal_dbm: Option<i32>,
     pub(crate) demo: bool,
+}
+
+impl Sighting {
+    pub(crate) fn new(
+        source: Source,
+        advertisement: Advertisement,
+        addresses: Vec<SocketAddr>,
+    ) -> Self {
+        Self {
+            source,
+            advertisement,
+            addresses,
+            signal_dbm: None,
+            demo: false,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -102,11 +133,12 @@ impl Directory {
         maker.map_or_else(|| PeerId(tag.to_string()), |(id, _)| id.clone())
     }
 
-    /// Where to look for a device, the likeliest first.
+    /// Where to look for a device on a network, the likeliest first.
     pub(super) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
         let last = self.devices.get(id).and_then(|device| device.last_address);
         let mut addresses: Vec<_> = self
             .sightings_of(id)
+            .filter(|seen| seen.source.link() == Link::Lan)
             .flat_map(|seen| seen.addresses.clone())
             .collect();
         let last_is_current = last.is_some_and(|last| addresses.contains(&last));
@@ -130,7 +162,8 @@ impl Directory {
                 (None, None) => continue,
             };
             peer.demo |= seen.demo;
-            peer.links.push(Link::Lan);
+            peer.links.push(seen.source.link());
+            peer.signal_dbm = peer.signal_dbm.max(seen.signal_dbm);
             peer.addresses
                 .extend(seen.addresses.iter().map(ToString::to_string));
         }
@@ -206,6 +239,7 @@ mod tests {
                 name: name.map(str::to_owned),
             },
             addresses: vec![([192, 0, 2, 1], port).into()],
+            signal_dbm: None,
             demo: false,
         }
     }

@@ -15,6 +15,7 @@ pub(crate) use self::directory::{Advertisement, Device, Sighting, Source};
 pub(crate) use self::probe::probe;
 use crate::api::{Error, ErrorCode, Peer, PeerId, Result};
 use crate::core::{Core, lock};
+use crate::direct::SEARCH_WAIT;
 use crate::identity::Fingerprint;
 use crate::settings::DEFAULT_PORT;
 use crate::tag::{ROTATION, Tag};
@@ -131,9 +132,15 @@ pub(crate) async fn resolve(core: &Arc<Core>, peer: String) -> Result<Peer> {
     if dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
         return probe(core, &addresses, false).await;
     }
+    let _search = core.direct.seek();
+    let wait = if core.direct.problem().await.is_none() {
+        SEARCH_WAIT
+    } else {
+        DISCOVERY_WAIT
+    };
     let mut state = core.watch();
     let heard = state.wait_for(|state| state.peers.iter().any(|peer| answers_to(peer, text)));
-    if timeout(DISCOVERY_WAIT, heard).await.is_ok() {
+    if timeout(wait, heard).await.is_ok() {
         sleep_until(core.peers.started + FIRST_ANSWERS).await;
     } else if !dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
         return probe(core, &addresses, false).await;
@@ -167,7 +174,7 @@ pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
         directory.devices.remove(&peer.id);
         Ok::<_, Error>(())
     })?;
-    core.sessions.end_all(&peer.id);
+    core.sessions.end(|live| live.peer == peer.id);
     transfers::forget_peer(core, &peer.id);
     Ok(Peer {
         paired: false,
@@ -195,11 +202,11 @@ pub(crate) fn add(core: &Core, mut device: Device) -> Result<()> {
     })
 }
 
-/// Notes the name and address that a paired device gave inside TLS.
-pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: SocketAddr) {
+/// Notes the name that a paired device gave inside TLS, and its address if that is on a network.
+pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: Option<SocketAddr>) {
     let noted = edit(core, id, |device| {
         device.name = device_name(name);
-        device.last_address = Some(address);
+        device.last_address = address.or(device.last_address);
     });
     if let Err(error) = noted {
         tracing::warn!("{error}");

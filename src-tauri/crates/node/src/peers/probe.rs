@@ -27,10 +27,8 @@ pub(crate) async fn probe(core: &Core, addresses: &[SocketAddr], demo: bool) -> 
         wire::announce(&mut tcp, Purpose::Identify).await?;
         let advertisement = step(wire::receive(&mut tcp)).await?;
         Ok(Sighting {
-            source: Source::Address(address),
-            advertisement,
-            addresses: vec![address],
             demo,
+            ..Sighting::new(Source::Address(address), advertisement, vec![address])
         })
     };
     let sighting = ask.await.map_err(|fault: Fault| fault.explain(&who))?;

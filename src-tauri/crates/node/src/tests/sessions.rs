@@ -100,3 +100,20 @@ async fn bad_connections_end_alone() {
     assert_eq!(b.state().pairings, []);
     a.pair_with(&b).await;
 }
+
+#[tokio::test]
+async fn the_speed_test_measures_both_ways_and_only_between_paired_devices() {
+    let ((a, _b), stranger) = (paired().await, TestNode::start("C").await);
+    let result = a.client.speed_test("b".to_owned(), None).await.unwrap();
+    assert!(result.send_bps > 0 && result.receive_bps > 0, "{result:?}");
+    assert!(
+        0.0 < result.latency_ms && result.latency_ms <= result.worst_latency_ms,
+        "{result:?}"
+    );
+    let refused = stranger
+        .client
+        .speed_test(a.address(), None)
+        .await
+        .unwrap_err();
+    assert_eq!(refused.code, ErrorCode::NotPaired);
+}

@@ -85,6 +85,11 @@ pub(crate) async fn clear_history(core: &Arc<Core>) -> Result<()> {
     ledger::forget(core, |transfer| transfer.stage.is_over()).await
 }
 
+/// Whether this device sends the transfer, and was left to choose its link.
+pub(crate) fn may_change_link(core: &Core, id: &TransferId) -> bool {
+    matches!(core.transfers.ticket(id), Some(Ticket::Outgoing(ticket)) if ticket.via.is_none())
+}
+
 /// Ends the unfinished transfers of a device that is no longer paired.
 pub(crate) fn forget_peer(core: &Arc<Core>, peer: &PeerId) {
     for transfer in ledger::select(core, |it| it.peer == *peer && !it.stage.is_over()) {

@@ -1,6 +1,6 @@
-//! The rate limit on pairing requests. Each try is one guess at the code, and one dialog.
+//! The rate limit on what strangers can set off: a pairing dialog, which is also one guess at the
+//! code, or work for the radio.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -10,12 +10,17 @@ const PER_ADDRESS: usize = 3;
 /// Addresses cost nothing, so this is the limit that counts.
 const OVERALL: usize = 6;
 
-/// The tries of the last minute that did not end in a pairing.
-#[derive(Default)]
-pub(super) struct Throttle(Vec<(IpAddr, Instant)>);
+/// The tries of the last minute that have not been forgiven.
+pub(crate) struct Throttle<A>(Vec<(A, Instant)>);
 
-impl Throttle {
-    pub(super) fn admit(&mut self, from: IpAddr, now: Instant) -> bool {
+impl<A> Default for Throttle<A> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<A: PartialEq> Throttle<A> {
+    pub(crate) fn admit(&mut self, from: A, now: Instant) -> bool {
         self.0.retain(|(_, at)| now < *at + WINDOW);
         let own = self
             .0
@@ -30,7 +35,7 @@ impl Throttle {
     }
 
     /// Takes back an address's latest try.
-    pub(super) fn forgive(&mut self, from: IpAddr) {
+    pub(crate) fn forgive(&mut self, from: A) {
         if let Some(index) = self.0.iter().rposition(|(address, _)| *address == from) {
             self.0.remove(index);
         }
@@ -44,7 +49,7 @@ mod tests {
     #[test]
     fn changing_address_does_not_lift_the_limit_but_waiting_does() {
         let (mut throttle, now) = (Throttle::default(), Instant::now());
-        let mut admit = |host, now| throttle.admit(IpAddr::from([192, 0, 2, host]), now);
+        let mut admit = |host, now| throttle.admit(host, now);
         assert_eq!((0..9).filter(|_| admit(1, now)).count(), 3);
         assert_eq!((2..99).filter(|host| admit(*host, now)).count(), 3);
         assert!(admit(1, now + WINDOW));

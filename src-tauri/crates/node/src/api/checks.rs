@@ -1,0 +1,67 @@
+use serde::{Deserialize, Serialize};
+use ts_rs::TS;
+
+use super::{Link, commands};
+
+commands! {
+    DoctorCommand, DoctorReplies, doctor;
+
+    /// Checks this machine's set-up.
+    fn doctor() -> Vec<Check>;
+}
+
+commands! {
+    SpeedCommand, SpeedReplies, speed;
+
+    /// Measures latency, and then the speed each way for two seconds, to a paired device.
+    fn speed_test(peer: String, via: Option<Link>) -> SpeedResult;
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct Check {
+    pub id: CheckId,
+    pub title: String,
+    pub status: CheckStatus,
+    /// What was found and, unless all is well, the remedy.
+    pub message: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum CheckId {
+    Card,
+    Daemons,
+    WifiDirect,
+    Permissions,
+    Network,
+    Ports,
+    Firewall,
+    DownloadFolder,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum CheckStatus {
+    Ok,
+    /// One way of sharing is, or may be, out of action.
+    Warning,
+    /// Sharing will fail.
+    Problem,
+    /// An earlier finding stands in the way of this check.
+    NotChecked,
+}
+
+/// Measured inside TLS, with no disk involved.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct SpeedResult {
+    pub peer: String,
+    pub demo: bool,
+    pub link: Link,
+    /// The median and the longest of 20 round trips on the idle link.
+    pub latency_ms: f64,
+    pub worst_latency_ms: f64,
+    /// Bits per second.
+    pub send_bps: u64,
+    pub receive_bps: u64,
+}

@@ -1,0 +1,207 @@
+//! Checks this machine's set-up, and names a remedy for each fault.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::api::{Check, CheckId, CheckStatus, DirectCause, DirectProblem, Result};
+use crate::core::Core;
+use crate::settings::DEFAULT_PORT;
+
+pub(crate) async fn doctor(core: &Arc<Core>) -> Result<Vec<Check>> {
+    let mut checks = radio(core.direct.problem().await);
+    checks.extend([
+        network(),
+        ports(core),
+        firewall(Path::new("/"), core.port),
+        download_folder(&core.settings().download_dir),
+    ]);
+    Ok(checks)
+}
+
+/// Opening the radio passes these four in order, so its one error tells how far it got.
+fn radio(problem: Option<DirectProblem>) -> Vec<Check> {
+    use DirectCause::*;
+    let stages = [
+        (CheckId::Card, "Wi-Fi card", "A Wi-Fi card is there."),
+        (
+            CheckId::Daemons,
+            "Wi-Fi services",
+            "NetworkManager and wpa_supplicant run it, and Wi-Fi is on.",
+        ),
+        (
+            CheckId::WifiDirect,
+            "Wi-Fi Direct",
+            "The card supports Wi-Fi Direct.",
+        ),
+        (
+            CheckId::Permissions,
+            "Permissions",
+            "This user may set up direct links.",
+        ),
+    ];
+    let failed = problem.as_ref().map(|problem| match problem.cause {
+        NoCard => 0,
+        NoNetworkManager | SwitchedOff | Iwd | NoSupplicant | Interrupted => 1,
+        NoP2p => 2,
+        NoHelper | Denied | InUse => 3,
+    });
+    let judge = |(stage, (id, title, fine)): (usize, (_, _, &str))| match (&problem, failed) {
+        (Some(problem), Some(failed)) if stage == failed => {
+            check(id, title, CheckStatus::Warning, &problem.message)
+        }
+        (_, Some(failed)) if stage > failed => {
+            check(id, title, CheckStatus::NotChecked, "Not checked.")
+        }
+        _ => check(id, title, CheckStatus::Ok, fine),
+    };
+    stages.into_iter().enumerate().map(judge).collect()
+}
+
+fn network() -> Check {
+    let connected = crate::net::interfaces()
+        .into_iter()
+        .filter(|entry| !entry.is_loopback() && !entry.name.starts_with("p2p-"));
+    let mut names: Vec<_> = connected.map(|entry| entry.name).collect();
+    names.sort();
+    names.dedup();
+    let (status, message) = match &names[..] {
+        [] => (
+            CheckStatus::Warning,
+            "This machine is on no network. Join one, or use Wi-Fi Direct or a hotspot.".to_owned(),
+        ),
+        names => (
+            CheckStatus::Ok,
+            format!("Devices are looked for on {}.", names.join(", ")),
+        ),
+    };
+    check(CheckId::Network, "Network", status, &message)
+}
+
+fn ports(core: &Core) -> Check {
+    let notices = core.watch().borrow().this.notices.join(" ");
+    let (status, message) = match notices.is_empty() {
+        true => (
+            CheckStatus::Ok,
+            format!("Listening on TCP port {}.", core.port),
+        ),
+        false => (CheckStatus::Warning, notices),
+    };
+    check(CheckId::Ports, "Ports", status, &message)
+}
+
+/// Only root may read a firewall's rules, so this can tell that one is on but not what it lets in.
+fn firewall(root: &Path, port: u16) -> Check {
+    let ufw = fs::read_to_string(root.join("etc/ufw/ufw.conf")).unwrap_or_default();
+    let ufw = ufw.lines().any(|line| {
+        line.trim()
+            .replace(['"', '\''], "")
+            .eq_ignore_ascii_case("ENABLED=yes")
+    });
+    let unless_allowed = "is on. If other devices cannot reach this one, run";
+    let (status, message) = if ufw {
+        (
+            CheckStatus::Warning,
+            format!(
+                "ufw {unless_allowed} `sudo ufw allow {port}/tcp && sudo ufw allow {DEFAULT_PORT}/udp`."
+            ),
+        )
+    } else if root.join("run/firewalld").exists() {
+        let ports =
+            format!("--add-port={port}/tcp --add-port={DEFAULT_PORT}/udp --add-service=mdns");
+        (
+            CheckStatus::Warning,
+            format!(
+                "firewalld {unless_allowed} `sudo firewall-cmd --permanent {ports} && sudo firewall-cmd --reload`."
+            ),
+        )
+    } else {
+        let ports = format!("TCP port {port}, and UDP ports {DEFAULT_PORT} and 5353");
+        (
+            CheckStatus::Ok,
+            format!("Neither ufw nor firewalld is on. Any other firewall has to allow {ports}."),
+        )
+    };
+    check(CheckId::Firewall, "Firewall", status, &message)
+}
+
+fn download_folder(folder: &Path) -> Check {
+    let shown = crate::text::harmless(&folder.to_string_lossy());
+    // A missing folder is made when the first file arrives.
+    let existing = folder
+        .ancestors()
+        .find(|ancestor| ancestor.exists())
+        .unwrap_or(folder);
+    let (status, message) = match tempfile::tempfile_in(existing) {
+        Ok(_) => (CheckStatus::Ok, format!("Files are saved in {shown}.")),
+        Err(error) => (
+            CheckStatus::Problem,
+            format!(
+                "{shown} cannot be written to ({}). Choose another in the settings.",
+                error.kind()
+            ),
+        ),
+    };
+    check(CheckId::DownloadFolder, "Download folder", status, &message)
+}
+
+fn check(id: CheckId, title: &str, status: CheckStatus, message: &str) -> Check {
+    Check {
+        id,
+        title: title.to_owned(),
+        status,
+        message: message.to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_firewall_that_is_on_is_named_with_its_command() {
+        let root = tempfile::tempdir().unwrap();
+        let write_ufw = |text| fs::write(root.path().join("etc/ufw/ufw.conf"), text).unwrap();
+        fs::create_dir_all(root.path().join("etc/ufw")).unwrap();
+        write_ufw("# ENABLED=yes\nENABLED=no\n");
+        assert_eq!(firewall(root.path(), 9).status, CheckStatus::Ok);
+        fs::create_dir_all(root.path().join("run/firewalld")).unwrap();
+        assert!(
+            firewall(root.path(), 9)
+                .message
+                .contains("firewall-cmd --permanent --add-port=9/tcp")
+        );
+        write_ufw("ENABLED=\"yes\"\r\n");
+        assert!(
+            firewall(root.path(), 9)
+                .message
+                .contains("sudo ufw allow 9/tcp")
+        );
+    }
+
+    #[test]
+    fn checks_behind_a_fault_are_not_reported_as_passed() {
+        use CheckStatus::{NotChecked, Ok, Warning};
+        let off = DirectProblem {
+            cause: DirectCause::SwitchedOff,
+            message: "Off.".to_owned(),
+        };
+        let statuses = |problem| {
+            radio(problem)
+                .into_iter()
+                .map(|check| check.status)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(statuses(Some(off)), [Ok, Warning, NotChecked, NotChecked]);
+        assert_eq!(statuses(None), [Ok; 4]);
+    }
+
+    #[test]
+    fn a_download_folder_under_a_file_is_a_problem() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        assert_eq!(
+            download_folder(&file.path().join("in")).status,
+            CheckStatus::Problem
+        );
+    }
+}

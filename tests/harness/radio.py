@@ -1,0 +1,303 @@
+"""Laptops and access points on the radio lab's virtual air."""
+
+import re
+import signal
+import subprocess
+from pathlib import PurePosixPath
+
+from harness.device import Device, pair
+from harness.waiting import wait_for
+
+PASSPHRASE = "lab-only-key"
+
+# What each kind of laptop has: how many channels its card can be on at once, and its abilities.
+CARDS = {
+    "p2p": (1, "p2p"),
+    "two-channel": (2, "p2p"),
+    "no-p2p": (1, "plain"),
+    "none": (0, "none"),
+}
+
+
+class Lab:
+    """Makes hosts on first use and keeps them, since starting their daemons takes seconds."""
+
+    def __init__(self, guest):
+        self.guest = guest
+        self._hosts = {}
+        self._used = []
+        self.processes = []
+
+    def laptop(self, name, card="p2p"):
+        """A laptop with Wi-Fi on, on no network, with empty homes and no node running."""
+        return self._use(name, lambda: Laptop(self, name, card))
+
+    def access_point(self, name):
+        """A radio that is silent until `up` is called."""
+        return self._use(name, lambda: AccessPoint(self, name))
+
+    def set_country(self, code):
+        self.guest.start("iw", "reg", "set", code).wait()
+        wait_for(
+            lambda: f"country {code}" in self.guest.start("iw", "reg", "get").wait().stdout, code
+        )
+
+    def capture(self):
+        """Starts recording every frame on the air."""
+        return Capture(self)
+
+    def transcript(self):
+        daemons = [process for host in self._used for process in host.daemons.values()]
+        return "\n".join(process.transcript() for process in self.processes[-25:] + daemons)
+
+    def reset(self):
+        """Undoes what a scenario did."""
+        for process in reversed(self.processes):
+            process.kill()
+        for host in self._used:
+            host.reset()
+        self.set_country("CN")
+        self._used.clear()
+        self.processes.clear()
+
+    def _use(self, name, make):
+        if name not in self._hosts:
+            self._hosts[name] = make()
+        if self._hosts[name] not in self._used:
+            self._used.append(self._hosts[name])
+        return self._hosts[name]
+
+
+class RadioHost:
+    """Network, mount and host-name namespaces around one radio."""
+
+    def __init__(self, lab, name, card):
+        self.lab, self.name, self.card = lab, name, card
+        self.daemons = {}
+        lab.guest.lab("host", name, *CARDS[card])
+
+    def spawn(self, *argv, user="root"):
+        """Starts a process that ends with the scenario."""
+        self.lab.processes.append(process := self._spawn(argv, user))
+        return process
+
+    def sh(self, script, *, user="root", status=0):
+        """Runs a shell script to its end and returns what it printed."""
+        return self._spawn(["sh", "-c", script], user).wait(status).stdout
+
+    def daemon(self, name, *argv):
+        """Starts, or starts again, a process that outlives the scenario."""
+        self.stop_daemon(name)
+        self.daemons[name] = self._spawn(argv, "root")
+
+    def stop_daemon(self, name, how=signal.SIGTERM):
+        if (process := self.daemons.pop(name, None)) and process.running:
+            process.signal(how).wait(None)
+
+    def set_in_range(self, in_range):
+        """Takes the radio out of everyone's range, or brings it back."""
+        self._debugfs("group", 1 if in_range else 1 << 40)
+
+    def reset(self):
+        if self.card != "none":
+            self.set_in_range(True)
+
+    def _debugfs(self, name, value):
+        path = f"/sys/kernel/debug/ieee80211/{self.name}/hwsim/{name}"
+        self.lab.guest.start("sh", "-c", f"echo {value} >{path}").wait()
+
+    def _spawn(self, argv, user):
+        prefix = ["/share/guest/lab", "as", self.name, user]
+        return self.lab.guest.start(*prefix, *argv, label=f"{user}@{self.name}", shown=argv)
+
+
+class Laptop(RadioHost, Device):
+    """Has its own D-Bus, polkit, wpa_supplicant and NetworkManager. Nearwave runs as `user`."""
+
+    def __init__(self, lab, name, card):
+        RadioHost.__init__(self, lab, name, card)
+        self.daemon("dbus", "dbus-daemon", "--system", "--nofork", "--nopidfile", "--nosyslog")
+        wait_for(lambda: self.sh("ls /run/dbus"), f"{name}'s bus")
+        self.daemon("polkit", "/usr/lib/polkit-1/polkitd", "--no-debug")
+        self.start_supplicant()
+        self.start_network_manager()
+        self._fresh_user()
+
+    @property
+    def home(self):
+        return PurePosixPath("/home", self.user)
+
+    @property
+    def downloads(self):
+        return self.home / "Downloads"
+
+    def start(self, *arguments):
+        verbose = ["--verbose"] if arguments[0] == "serve" else []
+        return self.spawn("nearwave", *verbose, *arguments, user=self.user)
+
+    def direct(self):
+        return self.json("direct")
+
+    def peers(self):
+        return self.json("peers", "--wait", "1")["peers"]
+
+    def serve(self, *flags):
+        """Starts the node and waits until it knows whether it can use the radio."""
+        super().serve(*flags).direct()
+        return self
+
+    def wait_clean(self):
+        """Waits until there is no group, and no profile but those of saved networks."""
+        wait_for(
+            lambda: not self.groups() and "wifi-p2p" not in self.profiles(),
+            f"{self.name} to tidy up",
+        )
+
+    def start_supplicant(self):
+        control = "DIR=/run/wpa_supplicant GROUP=netdev"
+        self.daemon("supplicant", "wpa_supplicant", "-u", "-t", "-O", control)
+        self.sh("until busctl status fi.w1.wpa_supplicant1 >/dev/null 2>&1; do sleep 0.1; done")
+
+    def start_network_manager(self):
+        self.daemon("network-manager", "NetworkManager", "--debug")
+        self.wait_ready()
+
+    def wait_ready(self):
+        devices = {"none": ["loopback"], "no-p2p": ["wifi:"]}.get(self.card, ["wifi:", "wifi-p2p:"])
+
+        def ready():
+            listed = self.sh("nmcli -t -f TYPE,STATE device", status=None)
+            return all(
+                re.search(f"^{device}.*connected", listed, re.MULTILINE) for device in devices
+            )
+
+        wait_for(ready, f"NetworkManager on {self.name}")
+
+    def join(self, access_point):
+        """Connects to a network, as a saved profile that NetworkManager returns to by itself."""
+        ssid = access_point.ssid
+        wait_for(
+            lambda: ssid in self.sh("nmcli -g SSID device wifi list --rescan yes", status=None),
+            ssid,
+        )
+        self.sh(f"nmcli device wifi connect '{ssid}' password {PASSPHRASE}")
+
+    def network(self):
+        """The name of the network that wlan0 is on, or None."""
+        link = re.search(r"SSID: (.*)", self.sh("iw dev wlan0 link"))
+        return link and link[1]
+
+    def groups(self):
+        """What `iw` says of each Wi-Fi Direct group's interface."""
+        return [part for part in self.sh("iw dev").split("Interface ") if part.startswith("p2p-")]
+
+    def profiles(self):
+        return self.sh("nmcli -g TYPE connection").replace("loopback", "").split()
+
+    def elements(self):
+        """The vendor elements that the supplicant sends, in hexadecimal."""
+        frames = "for frame in 0 1 2 3; do wpa_cli -i wlan0 vendor_elem_get $frame; echo; done"
+        return self.sh(frames).replace("FAIL", "").split()
+
+    def write_noise(self, name, mebibytes):
+        self.sh(f"head -c {mebibytes}M /dev/urandom >{name}", user=self.user)
+        return name
+
+    def digest(self, path):
+        return self.sh(f"sha256sum <'{path}'", user=self.user)
+
+    def reset(self):
+        super().reset()
+        if "supplicant" not in self.daemons:
+            self.start_supplicant()
+        if "network-manager" not in self.daemons:
+            self.start_network_manager()
+        self.sh("nft flush ruleset; ip link del eth0 2>/dev/null; nmcli radio wifi on")
+        self.sh(
+            "nmcli -g UUID,TYPE connection | sed -n 's/:802-11.*//p' | xargs -r nmcli connection delete"
+        )
+        self.wait_ready()
+        # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
+        self.sh(
+            "pkill -x nearwave-helper; while pgrep -x nearwave-helper; do sleep 0.1; done;"
+            " wpa_cli -i p2p-dev-wlan0 p2p_flush; wpa_cli -i wlan0 vendor_elem_remove 1 '*'",
+            status=None,
+        )
+        self._fresh_user()
+
+    def _fresh_user(self):
+        self.user, self.node = "alice", None
+        self.sh("/share/guest/lab homes")
+
+
+class AccessPoint(RadioHost):
+    def __init__(self, lab, name):
+        super().__init__(lab, name, "no-p2p")
+        self.ssid = None
+
+    def up(self, ssid="Home", channel=6, *settings):
+        """Starts hostapd with WPA2 and these further lines, and DHCP on 192.0.2.0/24."""
+        self.ssid = ssid
+        lines = [
+            *["interface=wlan0", "ctrl_interface=/tmp/hostapd", f"ssid={ssid}", "ieee80211n=1"],
+            *[f"hw_mode={'g' if channel <= 14 else 'a'}", f"channel={channel}", "wmm_enabled=1"],
+            *["wpa=2", "wpa_key_mgmt=WPA-PSK", "rsn_pairwise=CCMP", f"wpa_passphrase={PASSPHRASE}"],
+            *settings,
+        ]
+        self.sh("cat >/tmp/hostapd.conf <<'END'\n" + "\n".join(lines) + "\nEND")
+        self.daemon("hostapd", "hostapd", "/tmp/hostapd.conf")
+        self.daemons["hostapd"].expect("AP-ENABLED")
+        self.sh("ip address replace 192.0.2.1/24 dev wlan0")
+        dhcp = ["--dhcp-range=192.0.2.10,192.0.2.50", "--dhcp-leasefile=/tmp/leases", "--no-ping"]
+        self.daemon("dhcp", "dnsmasq", "--no-daemon", "--port=0", "--interface=wlan0", *dhcp)
+        return self
+
+    def down(self):
+        for name in list(self.daemons):
+            self.stop_daemon(name)
+
+    def reset(self):
+        self.down()
+        super().reset()
+
+
+class Capture:
+    def __init__(self, lab):
+        self._file = lab.guest.share / "air.pcap"
+        argv = [
+            "tcpdump",
+            "-i",
+            "hwsim0",
+            "-U",
+            "--immediate-mode",
+            "-Z",
+            "root",
+            "-w",
+            "/share/air.pcap",
+        ]
+        self._tcpdump = lab.guest.start(*argv)
+        lab.processes.append(self._tcpdump)
+        self._tcpdump.expect("listening on")
+
+    def fields(self, condition, field):
+        """Stops recording, and gives a field of each frame that matches a tshark filter."""
+        if self._tcpdump.running:
+            self._tcpdump.stop()
+        tshark = ["tshark", "-n", "-r", self._file, "-Y", condition, "-T", "fields", "-e", field]
+        return subprocess.check_output(tshark, text=True, stderr=subprocess.DEVNULL).split()
+
+
+def send_noise(sender, receiver, *flags, mebibytes=1):
+    """Sends a new file, checks that it arrives identical, and returns the command's result."""
+    name = sender.write_noise(f"noise-{len(sender.lab.processes)}", mebibytes)
+    result = sender.json("send", name, "--to", receiver.name, *flags)
+    assert receiver.digest(receiver.downloads / name) == sender.digest(name)
+    return result
+
+
+def paired_laptops(lab, *names, card="p2p"):
+    """Running nodes that accept what is sent, the first paired with each of the others."""
+    first, *others = (lab.laptop(name, card).serve("--accept") for name in names)
+    for other in others:
+        pair(first, other)
+    return first, *others

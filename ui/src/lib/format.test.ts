@@ -1,0 +1,33 @@
+import { expect, it } from 'vitest';
+import { deviceName, duration, size, speed } from './format';
+
+it.each([
+  [0, '0 bytes'],
+  [1, '1 byte'],
+  [1000, '1.0 kB'],
+  [99_960, '100 kB'],
+  [999_600, '1.0 MB'],
+  [10 * 2 ** 30, '10.7 GB'],
+  [5e15, '5000 TB'],
+])('writes %d bytes as %s', (bytes, text) => {
+  expect(size(bytes)).toBe(text);
+});
+
+it('writes a speed per second', () => {
+  expect(speed(108_250_000)).toBe('108 MB/s');
+});
+
+it.each([
+  [0.2, '1 s'],
+  [59.6, '1 min'],
+  [3590, '1 h'],
+  [5400, '1 h 30 min'],
+])('writes %d seconds as %s', (seconds, text) => {
+  expect(duration(seconds)).toBe(text);
+});
+
+it('isolates a name, and labels the demo device once', () => {
+  expect(deviceName('מחשב', false)).toBe('\u2068מחשב\u2069');
+  expect(deviceName('Laptop', true)).toBe('\u2068Laptop\u2069 (Demo)');
+  expect(deviceName('Demo laptop', true)).toBe('\u2068Demo laptop\u2069');
+});

@@ -1,0 +1,61 @@
+/** Figures as people read them. Sizes are decimal, as in file managers. */
+
+import type { Link } from '../generated/Link';
+
+export const NOT_REPORTED = 'Not reported';
+
+export const LINK_NAMES: Record<Link, string> = {
+  lan: 'Local network',
+  direct: 'Wi-Fi Direct',
+  localsend: 'LocalSend',
+};
+
+export function size(bytes: number): string {
+  return bytes < 1000 ? count(bytes, 'byte') : scaled(bytes / 1000, ['kB', 'MB', 'GB', 'TB']);
+}
+
+export function speed(bytesPerSecond: number): string {
+  return scaled(bytesPerSecond / 1000, ['kB/s', 'MB/s', 'GB/s']);
+}
+
+export function count(number: number, noun: string): string {
+  return `${number.toLocaleString('en')} ${noun}${number === 1 ? '' : 's'}`;
+}
+
+export function duration(seconds: number): string {
+  const whole = Math.max(1, Math.round(seconds));
+  if (whole < 60) return `${whole} s`;
+  const minutes = Math.round(whole / 60);
+  if (minutes < 60) return `${minutes} min`;
+  const hours = `${Math.floor(minutes / 60)} h`;
+  return minutes % 60 === 0 ? hours : `${hours} ${minutes % 60} min`;
+}
+
+/** The time of day, with the date unless it is today. */
+export function moment(ms: number, now = new Date()): string {
+  const date = new Date(ms);
+  const today = date.toDateString() === now.toDateString();
+  return date.toLocaleString(undefined, {
+    dateStyle: today ? undefined : 'medium',
+    timeStyle: 'short',
+  });
+}
+
+export function dbm(level: number): string {
+  return `${String(level).replace('-', '−')} dBm`;
+}
+
+/** Keeps a right-to-left name from reordering the sentence around it. */
+export function isolated(name: string): string {
+  return `\u2068${name}\u2069`;
+}
+
+/** A device's name for use inside a sentence. */
+export function deviceName(name: string, demo: boolean): string {
+  return demo && !/\bdemo\b/i.test(name) ? `${isolated(name)} (Demo)` : isolated(name);
+}
+
+function scaled(value: number, [unit, ...larger]: string[]): string {
+  if (value >= 999.5 && larger.length > 0) return scaled(value / 1000, larger);
+  return `${value.toFixed(value < 99.95 ? 1 : 0)} ${unit}`;
+}

@@ -1,0 +1,83 @@
+/** The only module that talks to Tauri. */
+
+import { Channel, invoke } from '@tauri-apps/api/core';
+import { getCurrentWebview } from '@tauri-apps/api/webview';
+import type { ApiError } from '../generated/ApiError';
+import type { Command } from '../generated/Command';
+import type { DirectStatus } from '../generated/DirectStatus';
+import type { HealthUpdate } from '../generated/HealthUpdate';
+import type { LocalPath } from '../generated/LocalPath';
+import type { Replies } from '../generated/Replies';
+import type { Topic } from '../generated/Topic';
+import type { Update } from '../generated/Update';
+import { asApiError } from './errors';
+
+/** Files that are being dragged over the window, at a point in CSS pixels. */
+export type Drag =
+  | { kind: 'over'; x: number; y: number }
+  | { kind: 'drop'; x: number; y: number; paths: string[] }
+  | { kind: 'leave' };
+
+interface Items {
+  state: Update;
+  health: HealthUpdate;
+  direct: DirectStatus;
+}
+
+type Message<T> = { kind: 'item'; item: T } | { kind: 'ended'; error: ApiError };
+
+/** Rejects with an `ApiError`. */
+export function call<C extends Command>(command: C): Promise<Replies[C['command']]> {
+  return invoke('call', { command });
+}
+
+/** Follows a topic until it ends with an error or the returned function is called. */
+export function subscribe<T extends Topic>(
+  topic: T,
+  onItem: (item: Items[T['topic']]) => void,
+  onEnd: (error: ApiError) => void,
+): () => void {
+  let wanted = true;
+  const channel = new Channel<Message<Items[T['topic']]>>((message) => {
+    if (!wanted) return;
+    if (message.kind === 'item') onItem(message.item);
+    else onEnd(message.error);
+  });
+  const subscribed = invoke('subscribe', { topic, channel }).catch((error: unknown) => {
+    if (wanted) onEnd(asApiError(error));
+  });
+  return () => {
+    wanted = false;
+    void subscribed.then(() => invoke('unsubscribe', { id: channel.id }));
+  };
+}
+
+export function reconnect(): Promise<void> {
+  return invoke('reconnect');
+}
+
+export function pickFiles(title: string): Promise<LocalPath[]> {
+  return invoke('pick_files', { title });
+}
+
+export function pickFolder(title: string): Promise<LocalPath | null> {
+  return invoke('pick_folder', { title });
+}
+
+export function showInFolder(path: LocalPath): Promise<void> {
+  return invoke('show_in_folder', { path });
+}
+
+export function watchDrags(onDrag: (drag: Drag) => void): () => void {
+  const listening = getCurrentWebview().onDragDropEvent(({ payload }) => {
+    if (payload.type === 'leave') return onDrag({ kind: 'leave' });
+    // Tauri calls the position physical, but GTK has already divided it by the screen's scale.
+    const { x, y } = payload.position;
+    onDrag(
+      payload.type === 'drop'
+        ? { kind: 'drop', x, y, paths: payload.paths }
+        : { kind: 'over', x, y },
+    );
+  });
+  return () => void listening.then((stop) => stop());
+}

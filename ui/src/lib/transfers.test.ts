@@ -1,0 +1,46 @@
+import { describe, expect, it } from 'vitest';
+import type { State } from '../generated/State';
+import type { Transfer } from '../generated/Transfer';
+import { applyUpdate } from './state';
+import { figures, progress } from './transfers';
+
+function transfer(fields: Partial<Transfer>): Transfer {
+  const running = { files: 1, files_done: 0, bytes: 50e6, bytes_done: 10e6, bytes_per_second: 2e6 };
+  return { stage: { kind: 'running' }, ...running, ...fields } as Transfer;
+}
+
+describe('a transfer', () => {
+  it('shows its speed and the time left', () => {
+    expect(figures(transfer({}))).toEqual(['10.0 MB of 50.0 MB', '2.0 MB/s', '20 s left']);
+  });
+
+  it.each<Partial<Transfer>>([
+    { bytes_per_second: null },
+    { bytes_per_second: 0 },
+    { stage: { kind: 'paused' } },
+  ])('promises no time left with %o', (fields) => {
+    expect(figures(transfer(fields))).toEqual(['10.0 MB of 50.0 MB']);
+  });
+
+  it('makes progress when every file is empty', () => {
+    expect(progress(transfer({ bytes: 0, bytes_done: 0, files: 4, files_done: 1 }))).toBe(0.25);
+    expect(progress(transfer({ bytes: 0, bytes_done: 0, files: 0 }))).toBe(0);
+  });
+});
+
+it('a delta replaces, appends and removes transfers, and leaves the rest', () => {
+  const state = { transfers: ['a', 'b', 'c'].map((id) => transfer({ id })) } as State;
+  state.peers = [];
+  const next = applyUpdate(state, {
+    kind: 'delta',
+    this: null,
+    settings: null,
+    peers: null,
+    pairings: null,
+    transfers: [transfer({ id: 'd' }), transfer({ id: 'a', bytes_done: 20e6 })],
+    removed_transfers: ['b'],
+  });
+  expect(next?.transfers.map(({ id }) => id)).toEqual(['a', 'c', 'd']);
+  expect(next?.transfers[0]?.bytes_done).toBe(20e6);
+  expect(next?.peers).toBe(state.peers);
+});

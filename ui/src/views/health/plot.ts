@@ -1,0 +1,151 @@
+/** One measure over time, on a canvas. */
+
+import uPlot from 'uplot';
+import 'uplot/dist/uPlot.min.css';
+import type { Mark } from '../../generated/Mark';
+import type { Measure, Zone } from './series';
+import type { Timeline } from './timeline.svelte';
+
+const HEIGHT = 132;
+const MARK_NAMES: Record<Mark['kind'], string> = {
+  roam: 'Roam',
+  dropout: 'Drop-out',
+  reconnect: 'Back',
+};
+const DAY = 86_400;
+
+export interface Backdrop {
+  zones: Zone[];
+  marks: Mark[];
+}
+
+export function createPlot(
+  parent: HTMLElement,
+  measure: Measure,
+  timeline: Timeline,
+  backdrop: () => Backdrop,
+): uPlot {
+  const colour = (name: string) => getComputedStyle(parent).getPropertyValue(`--${name}`);
+  const font = `11px ${getComputedStyle(parent).fontFamily}`;
+  const axis = { font, stroke: () => colour('muted'), ticks: { show: false } };
+  const [floor, ceiling] = measure.scale;
+  const options: uPlot.Options = {
+    width: parent.clientWidth,
+    height: HEIGHT,
+    padding: [8, 12, 0, 0],
+    legend: { show: false },
+    cursor: {
+      x: false,
+      y: false,
+      points: { show: false },
+      drag: { x: true, setScale: false },
+      bind: { dblclick: () => () => (timeline.reset(), null) },
+    },
+    scales: {
+      x: { auto: false },
+      y: {
+        range: (_, least: number | null, most: number | null) => [
+          Math.min(floor, least ?? floor),
+          Math.max(ceiling, (most ?? floor) + (ceiling - floor) / 20),
+        ],
+      },
+    },
+    axes: [
+      {
+        ...axis,
+        size: 22,
+        space: 96,
+        grid: { show: false },
+        values: (plot, times) => times.map((time) => tick(plot, time)),
+      },
+      {
+        ...axis,
+        size: 38,
+        space: 26,
+        grid: { width: 1, stroke: () => colour('line') },
+        values: (_, values) => values.map((value) => String(value).replace('-', '−')),
+      },
+    ],
+    series: [{}, { width: 1.75, stroke: () => colour('accent'), points: { show: false } }],
+    hooks: {
+      drawClear: [(plot) => drawZones(plot, backdrop().zones, colour)],
+      draw: [(plot) => drawMarks(plot, backdrop().marks, colour, font)],
+      setCursor: [
+        (plot) => {
+          const left = plot.cursor.left ?? -1;
+          if (plot.cursor.event) timeline.cursor = left < 0 ? null : plot.posToVal(left, 'x');
+        },
+      ],
+      setSelect: [
+        (plot) => {
+          const { left, width } = plot.select;
+          if (width > 8)
+            timeline.zoom = [plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x')];
+          plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+        },
+      ],
+    },
+  };
+  return new uPlot(options, [[], []], parent);
+}
+
+export function resize(plot: uPlot, width: number): void {
+  plot.setSize({ width, height: HEIGHT });
+}
+
+/** A time of day, as finely as a chart that spans `seconds` needs. */
+export function clock(time: number, seconds: number): string {
+  return new Date(time * 1000).toLocaleString(undefined, {
+    weekday: seconds > 1.5 * DAY ? 'short' : undefined,
+    hour: '2-digit',
+    minute: '2-digit',
+    second: seconds <= 600 ? '2-digit' : undefined,
+    hourCycle: 'h23',
+  });
+}
+
+function tick(plot: uPlot, time: number): string {
+  const { min = 0, max = 0 } = plot.scales.x ?? {};
+  return clock(time, max - min);
+}
+
+function drawZones(plot: uPlot, zones: Zone[], colour: (name: string) => string): void {
+  const { ctx, bbox } = plot;
+  const y = (value: number) =>
+    Math.min(Math.max(plot.valToPos(value, 'y', true), bbox.top), bbox.top + bbox.height);
+  ctx.save();
+  ctx.globalAlpha = 0.6;
+  for (const { tone, from, to } of zones) {
+    ctx.fillStyle = colour(`${tone}-soft`);
+    ctx.fillRect(bbox.left, y(to), bbox.width, y(from) - y(to));
+  }
+  ctx.restore();
+}
+
+function drawMarks(
+  plot: uPlot,
+  marks: Mark[],
+  colour: (name: string) => string,
+  font: string,
+): void {
+  const { ctx, bbox } = plot;
+  const scale = uPlot.pxRatio;
+  ctx.save();
+  ctx.font = font.replace('11px', `${11 * scale}px`);
+  [ctx.textAlign, ctx.textBaseline, ctx.lineWidth] = ['left', 'top', scale];
+  ctx.setLineDash([3 * scale, 3 * scale]);
+  let free = 0;
+  for (const { time_ms, kind } of marks) {
+    const x = Math.round(plot.valToPos(time_ms / 1000, 'x', true));
+    if (x < bbox.left || x > bbox.left + bbox.width) continue;
+    ctx.strokeStyle = ctx.fillStyle = colour(kind === 'dropout' ? 'problem' : 'muted');
+    ctx.beginPath();
+    ctx.moveTo(x, bbox.top);
+    ctx.lineTo(x, bbox.top + bbox.height);
+    ctx.stroke();
+    if (x < free) continue;
+    ctx.fillText(MARK_NAMES[kind], x + 4 * scale, bbox.top + 2 * scale);
+    free = x + ctx.measureText(MARK_NAMES[kind]).width + 8 * scale;
+  }
+  ctx.restore();
+}

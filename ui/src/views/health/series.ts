@@ -1,0 +1,105 @@
+/** Turns samples into the four charted measures. */
+
+import type { Sample } from '../../generated/Sample';
+import { dbm } from '../../lib/format';
+
+export type MeasureId = 'signal' | 'speed' | 'retries' | 'fcs';
+export type Values = (number | null)[];
+
+/** `null` is a gap. Times are in seconds since the Unix epoch. */
+export interface Series {
+  times: number[];
+  values: Record<MeasureId, Values>;
+}
+
+/** A stretch of the scale that means good or bad. */
+export interface Zone {
+  tone: 'good' | 'warning' | 'problem';
+  from: number;
+  to: number;
+}
+
+export interface Measure {
+  id: MeasureId;
+  title: string;
+  hint: string;
+  /** The least that the scale covers, so that calm readings look calm. */
+  scale: [number, number];
+  format: (value: number) => string;
+}
+
+const percent = (value: number) => `${value.toFixed(value < 9.95 ? 1 : 0)} %`;
+
+export const MEASURES: Measure[] = [
+  {
+    id: 'signal',
+    title: 'Signal',
+    hint: 'RSSI in dBm; higher is better',
+    scale: [-90, -40],
+    format: (value) => dbm(Math.round(value)),
+  },
+  {
+    id: 'speed',
+    title: 'Link speed',
+    hint: 'Mbit/s that the radio negotiates',
+    scale: [0, 100],
+    format: (value) => `${Math.round(value)} Mbit/s`,
+  },
+  {
+    id: 'retries',
+    title: 'Retry rate',
+    hint: 'Retries per 100 frames sent',
+    scale: [0, 60],
+    format: percent,
+  },
+  {
+    id: 'fcs',
+    title: 'FCS error rate',
+    hint: 'Share of frames that arrived damaged',
+    scale: [0, 30],
+    format: percent,
+  },
+];
+
+/** A rate is taken over this many samples, one second, and needs this many frames to mean anything. */
+const WINDOW = 4;
+const LEAST_FRAMES = 20;
+
+export function toSeries(samples: Sample[]): Series {
+  const rate = (parts: (sample: Sample) => [number, number] | null) =>
+    samples.map((sample, index) => {
+      if (parts(sample) === null) return null;
+      let [bad, all] = [0, 0];
+      for (const recent of samples.slice(Math.max(0, index - WINDOW + 1), index + 1)) {
+        const [moreBad, more] = parts(recent) ?? [0, 0];
+        [bad, all] = [bad + moreBad, all + more];
+      }
+      return all < LEAST_FRAMES ? null : (100 * bad) / all;
+    });
+  return {
+    times: samples.map(({ time_ms }) => time_ms / 1000),
+    values: {
+      signal: samples.map(({ rssi_dbm }) => rssi_dbm),
+      speed: samples.map(({ link_speed_bps: bps }) => (bps === null ? null : bps / 1e6)),
+      retries: rate(({ retries, transmitted }) =>
+        retries === null || transmitted === null ? null : [retries, transmitted],
+      ),
+      fcs: rate(({ fcs_errors: errors, received }) =>
+        errors === null || received === null ? null : [errors, errors + received],
+      ),
+    },
+  };
+}
+
+/** Whether the device gives the counters of a rate at all, however little traffic there is. */
+export function isReported(samples: Sample[], id: MeasureId): boolean {
+  const key = (
+    { signal: 'rssi_dbm', speed: 'link_speed_bps', retries: 'retries', fcs: 'fcs_errors' } as const
+  )[id];
+  return samples.some((sample) => sample[key] !== null);
+}
+
+export function extremes(values: Values): [number, number] | null {
+  const known = values.filter((value) => value !== null);
+  return known.length === 0 ? null : [Math.min(...known), Math.max(...known)];
+}

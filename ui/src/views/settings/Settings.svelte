@@ -1,0 +1,118 @@
+<script lang="ts">
+  import type { SettingsChange } from '../../generated/SettingsChange';
+  import type { State } from '../../generated/State';
+  import Facts from '../../lib/components/Facts.svelte';
+  import Notice from '../../lib/components/Notice.svelte';
+  import Page from '../../lib/components/Page.svelte';
+  import Section from '../../lib/components/Section.svelte';
+  import { call, pickFolder } from '../../lib/shell';
+  import { attempt } from '../../lib/toasts.svelte';
+  import Checks from './Checks.svelte';
+  import Field from './Field.svelte';
+  import PairedDevices from './PairedDevices.svelte';
+  import Row from './Row.svelte';
+  import Switch from './Switch.svelte';
+
+  let { node }: { node: State } = $props();
+
+  const { settings } = $derived(node);
+
+  const save = (change: SettingsChange) => call({ command: 'change_settings', change });
+
+  async function chooseDownloadFolder() {
+    const folder = await pickFolder('Save received files in');
+    if (Array.isArray(folder)) throw new Error('Choose a folder whose name is valid UTF-8 text.');
+    if (folder !== null) await save({ download_dir: folder });
+  }
+
+  function savePort(text: string) {
+    const port = /^\d+$/.test(text) ? Number(text) : 0;
+    if (port < 1 || port > 65535) throw new Error('A port is a number from 1 to 65535.');
+    return save({ port });
+  }
+</script>
+
+<Page title="Settings" subtitle="Changes are saved as you make them.">
+  {#each node.this.notices as text, index (index)}<Notice {text} />{/each}
+
+  <Section title="This computer">
+    <div class="card rows">
+      <Field
+        label="Name"
+        hint="What other devices see."
+        value={settings.name}
+        save={(name) => save({ name })}
+      />
+      <Row label="Download folder" hint={settings.download_dir}>
+        <button
+          aria-label="Change the download folder"
+          onclick={() => attempt(chooseDownloadFolder())}>Change…</button
+        >
+      </Row>
+      <Row
+        label="Visible to everyone nearby"
+        hint="When this is off, only paired devices see this computer, and nobody can ask to pair."
+      >
+        <Switch
+          label="Visible to everyone nearby"
+          on={!settings.hidden}
+          onchange={(visible) => attempt(save({ hidden: !visible }))}
+        />
+      </Row>
+    </div>
+  </Section>
+
+  <Section title="Paired devices">
+    <PairedDevices peers={node.peers.filter((peer) => peer.paired)} />
+  </Section>
+
+  <Section title="Network">
+    <div class="card rows">
+      <Row
+        label="Share Wi-Fi health with anyone"
+        hint="Devices that are not paired can then read this computer’s signal and the networks around it, unencrypted. That can give away where you are."
+      >
+        <Switch
+          label="Share Wi-Fi health with anyone"
+          on={settings.open_sink}
+          onchange={(open_sink) => attempt(save({ open_sink }))}
+        />
+      </Row>
+      <Field
+        label="Port"
+        hint="The TCP port to allow in a firewall. A change takes effect at the next start."
+        value={String(settings.port)}
+        width={96}
+        save={savePort}
+      />
+      <Row label="Address" hint="What to type on another device if it does not find this one.">
+        <ul class="figures">
+          {#each node.this.addresses as address, index (index)}
+            <li>{address}</li>
+          {:else}
+            <li class="muted">Not on a network</li>
+          {/each}
+        </ul>
+      </Row>
+      <details>
+        <summary>Details</summary>
+        <Facts
+          facts={{
+            Version: node.this.version,
+            'Key fingerprint': node.this.id,
+            'Listening on': `TCP port ${node.this.port}`,
+            'Open qWave sink (MS-QDP)': settings.open_sink ? 'On, TCP port 2177' : 'Off',
+          }}
+        />
+      </details>
+    </div>
+  </Section>
+
+  <Section title="This computer’s set-up"><Checks /></Section>
+</Page>
+
+<style>
+  ul {
+    text-align: end;
+  }
+</style>

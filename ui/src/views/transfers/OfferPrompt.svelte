@@ -1,0 +1,66 @@
+<!-- @component Asks about incoming offers one at a time, whichever view is open. -->
+<script lang="ts">
+  import type { State } from '../../generated/State';
+  import type { TransferId } from '../../generated/TransferId';
+  import Dialog from '../../lib/components/Dialog.svelte';
+  import Emblem from '../../lib/components/Emblem.svelte';
+  import Name from '../../lib/components/Name.svelte';
+  import { deviceName } from '../../lib/format';
+  import { navigation } from '../../lib/navigation.svelte';
+  import { call } from '../../lib/shell';
+  import { attempt } from '../../lib/toasts.svelte';
+  import { awaitsAnswer, contents } from '../../lib/transfers';
+
+  let { node }: { node: State } = $props();
+
+  const offers = $derived(node.transfers.filter(awaitsAnswer));
+
+  function answer(id: TransferId, accept: boolean) {
+    // Leaving the view would close a dialog of its own, and lose what was typed there.
+    if (accept && !document.querySelector('main dialog')) navigation.view = 'transfers';
+    void attempt(call({ command: 'answer_offer', id, accept }));
+  }
+</script>
+
+{#each offers.slice(0, 1) as offer (offer.id)}
+  {@const sender = deviceName(offer.peer_name, offer.demo)}
+  <Dialog
+    title="{sender} wants to send you {offer.is_text
+      ? 'text'
+      : offer.files === 1
+        ? 'a file'
+        : 'files'}"
+    onsubmit={() => answer(offer.id, true)}
+    oncancel={() => answer(offer.id, false)}
+  >
+    <div class="offer inline">
+      <Emblem icon={offer.is_text ? 'text' : offer.files === 1 ? 'file' : 'folder'} tone="accent" />
+      <div class="grow">
+        {#each offer.is_text ? ['Text message'] : offer.names as name, index (index)}
+          <h3><Name {name} /></h3>
+        {/each}
+        <p class="muted small">{contents(offer)}</p>
+      </div>
+    </div>
+    {#if !offer.is_text}
+      <p class="muted small">
+        Goes into <bdi>{node.settings.download_dir}</bdi>. Nothing there is overwritten.
+      </p>
+    {/if}
+    {#snippet buttons()}
+      {#if offers.length > 1}<span class="grow muted small">{offers.length - 1} more waiting</span
+        >{/if}
+      <button type="button" onclick={() => answer(offer.id, false)}>Decline</button>
+      <button class="primary">Accept</button>
+    {/snippet}
+  </Dialog>
+{/each}
+
+<style>
+  .offer {
+    gap: 12px;
+    padding: 12px;
+    border: 1px solid var(--line);
+    border-radius: 12px;
+  }
+</style>

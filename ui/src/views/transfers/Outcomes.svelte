@@ -1,0 +1,38 @@
+<!-- @component Tells how a transfer ended when the list of transfers is not in view. -->
+<script lang="ts">
+  import { untrack } from 'svelte';
+  import type { Transfer } from '../../generated/Transfer';
+  import { deviceName } from '../../lib/format';
+  import { navigation } from '../../lib/navigation.svelte';
+  import { toasts, type Toast } from '../../lib/toasts.svelte';
+  import { title } from '../../lib/transfers';
+  import { actionsFor } from './actions';
+
+  let { transfers }: { transfers: Transfer[] } = $props();
+
+  const stages = () => new Map(transfers.map(({ id, stage }) => [id, stage.kind]));
+  let before = untrack(stages);
+
+  $effect(() => {
+    const changed = transfers.filter(({ id, stage }) => before.get(id) !== stage.kind);
+    before = stages();
+    untrack(() => {
+      if (navigation.view === 'transfers') return;
+      for (const toast of changed.map(outcome)) if (toast) toasts.show(toast);
+    });
+  });
+
+  function outcome(transfer: Transfer): Toast | undefined {
+    const { stage, incoming } = transfer;
+    const what = transfer.is_text ? 'text' : title(transfer);
+    const who = deviceName(transfer.peer_name, transfer.demo);
+    if ('error' in stage) return { message: stage.error.message, tone: 'problem' };
+    if (stage.kind === 'declined' && !incoming) {
+      return { message: `${who} declined ${what}.`, tone: 'problem' };
+    }
+    if (stage.kind !== 'done') return undefined;
+    return incoming
+      ? { message: `Received ${what} from ${who}.`, tone: 'good', action: actionsFor(transfer)[0] }
+      : { message: `Sent ${what} to ${who}.`, tone: 'good' };
+  }
+</script>

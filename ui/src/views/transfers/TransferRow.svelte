@@ -1,0 +1,106 @@
+<script lang="ts">
+  import type { Transfer } from '../../generated/Transfer';
+  import type { TransferStage } from '../../generated/TransferStage';
+  import Badge from '../../lib/components/Badge.svelte';
+  import Emblem from '../../lib/components/Emblem.svelte';
+  import Icon from '../../lib/components/Icon.svelte';
+  import Name from '../../lib/components/Name.svelte';
+  import Progress from '../../lib/components/Progress.svelte';
+  import { count, deviceName, moment } from '../../lib/format';
+  import type { Tone } from '../../lib/icons';
+  import { contents, figures, isOver, progress, stageName, title } from '../../lib/transfers';
+  import { actionsFor } from './actions';
+  import LinkHealth from './LinkHealth.svelte';
+
+  const TONES: Partial<Record<TransferStage['kind'], Tone>> = {
+    running: 'accent',
+    reconnecting: 'warning',
+    interrupted: 'warning',
+    done: 'good',
+    failed: 'problem',
+  };
+  /** Characters of a message that are laid out. Copying takes all of it. */
+  const PREVIEW = 2000;
+
+  let { transfer }: { transfer: Transfer } = $props();
+
+  const { stage, incoming, notes, text } = $derived(transfer);
+  const over = $derived(isOver(transfer));
+  const about = $derived([
+    `${incoming ? 'From' : 'To'} ${deviceName(transfer.peer_name, transfer.demo)}`,
+    ...(transfer.is_text || transfer.files === 0 ? [] : [contents(transfer)]),
+    moment(transfer.started_ms),
+  ]);
+</script>
+
+<li>
+  <Emblem icon={incoming ? 'down' : 'up'} tone={over ? 'neutral' : 'accent'} />
+  <div class="body grow">
+    <div class="inline">
+      <div class="grow">
+        <div class="inline">
+          <h3><Name name={title(transfer)} demo={transfer.demo} /></h3>
+          <Badge label={stageName(transfer)} tone={TONES[stage.kind]} />
+        </div>
+        <p class="muted small">{about.join(' · ')}</p>
+      </div>
+      <!-- Keyed by place, so that focus stays on the button when Pause becomes Resume. -->
+      {#each actionsFor(transfer) as { label, icon, run }, place (place)}
+        <button class:quiet={over} onclick={run}><Icon name={icon} size={16} />{label}</button>
+      {/each}
+    </div>
+
+    {#if !over && stage.kind !== 'connecting' && stage.kind !== 'offered'}
+      <Progress
+        value={progress(transfer)}
+        label={title(transfer)}
+        moving={stage.kind === 'running'}
+      />
+      <p class="muted small figures">{figures(transfer).join(' · ')}</p>
+    {/if}
+    {#if stage.kind === 'running' && transfer.seconds >= 1}<LinkHealth {transfer} />{/if}
+    {#if 'error' in stage}<p class="error small">{stage.error.message}</p>{/if}
+    {#if text}
+      <blockquote><p dir="auto">{text.slice(0, PREVIEW)}</p></blockquote>
+    {/if}
+    {#if notes.length > 0}
+      <details class="small">
+        <summary>{count(notes.length, 'note')}</summary>
+        {#each notes as note, index (index)}<p>{note}</p>{/each}
+      </details>
+    {/if}
+  </div>
+</li>
+
+<style>
+  li {
+    display: flex;
+    gap: 14px;
+  }
+
+  .body {
+    display: flex;
+    flex-direction: column;
+    gap: 8px;
+  }
+
+  h3 {
+    min-width: 0;
+  }
+
+  blockquote {
+    margin: 0;
+    padding: 8px 12px;
+    border-radius: 9px;
+    background: var(--page);
+  }
+
+  blockquote p {
+    display: -webkit-box;
+    overflow: hidden;
+    -webkit-box-orient: vertical;
+    -webkit-line-clamp: 6;
+    line-clamp: 6;
+    white-space: pre-wrap;
+  }
+</style>

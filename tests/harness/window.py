@@ -1,6 +1,5 @@
 """The real window, under Xvfb on its device's host, driven through WebKitWebDriver."""
 
-import base64
 import contextlib
 import http.client
 import json
@@ -141,10 +140,14 @@ class Window:
         return self
 
     def screenshot(self, name):
-        """Saves a PNG into the folder that NEARWAVE_SCREENSHOTS names, if it is set."""
+        """Saves a PNG into the folder that NEARWAVE_SCREENSHOTS names, if set. Needs ImageMagick."""
         if folder := os.environ.get("NEARWAVE_SCREENSHOTS"):
             Path(folder).mkdir(exist_ok=True)
-            Path(folder, f"{name}.png").write_bytes(base64.b64decode(self._ask("/screenshot")))
+            # Taken from the X server, after the page's transitions have ended.
+            self.script("setTimeout(arguments[0], 400)", waits=True)
+            size = "{}x{}+0+0".format(*self.script("return [innerWidth, innerHeight]"))
+            crop = ["-crop", size, "+repage", "-strip"]
+            self.desktop.start("import", "-window", "root", *crop, f"{folder}/{name}.png").wait()
         return self
 
     def _act(self, name, within, action, body):

@@ -25,7 +25,7 @@ def test_two_windows_pair_by_a_click_and_a_dropped_folder_arrives(device, desk, 
 
     folder = sample_tree(desk.home / "Holiday")
     source = window.desktop.start(sys.executable, Path(__file__).with_name("drag_source.py"), folder)
-    source.expect("ready")
+    source.expect("^ready")
     left, top, width, height = window.box("[data-peer]")
     wiggle = itertools.cycle(range(0, 40, 10))
 

@@ -113,11 +113,9 @@ impl Expected {
         connections
     }
 
+    /// A waiter that is done stays known, so that the losers of a race are dropped without a warning.
     fn waiter(&self, session_id: [u8; 8]) -> Option<mpsc::Sender<TcpStream>> {
-        lock(&self.0)
-            .get(&session_id)
-            .filter(|waiter| !waiter.is_closed())
-            .cloned()
+        lock(&self.0).get(&session_id).cloned()
     }
 }
 

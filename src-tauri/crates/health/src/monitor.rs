@@ -81,6 +81,13 @@ impl Monitor {
         })
     }
 
+    /// Waits for the end of a scan that outlasted its query.
+    pub async fn finish_scan(&self, interface: Option<&str>) {
+        if let Some(Some(scan)) = self.with_card(interface, |card| card.scan.clone()) {
+            scan.cancelled().await;
+        }
+    }
+
     pub(crate) async fn ready(&self) {
         self.first_reading.cancelled().await;
     }
@@ -119,6 +126,13 @@ impl Monitor {
     }
 
     async fn run_scan(self: Arc<Self>, interface: String, ended: CancellationToken) {
+        // A scan may outlast the query that asked for it, and a short list is better than none.
+        let heard = self.radio.heard(&interface).await;
+        self.with_card(Some(&interface), |card| {
+            if card.state.networks().is_empty() {
+                card.state.set_networks(heard);
+            }
+        });
         let scanned = timeout(SCAN_TIMEOUT, self.radio.scan(&interface)).await;
         match scanned.unwrap_or_else(|elapsed| Err(elapsed.into())) {
             Ok(found) => _ = self.with_card(Some(&interface), |it| it.state.set_networks(found)),

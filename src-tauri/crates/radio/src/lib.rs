@@ -4,6 +4,8 @@ mod abilities;
 mod bus;
 pub mod direct;
 mod error;
+pub mod scan;
+pub mod stats;
 
 pub use abilities::{Abilities, Operating};
 pub use error::{Error, Result};

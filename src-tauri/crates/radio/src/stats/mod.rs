@@ -1,0 +1,191 @@
+//! Link statistics from the kernel, as an ordinary user.
+
+mod ethtool;
+mod netlink;
+mod records;
+#[cfg(test)]
+mod tests;
+mod tracker;
+
+use std::io;
+use std::path::Path;
+use std::time::Instant;
+
+use nearwave_proto::qwave::{Association, BssDesc, Counters};
+
+use self::ethtool::Ethtool;
+use self::netlink::{Dump, Nl80211};
+use self::records::{Bss, Interface, Station, Survey};
+use self::tracker::{Source, Tracker};
+
+/// Exists once the kernel's Wi-Fi stack is loaded.
+const WIFI_CLASS: &str = "/sys/class/ieee80211";
+/// What Atheros drivers call their count of damaged frames.
+const FCS_COUNTER: &str = "d_rx_crc_err";
+/// Its survey tunes the card to each channel in turn, which breaks the link.
+const DISRUPTIVE_SURVEY: &[u8] = b"brcmfmac";
+
+/// One wireless interface.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Card {
+    pub interface: String,
+    /// `None` while it has joined no network.
+    pub link: Option<Link>,
+}
+
+/// A connection to an access point, or a host's to its client, as the driver gives it.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Link {
+    pub association: Association,
+    pub rssi_dbm: Option<i32>,
+    pub link_speed_bps: Option<u64>,
+    /// Running counts, which may wrap or start again.
+    pub totals: Counters,
+    pub channel_busy_percent: Option<u8>,
+}
+
+/// Reads every wireless interface of this network namespace, over one kept socket.
+#[derive(Debug, Default)]
+pub struct Sampler {
+    nl80211: Option<Nl80211>,
+    tried_to_open: bool,
+    followed: Vec<Followed>,
+}
+
+#[derive(Debug)]
+struct Followed {
+    interface: Interface,
+    driver: Driver,
+    tracker: Tracker,
+}
+
+/// What sets one driver apart from others.
+#[derive(Debug, Default)]
+struct Driver {
+    may_survey: bool,
+    fcs_counter: Option<(Ethtool, usize)>,
+}
+
+/// The kernel's knowledge of one interface.
+struct Kernel<'a> {
+    nl80211: &'a mut Nl80211,
+    index: Option<u32>,
+    driver: &'a mut Driver,
+}
+
+impl Sampler {
+    /// Whether [`read`](Self::read) could find anything. This never blocks.
+    pub fn may_have_cards(&self) -> bool {
+        // Each request for a missing nl80211 makes the kernel run modprobe.
+        self.nl80211.is_some() || !self.tried_to_open || Path::new(WIFI_CLASS).exists()
+    }
+
+    /// Ordinary connections first, then Wi-Fi Direct links and hotspots. It blocks for as long as
+    /// a driver takes to ask its firmware.
+    pub fn read(&mut self) -> Vec<Card> {
+        if self.nl80211.is_none() && self.may_have_cards() {
+            self.tried_to_open = true;
+            self.nl80211 = Nl80211::open().ok();
+        }
+        let Some(mut nl80211) = self.nl80211.take() else {
+            self.followed.clear();
+            return Vec::new();
+        };
+        let listed = nl80211.dump(Dump::Interfaces, None, Interface::read);
+        let listed = listed.map(|interfaces| self.follow(interfaces));
+        let now = Instant::now();
+        let cards = self.followed.iter_mut();
+        let cards = cards.map(|each| each.read(&mut nl80211, now)).collect();
+        match listed {
+            Ok(()) => self.nl80211 = Some(nl80211),
+            Err(error) => tracing::debug!("nl80211 is opened afresh after: {error}"),
+        }
+        cards
+    }
+
+    fn follow(&mut self, mut interfaces: Vec<Interface>) {
+        interfaces.sort_by_key(|interface| (interface.role, interface.index));
+        let mut before = std::mem::take(&mut self.followed);
+        for interface in interfaces {
+            let known = before.iter().position(|Followed { interface: it, .. }| {
+                (it.index, &it.name, it.role) == (interface.index, &interface.name, interface.role)
+            });
+            self.followed.push(match known {
+                Some(at) => Followed {
+                    interface,
+                    ..before.swap_remove(at)
+                },
+                None => Followed {
+                    driver: Driver::of(&interface.name).unwrap_or_default(),
+                    tracker: Tracker::default(),
+                    interface,
+                },
+            });
+        }
+    }
+}
+
+/// The kernel's scan cache for the card that `interface` belongs to. It blocks.
+pub(crate) fn cached_networks(interface: &str) -> io::Result<Vec<BssDesc>> {
+    let mut nl80211 = Nl80211::open()?;
+    let interfaces = nl80211.dump(Dump::Interfaces, None, Interface::read)?;
+    let named = interfaces.iter().find(|each| each.name == interface);
+    let index = named.ok_or(io::ErrorKind::NotFound)?.index;
+    nl80211.dump(Dump::Scan, Some(index), |entry| {
+        Some(Bss::read(entry)?.description)
+    })
+}
+
+impl Followed {
+    fn read(&mut self, nl80211: &mut Nl80211, now: Instant) -> Card {
+        let mut kernel = Kernel {
+            nl80211,
+            index: Some(self.interface.index),
+            driver: &mut self.driver,
+        };
+        Card {
+            interface: self.interface.name.clone(),
+            link: self.tracker.read(&self.interface, &mut kernel, now),
+        }
+    }
+}
+
+impl Driver {
+    fn of(interface: &str) -> Option<Self> {
+        let mut ethtool = Ethtool::open(interface).ok()?;
+        Some(Self {
+            may_survey: ethtool.driver()? != DISRUPTIVE_SURVEY,
+            fcs_counter: ethtool.find(FCS_COUNTER).map(|at| (ethtool, at)),
+        })
+    }
+}
+
+impl Source for Kernel<'_> {
+    fn stations(&mut self) -> Vec<Station> {
+        let stations = self.nl80211.dump(Dump::Stations, self.index, Station::read);
+        stations.unwrap_or_default()
+    }
+
+    fn joined(&mut self) -> Vec<Bss> {
+        let joined = self.nl80211.dump(Dump::Scan, self.index, |entry| {
+            Bss::read(entry).filter(|bss| bss.joined)
+        });
+        joined.unwrap_or_default()
+    }
+
+    fn survey(&mut self, frequency_mhz: u32) -> Option<Survey> {
+        if !self.driver.may_survey {
+            return None;
+        }
+        let channels = self.nl80211.dump(Dump::Survey, self.index, |channel| {
+            Survey::read(channel).filter(|survey| survey.frequency_mhz == frequency_mhz)
+        });
+        channels.ok()?.pop()
+    }
+
+    fn fcs_errors(&mut self) -> Option<u32> {
+        let (ethtool, position) = self.driver.fcs_counter.as_mut()?;
+        // Like nl80211's own counts, it wraps at 32 bits.
+        ethtool.counter(*position).map(|count| count as u32)
+    }
+}

@@ -9,7 +9,7 @@ mod tests;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nearwave_health::radio::{SimulatedRadio, SysfsRadio};
+use nearwave_health::radio::{SimulatedRadio, SystemRadio};
 use nearwave_health::{Monitor, Sink};
 use nearwave_proto::qwave::{Dialect, Scope};
 use tokio::sync::mpsc;
@@ -134,7 +134,7 @@ async fn watch(
 fn monitor(simulated: bool) -> Arc<Monitor> {
     match simulated {
         true => Monitor::new(SimulatedRadio::default()),
-        false => Monitor::new(SysfsRadio::default()),
+        false => Monitor::new(SystemRadio::default()),
     }
 }
 

@@ -212,7 +212,7 @@ class Laptop(RadioHost, Device):
             self.start_supplicant()
         if "network-manager" not in self.daemons:
             self.start_network_manager()
-        self.sh("nft flush ruleset; ip link del eth0 2>/dev/null; nmcli radio wifi on")
+        self.sh("nft flush ruleset; tc qdisc del dev wlan0 root 2>/dev/null; nmcli radio wifi on")
         self.sh(
             "nmcli -g UUID,TYPE connection | sed -n 's/:802-11.*//p' | xargs -r nmcli connection delete"
         )

@@ -1,7 +1,7 @@
 //! Connections between paired devices: one for each transfer, health watch or speed test.
 
 use std::io::{self, IoSlice};
-use std::net::{IpAddr, Shutdown, SocketAddr};
+use std::net::{Shutdown, SocketAddr};
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
@@ -50,7 +50,7 @@ pub(crate) struct Sessions(Mutex<Vec<Live>>);
 
 pub(crate) struct Live {
     pub(crate) peer: PeerId,
-    pub(crate) remote: IpAddr,
+    pub(crate) remote: SocketAddr,
     pub(crate) service: Service,
     socket: Weak<Socket>,
 }
@@ -218,7 +218,7 @@ fn open(
     // Registered before the device is looked up, so that an unpairing in between is not missed.
     lock(&core.sessions.0).push(Live {
         peer: id.clone(),
-        remote: remote.ip(),
+        remote,
         service,
         socket: Arc::downgrade(&socket),
     });

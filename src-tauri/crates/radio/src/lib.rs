@@ -6,6 +6,7 @@ pub mod direct;
 mod error;
 pub mod scan;
 pub mod stats;
+pub mod hotspot;
 
 pub use abilities::{Abilities, Operating};
 pub use error::{Error, Result};

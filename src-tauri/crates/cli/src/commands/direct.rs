@@ -1,10 +1,12 @@
 use std::convert::Infallible;
+use std::io::IsTerminal;
 
 use nearwave_node::api::{
-    DirectAttempt, DirectLink, DirectRole, DirectStage, DirectStatus, Result, Topic,
+    DirectAttempt, DirectLink, DirectRole, DirectStage, DirectStatus, HotspotStage, Result, Topic,
 };
 use nearwave_node::{Client, Subscription};
 
+use super::hotspot;
 use crate::context::Context;
 use crate::words;
 
@@ -28,6 +30,10 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         .await?;
     let status = settled(&mut updates).await?;
     let now = match &status {
+        DirectStatus {
+            hotspot: Some(hotspot),
+            ..
+        } => hotspot::describe(hotspot),
         DirectStatus {
             problem: Some(problem),
             ..
@@ -94,6 +100,26 @@ async fn narrate(cx: &Context, client: &Client) -> Result<Infallible> {
         }
         if let Some(link) = now.link.as_ref().filter(|_| before.link.is_none()) {
             cx.out.status(describe(link));
+        }
+        match now
+            .hotspot
+            .as_ref()
+            .filter(|_| now.hotspot != before.hotspot)
+        {
+            Some(asking)
+                if asking.stage == HotspotStage::Asking && std::io::stdin().is_terminal() =>
+            {
+                hotspot::ask(client, asking, false).await?
+            }
+            Some(asking) if asking.stage == HotspotStage::Asking => {
+                let agree = cx.command_line("hotspot --wait");
+                cx.out.status(format_args!(
+                    "{} To answer, run: {agree}",
+                    hotspot::describe(asking)
+                ));
+            }
+            Some(other) => cx.out.status(hotspot::describe(other)),
+            None => {}
         }
         before = now;
     }

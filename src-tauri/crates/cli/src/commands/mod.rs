@@ -3,6 +3,7 @@
 mod direct;
 mod doctor;
 mod health;
+mod hotspot;
 mod pair;
 mod peers;
 mod receive;
@@ -28,6 +29,7 @@ pub(crate) enum Command {
     Receive(receive::Args),
     Transfers(transfers::Args),
     Direct(direct::Args),
+    Hotspot(hotspot::Args),
     Health(health::Args),
     Speed(speed::Args),
     Sink(sink::Args),
@@ -46,6 +48,7 @@ impl Command {
             Self::Receive(args) => receive::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
             Self::Direct(args) => direct::run(args, cx).await,
+            Self::Hotspot(args) => hotspot::run(args, cx).await,
             Self::Health(args) => health::run(args, cx).await,
             Self::Speed(args) => speed::run(args, cx).await,
             Self::Doctor(args) => doctor::run(args, cx).await,

@@ -6,8 +6,15 @@ use super::{PeerId, commands};
 commands! {
     DirectCommand, DirectReplies, direct;
 
-    /// Stops making a direct link, and closes the one that is up.
+    /// Stops making a direct link or a hotspot, and closes the one that is up.
     fn close_direct() -> ();
+    /// Joins a paired device's hotspot, or starts one for it. With no device, starts one with a code
+    /// for a stranger. Returns when it is up.
+    fn start_hotspot(peer: Option<String>) -> ();
+    /// Joins the hotspot whose code the other device shows. Returns when it is up.
+    fn join_hotspot(code: String) -> ();
+    /// Agrees or refuses to leave the network, while the hotspot's stage is `asking`.
+    fn answer_hotspot(leave: bool) -> ();
 }
 
 /// What Wi-Fi Direct is doing: the item of [`Topic::Direct`](super::Topic::Direct).
@@ -20,6 +27,7 @@ pub struct DirectStatus {
     pub searching: bool,
     pub attempt: Option<DirectAttempt>,
     pub link: Option<DirectLink>,
+    pub hotspot: Option<Hotspot>,
     /// Why the last link ended, unless it was closed on purpose.
     pub last_fault: Option<String>,
 }
@@ -48,6 +56,39 @@ pub enum DirectCause {
     /// A daemon stopped or refused something. The node tries again by itself.
     #[serde(other)]
     Interrupted,
+}
+
+impl DirectCause {
+    /// Whether a hotspot could stand in.
+    pub(crate) fn allows_hotspot(self) -> bool {
+        matches!(
+            self,
+            Self::NoP2p | Self::NoHelper | Self::Denied | Self::Iwd
+        )
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct Hotspot {
+    /// Whether this device runs it, rather than joins it.
+    pub hosting: bool,
+    /// The paired device that it is shared with.
+    pub peer: Option<PeerId>,
+    pub peer_name: Option<String>,
+    /// What a stranger types to join.
+    pub code: Option<String>,
+    /// The network that this device leaves meanwhile.
+    pub leaves: Option<String>,
+    pub stage: HotspotStage,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum HotspotStage {
+    /// Waiting for the user to agree to leaving the network.
+    Asking,
+    Starting,
+    Up,
 }
 
 /// A link that is being made.

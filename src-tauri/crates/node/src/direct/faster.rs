@@ -76,7 +76,7 @@ async fn try_direct(core: &Arc<Core>, transfer: &Transfer) -> Result<()> {
         core.sessions.end(|live| {
             live.peer == transfer.peer
                 && live.service == Service::Transfer
-                && live.remote != address.ip()
+                && !core.direct.carries(live.remote)
         });
     }
     Ok(())

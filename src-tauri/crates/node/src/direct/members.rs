@@ -119,7 +119,8 @@ impl Members {
     pub(super) fn in_use(&self, core: &Core) -> bool {
         let members = self.0.borrow().clone();
         members.iter().any(|member| {
-            core.sessions.any(|live| live.remote == member.address.ip())
+            core.sessions
+                .any(|live| live.remote.ip() == member.address.ip())
                 || core.pairings.involve(&core.peers.owner(member.tag))
         })
     }
@@ -148,7 +149,8 @@ impl Members {
             member.gone.cancel();
             peers::lose(core, &Source::Group(device));
             // Sockets outlive their interface, and would wait for their timers.
-            core.sessions.end(|live| live.remote == member.address.ip());
+            core.sessions
+                .end(|live| live.remote.ip() == member.address.ip());
         }
         self.publish(core);
     }

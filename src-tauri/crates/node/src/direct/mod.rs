@@ -4,9 +4,11 @@
 //! address as they would one on a network.
 
 mod beacon;
+mod credentials;
 mod establish;
 mod faster;
 mod handshake;
+mod hotspot;
 mod members;
 mod memory;
 mod plan;
@@ -23,9 +25,11 @@ use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use self::establish::Intent;
+use self::hotspot::Hotspots;
+pub(crate) use self::hotspot::{answer_hotspot, join_hotspot, start_hotspot};
 use self::radio::Radio;
 use crate::api::{DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, PeerId, Result};
-use crate::core::Core;
+use crate::core::{Core, lock};
 
 /// How long finding a device over the air may take.
 pub(crate) const SEARCH_WAIT: Duration = Duration::from_secs(20);
@@ -43,6 +47,8 @@ pub(crate) struct Direct {
     seekers: watch::Sender<()>,
     /// Has the need for a search looked at again.
     reconsider: Notify,
+    search_begun: Notify,
+    hotspots: Hotspots,
 }
 
 /// Keeps the radio searching until it is dropped.
@@ -90,10 +96,10 @@ impl Direct {
             .is_some_and(|radio| radio.members.is_preferred(address))
     }
 
-    /// Whether traffic with `address` goes over the group.
+    /// Whether traffic with `address` goes over the group or the hotspot.
     pub(crate) fn carries(&self, address: SocketAddr) -> bool {
         let zone = self.radio.borrow().as_ref().and_then(|radio| radio.zone());
-        matches!(address, SocketAddr::V6(address) if Some(address.scope_id()) == zone)
+        matches!(address, SocketAddr::V6(address) if [zone, *lock(&self.hotspots.zone)].contains(&Some(address.scope_id())))
     }
 
     /// Notes that the device at `address` has proved its key there.
@@ -122,6 +128,7 @@ impl Direct {
             _held: holders.subscribe(),
         };
         self.reconsider.notify_one();
+        self.search_begun.notify_waiters();
         search
     }
 
@@ -154,6 +161,7 @@ pub(crate) fn start(core: &Arc<Core>) {
         });
     }
     core.spawn(faster::watch(core.clone()));
+    core.spawn(hotspot::watch(core.clone()));
     let core = core.clone();
     core.clone().spawn_tidy(async move {
         while let Some(error) = use_radio(&core).await {
@@ -178,6 +186,7 @@ pub(crate) fn start(core: &Arc<Core>) {
                 *status = DirectStatus {
                     problem: Some(problem),
                     last_fault,
+                    hotspot: status.hotspot.take(),
                     ..DirectStatus::default()
                 };
             });
@@ -204,7 +213,21 @@ pub(crate) async fn connect(core: &Arc<Core>, peer: &PeerId) -> Result<SocketAdd
         .unwrap_or_else(|_| Err(establish::cancelled()))
 }
 
+/// Like [`connect`], for a user who asked for a direct link and may have to make do with a hotspot.
+pub(crate) async fn insist(core: &Arc<Core>, peer: &PeerId) -> Result<SocketAddr> {
+    let stands_in = core
+        .direct
+        .problem()
+        .await
+        .is_some_and(|problem| problem.cause.allows_hotspot());
+    match stands_in || core.direct.status.borrow().hotspot.is_some() {
+        true => hotspot::connect(core, peer).await,
+        false => connect(core, peer).await,
+    }
+}
+
 pub(crate) async fn close_direct(core: &Arc<Core>) -> Result<()> {
+    hotspot::close(core).await;
     let Some(radio) = core.direct.radio.borrow().clone() else {
         return Ok(());
     };

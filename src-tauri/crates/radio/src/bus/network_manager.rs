@@ -8,8 +8,9 @@ use zbus::{Connection, Message, ObjectPath, OwnedObjectPath, OwnedVariant};
 use super::{Object, Options, Signals, owner};
 use crate::{Error, Result};
 
-const SERVICE: &str = "org.freedesktop.NetworkManager";
+pub(crate) const SERVICE: &str = "org.freedesktop.NetworkManager";
 pub(crate) const DEVICE: &str = "org.freedesktop.NetworkManager.Device";
+pub(crate) const WIRELESS: &str = "org.freedesktop.NetworkManager.Device.Wireless";
 pub(crate) const ACTIVE: &str = "org.freedesktop.NetworkManager.Connection.Active";
 
 /// Values of NMDeviceType.

@@ -217,6 +217,11 @@ impl Supplicant {
             .await?)
     }
 
+    /// `path` must be a group's interface: on the card's own, this would drop the user's Wi-Fi.
+    pub(crate) async fn remove_group(&self, path: &str) -> Result<()> {
+        Ok(self.object.at(path).tell(P2P, "Disconnect", &()).await?)
+    }
+
     fn peer(&self, peer: MacAddress) -> Object {
         self.object.at(&format!(
             "{}/Peers/{}",

@@ -38,7 +38,9 @@ impl Card {
         Supplicant::follow(&mut signals).await?;
         let (manager, devices) = survey::devices(&bus).await?;
         let supplicant = Supplicant::new(&bus, &devices.wifi.interface).await?;
+        // An earlier holder of the card may have crashed.
         supplicant.set_elements(&[]).await?;
+        supplicant.stop_search().await?;
         let driver = Driver {
             supplicant,
             manager,
@@ -368,6 +370,13 @@ impl Driver {
             && Instant::now() < deadline
         {
             sleep(Duration::from_millis(30)).await;
+        }
+        // NetworkManager's own cancelling leaves the interface that was set aside for the group, and one
+        // that has died leaves the group itself.
+        _ = self.supplicant.stop_search().await;
+        self.searching = false;
+        if let Phase::Addressing(interface, _) | Phase::Up(interface) = &link.phase {
+            _ = self.supplicant.remove_group(interface).await;
         }
     }
 

@@ -1,0 +1,121 @@
+"""The widest channel, several clients, the faster way, and faults in mid-transfer."""
+
+import re
+import signal
+
+from harness import pair, wait_for
+from harness.radio import paired_laptops, send_noise
+
+SLOW = "tc qdisc replace dev {} root tbf rate {} burst 32kb latency 200ms"
+
+
+def width(laptop):
+    return int(re.search(r"width: (\d+)", laptop.groups()[0])[1])
+
+
+def progress(laptop):
+    """The stage and the bytes done of the newest transfer."""
+    transfer = (laptop.transfers() or [{"stage": {"kind": None}, "bytes_done": 0}])[-1]
+    return transfer["stage"]["kind"], transfer["bytes_done"]
+
+
+def test_the_link_is_as_wide_as_the_rules_allow(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    assert (width(a), width(b)) == (80, 80)
+    link = a.direct()["link"]
+    assert (link["width_mhz"], link["narrow_because"]) == (80, None)
+    a.run("direct", "--close")
+
+    # The world domain lets nobody start a network on 5 GHz.
+    lab.set_country("00")
+    assert send_noise(a, b)["link"] == "direct"
+    link = a.direct()["link"]
+    assert (width(a), link["width_mhz"], link["frequency_mhz"] < 2500) == (20, 20, True)
+    assert "radio rules" in link["narrow_because"]
+
+
+def test_a_host_sends_to_two_clients_at_once(lab):
+    host, *clients = paired_laptops(lab, "a", "b", "c")
+    name = host.write_noise("handout", 4)
+    host.sh(SLOW.format(host.groups()[0].split()[0], "4mbit"))
+    sends = [host.start("--json", "send", name, "--to", client.name) for client in clients]
+
+    def both_running():
+        return [it["stage"]["kind"] for it in host.transfers()] == ["running", "running"]
+
+    wait_for(both_running, "two transfers at once")
+    link = host.direct()["link"]
+    assert (link["role"], len(link["peers"]), len(host.groups())) == ("host", 2, 1)
+    for send, client in zip(sends, clients, strict=True):
+        assert send.wait().json["link"] == "direct"
+        assert client.digest(client.downloads / name) == host.digest(name)
+    assert clients[1].direct()["link"]["role"] == "client"
+
+
+def test_a_transfer_moves_to_the_faster_link_and_back_when_that_is_lost(lab):
+    a, b = lab.laptop("a"), lab.laptop("b")
+    home = lab.access_point("ap1").up("Home", 6)
+    a.join(home)
+    b.join(home)
+    pair(a.serve(), b.serve("--accept"))
+    a.sh(SLOW.format("wlan0", "1mbit"))
+    name = a.write_noise("film", 48)
+    send = a.start("--json", "send", name, "--to", "b")
+
+    def link():
+        return [it["link"] for it in a.transfers() if it["stage"]["kind"] == "running"]
+
+    wait_for(lambda: link() == ["lan"], "a start on the network")
+    wait_for(lambda: link() == ["direct"], "a move to the direct link")
+    a.sh(SLOW.format(a.groups()[0].split()[0], "1mbit") + "; tc qdisc del dev wlan0 root")
+    b.sh(f"wpa_cli -i p2p-dev-wlan0 p2p_group_remove {b.groups()[0].split()[0]}")
+    assert send.wait().json["link"] == "lan"
+    assert b.digest(b.downloads / name) == a.digest(name)
+
+
+def test_each_fault_in_mid_transfer_ends_with_an_identical_file(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    name = a.write_noise("film", 40)
+
+    def out_of_range():
+        b.set_in_range(False)
+        wait_for(lambda: a.direct()["last_fault"], "the loss to be noticed")
+        b.set_in_range(True)
+
+    def wifi_off():
+        b.sh("nmcli radio wifi off")
+        wait_for(lambda: b.direct()["problem"], "Wi-Fi to be off")
+        b.sh("nmcli radio wifi on")
+
+    def restart_supplicant():
+        a.stop_daemon("supplicant", signal.SIGKILL)
+        a.start_supplicant()
+
+    def restart_network_manager():
+        b.stop_daemon("network-manager", signal.SIGKILL)
+        b.start_network_manager()
+
+    def kill_helper():
+        a.sh("kill -9 $(busctl status org.nearwave.Helper1 | sed -n 's/^PID=//p')")
+
+    # Slows what b takes in, on whichever interface each new group gets.
+    b.sh(
+        "nft 'add table inet t; add chain inet t in { type filter hook input priority 0; };"
+        " add rule inet t in meta length > 1000 limit rate over 200 kbytes/second drop'"
+    )
+    send = a.start("--json", "send", name, "--to", "b")
+    for fault in (out_of_range, wifi_off, restart_supplicant, restart_network_manager, kill_helper):
+        wait_for(lambda: progress(a)[0] == "running" and a.direct()["link"], f"a link before {fault.__name__}", 180)
+        interface = a.sh(f"ip -o link show {a.direct()['link']['interface']}").split(":")[0]
+        fault()
+        gone = f"ip -o link | grep -c '^{interface}:'"
+        wait_for(lambda gone=gone: a.sh(gone, status=None).strip() == "0", "the old group to go")
+    b.sh("nft flush ruleset")
+    assert send.wait(timeout=180).json["link"] == "direct"
+    assert "out of range" in send.stderr
+    assert "nearwave-helper stopped" in send.stderr
+    assert b.digest(b.downloads / name) == a.digest(name)
+    for laptop in (a, b):
+        laptop.stop()
+        laptop.wait_clean()
+        assert laptop.elements() == []

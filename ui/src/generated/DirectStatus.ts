@@ -2,6 +2,7 @@
 import type { DirectAttempt } from "./DirectAttempt";
 import type { DirectLink } from "./DirectLink";
 import type { DirectProblem } from "./DirectProblem";
+import type { Hotspot } from "./Hotspot";
 
 /**
  * What Wi-Fi Direct is doing: the item of [`Topic::Direct`](super::Topic::Direct).
@@ -11,7 +12,7 @@ export type DirectStatus = {
  * Nearby devices can find this one over the air. While this is false and there is no
  * `problem`, the radio is starting.
  */
-ready: boolean, problem: DirectProblem | null, searching: boolean, attempt: DirectAttempt | null, link: DirectLink | null, 
+ready: boolean, problem: DirectProblem | null, searching: boolean, attempt: DirectAttempt | null, link: DirectLink | null, hotspot: Hotspot | null, 
 /**
  * Why the last link ended, unless it was closed on purpose.
  */

@@ -5,11 +5,13 @@
 //! the samples and marks that [`diagnose`] judges.
 
 pub mod diagnose;
+pub mod history;
 mod initiator;
 mod meter;
 pub mod model;
 mod monitor;
 pub mod radio;
+pub mod report;
 mod sink;
 #[cfg(test)]
 mod tests;

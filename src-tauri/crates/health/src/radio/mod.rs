@@ -1,7 +1,6 @@
 //! Where readings come from.
 
 mod simulated;
-mod sysfs;
 mod system;
 
 use std::io;
@@ -11,7 +10,6 @@ use nearwave_proto::qwave::{BssDesc, SupportLevel};
 pub use nearwave_radio::stats::{Card, Link};
 
 pub use self::simulated::SimulatedRadio;
-pub use self::sysfs::SysfsRadio;
 pub use self::system::{SystemRadio, cached_networks};
 
 /// All of one machine's Wi-Fi.

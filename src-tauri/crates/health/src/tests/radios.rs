@@ -1,4 +1,3 @@
-use std::fs;
 use std::time::Duration;
 
 use nearwave_proto::qwave::{LinkEvent, Scope};
@@ -8,7 +7,7 @@ use super::link;
 use crate::diagnose::diagnose;
 use crate::meter::Meter;
 use crate::model::{FindingId, Grade};
-use crate::radio::{Link, SimulatedRadio, SysfsRadio};
+use crate::radio::{Link, SimulatedRadio};
 use crate::{Monitor, Timeline, networks};
 
 fn metered<const N: usize>(links: [Option<Link>; N]) -> Vec<(Option<u32>, Option<LinkEvent>)> {
@@ -50,31 +49,6 @@ fn counting_starts_afresh_after_a_roam_or_a_drop_out() {
             (Some(5), None),
         ]
     );
-}
-
-#[tokio::test(start_paused = true)]
-async fn sysfs_tells_which_cards_there_are_and_claims_no_readings() {
-    let folder = tempfile::tempdir().unwrap();
-    let add = |name: &str, child: &str, state: &str| {
-        fs::create_dir_all(folder.path().join(name).join(child)).unwrap();
-        fs::write(folder.path().join(name).join("operstate"), state).unwrap();
-    };
-    let monitor = Monitor::new(SysfsRadio {
-        interfaces: folder.path().to_owned(),
-    });
-    tokio::spawn(monitor.clone().run());
-    let joined = async || {
-        sleep(Duration::from_secs(3)).await;
-        let answer = monitor.query(None, Scope::Scan).await?;
-        assert_eq!((answer.statistics, answer.networks), (None, None));
-        Some(answer.profile.association.is_some())
-    };
-    add("eth0", "statistics", "up\n");
-    assert_eq!(joined().await, None);
-    add("wlan0", "phy80211", "dormant\n");
-    assert_eq!(joined().await, Some(false));
-    add("wlan1", "phy80211", "up\n");
-    assert_eq!(joined().await, Some(true));
 }
 
 #[tokio::test(start_paused = true)]

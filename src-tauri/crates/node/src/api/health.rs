@@ -5,7 +5,7 @@ pub use nearwave_health::model::{
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Error, commands};
+use super::{Error, LocalPath, commands};
 pub use crate::health::OpenSink;
 
 commands! {
@@ -14,6 +14,44 @@ commands! {
     /// Measures the Wi-Fi of a paired device, of the MS-QDP sink at `HOST[:PORT]` or, with no
     /// target, of this machine. A device that cannot be reached is an error.
     fn health(target: Option<String>) -> HealthReport;
+    /// What is stored of a device for that time, as up to 1,200 averages and with no networks.
+    fn health_history(target: Option<String>, range: TimeRange) -> HealthReport;
+    fn erase_health_history() -> ();
+    /// Writes a measurement or, with a range, stored history to an absolute path that ends in
+    /// `.html`, `.svg`, `.png`, `.csv` or `.json`. `mask` replaces names and addresses.
+    fn write_health_report(target: Option<String>, range: Option<TimeRange>, path: LocalPath, mask: bool) -> HealthReport;
+    /// Says which of two devices has the problem.
+    fn compare_health(first: Judged, second: Judged) -> Verdict;
+    /// This machine's wireless interfaces. `@NAME` is the target for one of them.
+    fn wifi_interfaces() -> Vec<String>;
+    fn health_limits() -> HealthLimits;
+}
+
+/// Milliseconds since the Unix epoch.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct TimeRange {
+    pub from_ms: u64,
+    pub to_ms: u64,
+}
+
+/// The part of a [`HealthReport`] that a comparison needs.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
+pub struct Judged {
+    pub device: String,
+    pub findings: Vec<Finding>,
+    pub verdict: Verdict,
+}
+
+/// The diagnosis's thresholds, for drawing good and bad bands. Rates run from 0 to 1.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, TS)]
+pub struct HealthLimits {
+    pub good_signal_dbm: i32,
+    pub weak_signal_dbm: i32,
+    pub bad_signal_dbm: i32,
+    pub retry_warning: f64,
+    pub retry_problem: f64,
+    pub fcs_warning: f64,
+    pub fcs_problem: f64,
 }
 
 /// All that is known about one device's Wi-Fi.
@@ -69,6 +107,8 @@ pub enum HealthStatus {
     Connecting,
     /// Samples are arriving.
     Live,
+    /// The samples are averages from the stored history.
+    Stored,
     /// The device is not using Wi-Fi: it is on a cable, or its card has joined no network.
     Wired,
     /// The device lists its networks but keeps no samples.

@@ -1,6 +1,8 @@
 //! Wi-Fi health: measuring this machine or another, and answering those who measure this one.
 
+mod export;
 mod open;
+mod past;
 mod report;
 mod source;
 #[cfg(test)]
@@ -9,16 +11,24 @@ mod tests;
 use std::sync::Arc;
 use std::time::Duration;
 
+use nearwave_health::diagnose;
+use nearwave_health::history::{LOCAL, Period};
 use nearwave_health::radio::{SimulatedRadio, SystemRadio};
 use nearwave_health::{Monitor, Sink};
 use nearwave_proto::qwave::{Dialect, Scope};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
+pub(crate) use self::export::write_health_report;
 pub use self::open::OpenSink;
+use self::past::Past;
+pub(crate) use self::past::erase_health_history;
 use self::report::Reporter;
 use self::source::Source;
-use crate::api::{HealthReport, HealthUpdate, Result};
+use crate::api::{
+    Diagnosis, Grade, HealthLimits, HealthOverview, HealthReport, HealthStatus, HealthUpdate,
+    Judged, Result, TimeRange, Verdict,
+};
 use crate::core::Core;
 use crate::session::Session;
 use crate::{Config, net};
@@ -38,13 +48,18 @@ pub(crate) struct Health {
     monitor: Arc<Monitor>,
     /// Apart from the open sink, so that strangers cannot take paired devices' places.
     paired: Sink,
+    past: Past,
 }
 
 impl Health {
     pub(crate) fn new(config: &Config) -> Self {
         let monitor = monitor(config.simulated);
         let paired = Sink::new(monitor.clone(), Dialect::Extended);
-        Self { monitor, paired }
+        Self {
+            monitor,
+            paired,
+            past: Past::default(),
+        }
     }
 }
 
@@ -52,6 +67,7 @@ pub(crate) fn start(core: &Arc<Core>) {
     core.spawn(core.health.monitor.clone().run());
     if !core.config.simulated {
         core.spawn(open::follow_setting(core.clone()));
+        core.spawn_tidy(past::keep(core.clone()));
     }
 }
 
@@ -69,8 +85,119 @@ pub(crate) async fn serve(core: &Arc<Core>, session: Session) {
 
 pub(crate) async fn health(core: &Arc<Core>, target: Option<String>) -> Result<HealthReport> {
     let mut source = Source::find(core, target).await?;
+    Ok(measure(&mut source).await?.report().clone())
+}
+
+pub(crate) async fn health_history(
+    core: &Arc<Core>,
+    target: Option<String>,
+    range: TimeRange,
+) -> Result<HealthReport> {
+    let source = Source::find(core, target).await?;
+    past_report(
+        core,
+        &source,
+        Reporter::new(source.overview()).report().clone(),
+        range,
+    )
+    .await
+}
+
+pub(crate) async fn compare_health(
+    _: &Arc<Core>,
+    first: Judged,
+    second: Judged,
+) -> Result<Verdict> {
+    let [first, second] = [first, second].map(
+        |Judged {
+             device,
+             findings,
+             verdict,
+         }| (device, Diagnosis { verdict, findings }),
+    );
+    Ok(diagnose::compare(
+        (&first.0, &first.1),
+        (&second.0, &second.1),
+    ))
+}
+
+pub(crate) async fn wifi_interfaces(_: &Arc<Core>) -> Result<Vec<String>> {
+    Ok(source::wireless_interfaces())
+}
+
+pub(crate) async fn health_limits(_: &Arc<Core>) -> Result<HealthLimits> {
+    Ok(HealthLimits {
+        good_signal_dbm: diagnose::GOOD_SIGNAL_DBM,
+        weak_signal_dbm: diagnose::WEAK_SIGNAL_DBM,
+        bad_signal_dbm: diagnose::BAD_SIGNAL_DBM,
+        retry_warning: diagnose::RETRY_LIMITS.warning,
+        retry_problem: diagnose::RETRY_LIMITS.problem,
+        fcs_warning: diagnose::FCS_LIMITS.warning,
+        fcs_problem: diagnose::FCS_LIMITS.problem,
+    })
+}
+
+/// Puts what is stored in place of a report's readings, and keeps its names and networks.
+async fn past_report(
+    core: &Arc<Core>,
+    source: &Source<'_>,
+    now: HealthReport,
+    range: TimeRange,
+) -> Result<HealthReport> {
+    let period = match source.key() {
+        Some(key) => {
+            Some(past::period(core, key, range).await?).filter(|period| !period.samples.is_empty())
+        }
+        None => None,
+    };
+    let Some(Period {
+        samples,
+        marks,
+        diagnosis: Diagnosis { verdict, findings },
+    }) = period
+    else {
+        let summary = "Nothing is stored for that time.".to_owned();
+        let advice = "This machine's Wi-Fi is recorded while Nearwave runs, another device's while it is watched, and the demo's never.".to_owned();
+        let overview = HealthOverview {
+            status: HealthStatus::NoHistory,
+            explanation: Some(format!("{summary} {advice}")),
+            ..now.overview
+        };
+        let verdict = Verdict {
+            grade: Grade::Unknown,
+            summary,
+            advice: Some(advice),
+        };
+        return Ok(HealthReport {
+            overview,
+            samples: Vec::new(),
+            marks: Vec::new(),
+            findings: Vec::new(),
+            verdict,
+            ..now
+        });
+    };
+    let overview = HealthOverview {
+        status: HealthStatus::Stored,
+        explanation: None,
+        ..now.overview
+    };
+    Ok(HealthReport {
+        overview,
+        samples,
+        marks,
+        findings,
+        verdict,
+        ..now
+    })
+}
+
+async fn measure(source: &mut Source<'_>) -> Result<Reporter> {
     let mut reporter = Reporter::new(source.overview());
     reporter.answered(source.query(Scope::Scan).await?);
+    if source.finish_scan().await {
+        reporter.answered(source.query(Scope::Networks).await?);
+    }
     for _ in 0..WARM_UP_POLLS {
         if !reporter.is_warming_up() {
             break;
@@ -81,7 +208,7 @@ pub(crate) async fn health(core: &Arc<Core>, target: Option<String>) -> Result<H
         };
         reporter.answered(answer);
     }
-    Ok(reporter.report().clone())
+    Ok(reporter)
 }
 
 /// Sends a snapshot and then changes, until the receiver is dropped. Only a target that names no
@@ -119,6 +246,12 @@ async fn watch(
             Ok(answer) => reporter.answered(answer),
             Err(error) => reporter.failed(error),
         };
+        // This machine's own link is recorded whether or not it is watched.
+        if let Some(HealthUpdate::Delta { samples, marks, .. }) = &update
+            && let Some(key) = source.key().filter(|key| key != LOCAL)
+        {
+            past::record(core, &key, samples, marks);
+        }
         if let Some(update) = update {
             _ = updates.send(update).await;
         }

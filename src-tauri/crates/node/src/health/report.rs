@@ -85,6 +85,27 @@ impl Reporter {
         self.update(overview, self.report.networks.clone(), Default::default())
     }
 
+    /// Numbers the networks in place of their names, and judges again so that no sentence has one.
+    pub(super) fn mask_names(&mut self) {
+        let mut names = Vec::new();
+        let mut mask = |name: &mut String| {
+            if !name.is_empty() {
+                let known = names.iter().position(|known| known == name);
+                names.extend(known.is_none().then(|| name.clone()));
+                *name = format!("Network {}", known.map_or(names.len(), |index| index + 1));
+            }
+        };
+        let (mut overview, mut networks) =
+            (self.report.overview.clone(), self.report.networks.clone());
+        overview.device = "the device".to_owned();
+        overview
+            .ssid
+            .iter_mut()
+            .chain(networks.iter_mut().map(|network| &mut network.ssid))
+            .for_each(&mut mask);
+        self.update(overview, networks, Default::default());
+    }
+
     fn overview(
         &self,
         status: HealthStatus,
@@ -176,7 +197,7 @@ fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdic
         &overview.device
     };
     let (summary, advice) = match &overview.status {
-        HealthStatus::Live => return None,
+        HealthStatus::Live | HealthStatus::Stored => return None,
         HealthStatus::Connecting => ("is being measured", "The first readings take a moment."),
         HealthStatus::NoCard => (
             "has no Wi-Fi card",
@@ -224,7 +245,7 @@ fn changed<T: PartialEq>(old: &T, new: T) -> Option<T> {
     (*old != new).then_some(new)
 }
 
-fn now_ms() -> u64 {
+pub(super) fn now_ms() -> u64 {
     let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     since_epoch.as_millis() as u64
 }

@@ -3,6 +3,7 @@
 use std::net::{Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 
+use nearwave_health::history::LOCAL;
 use nearwave_health::{Error as SessionError, Initiator};
 use nearwave_proto::qwave::{self, Answer, Dialect, PORT, Scope};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -13,8 +14,8 @@ use crate::session::{self, Service};
 use crate::text::harmless;
 use crate::{net, peers};
 
-trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
-impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
+trait Stream: AsyncRead + AsyncWrite + Unpin + Send + Sync {}
+impl<S: AsyncRead + AsyncWrite + Unpin + Send + Sync> Stream for S {}
 
 /// One device to measure, and the session that is open to it.
 pub(super) struct Source<'a> {
@@ -22,6 +23,8 @@ pub(super) struct Source<'a> {
     name: String,
     /// `None` for this machine.
     remote: Option<Remote>,
+    /// Which of this machine's interfaces, if not the one that carries its network.
+    interface: Option<String>,
     session: Option<Initiator<Box<dyn Stream>>>,
 }
 
@@ -32,8 +35,16 @@ enum Remote {
 
 impl<'a> Source<'a> {
     pub(super) async fn find(core: &'a Arc<Core>, target: Option<String>) -> Result<Self> {
-        let (name, remote) = match target.as_deref().map(str::trim) {
+        let target = target.as_deref().map(str::trim);
+        let named = target.and_then(|text| text.strip_prefix('@'));
+        let interface =
+            named.filter(|name| wireless_interfaces().iter().any(|known| known == name));
+        let (name, remote) = match target {
             None => (core.settings().name, None),
+            Some(_) if let Some(interface) = interface => (
+                format!("{} ({})", core.settings().name, harmless(interface)),
+                None,
+            ),
             Some(text) => match Remote::find(core, text).await? {
                 Remote::Paired(peer) => (peer.name.clone(), Some(Remote::Paired(peer))),
                 sink => (harmless(text), Some(sink)),
@@ -43,6 +54,7 @@ impl<'a> Source<'a> {
             core,
             name,
             remote,
+            interface: interface.map(str::to_owned),
             session: None,
         })
     }
@@ -68,10 +80,38 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// Whose stored history this is. A simulated device has none.
+    pub(super) fn key(&self) -> Option<String> {
+        let key = match (&self.remote, &self.interface) {
+            (None, None) => LOCAL.to_owned(),
+            (None, Some(interface)) => format!("@{interface}"),
+            (Some(Remote::Paired(peer)), _) => peer.id.to_string(),
+            (Some(Remote::Sink(_)), _) => self.name.to_lowercase(),
+        };
+        (!self.overview().simulated).then_some(key)
+    }
+
+    /// Waits for this machine's scan, which outlasts a query, and says whether there was one.
+    pub(super) async fn finish_scan(&self) -> bool {
+        if self.remote.is_none() {
+            self.core
+                .health
+                .monitor
+                .finish_scan(self.interface.as_deref())
+                .await;
+        }
+        self.remote.is_none()
+    }
+
     /// `None` if the device is this machine and has no card.
     pub(super) async fn query(&mut self, scope: Scope) -> Result<Option<Answer>> {
         let Some(remote) = &self.remote else {
-            return Ok(self.core.health.monitor.query(None, scope).await);
+            return Ok(self
+                .core
+                .health
+                .monitor
+                .query(self.interface.as_deref(), scope)
+                .await);
         };
         let reused = match self.session.take() {
             Some(session) => session.query(scope).await,
@@ -144,6 +184,19 @@ impl Remote {
         };
         Ok(Initiator::new(stream, dialect))
     }
+}
+
+pub(super) fn wireless_interfaces() -> Vec<String> {
+    let all = std::fs::read_dir("/sys/class/net")
+        .into_iter()
+        .flatten()
+        .flatten();
+    let wireless = all.filter(|entry| entry.path().join("phy80211").exists());
+    let mut names: Vec<_> = wireless
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .collect();
+    names.sort();
+    names
 }
 
 fn explain(who: &str, error: &SessionError) -> Error {

@@ -1,6 +1,9 @@
 //! A health report for a terminal.
 
+use std::time::Duration;
+
 use console::style;
+use indicatif::HumanDuration;
 use nearwave_node::api::{Grade, HealthReport, Mark, MarkKind, Network, Sample};
 use nearwave_node::text::harmless;
 
@@ -39,7 +42,11 @@ pub(super) fn report(report: &HealthReport) -> String {
             ]
         });
         parts.push(table(
-            ["READING", "AVERAGE", &format!("LAST {seconds} S")],
+            [
+                "READING",
+                "AVERAGE",
+                &format!("LAST {}", HumanDuration(Duration::from_secs(seconds))).to_uppercase(),
+            ],
             rows,
         ));
     }

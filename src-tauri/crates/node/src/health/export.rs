@@ -1,0 +1,139 @@
+//! Writes a report to a file, with names and addresses masked if asked.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use nearwave_health::report::Report;
+use nearwave_proto::MacAddress;
+
+use super::report::Reporter;
+use super::source::Source;
+use super::{measure, past_report};
+use crate::api::{Error, ErrorCode, HealthReport, LocalPath, Result, TimeRange};
+use crate::core::Core;
+use crate::text::harmless;
+
+#[derive(Clone, Copy)]
+enum Format {
+    Html,
+    Svg,
+    Png,
+    Csv,
+    Json,
+}
+
+pub(crate) async fn write_health_report(
+    core: &Arc<Core>,
+    target: Option<String>,
+    range: Option<TimeRange>,
+    path: LocalPath,
+    mask: bool,
+) -> Result<HealthReport> {
+    let path = PathBuf::from(path);
+    let shown = harmless(&path.to_string_lossy());
+    let format = match path
+        .extension()
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+        .to_str()
+    {
+        Some("html") => Format::Html,
+        Some("svg") => Format::Svg,
+        Some("png") => Format::Png,
+        Some("csv") => Format::Csv,
+        Some("json") => Format::Json,
+        _ => {
+            return Err(Error::new(
+                ErrorCode::Invalid,
+                format!("{shown} names no format. End it in .html, .svg, .png, .csv or .json."),
+            ));
+        }
+    };
+    let mut source = Source::find(core, target).await?;
+    // The past can be reported on without the device, though then with no list of networks.
+    let mut reporter = match measure(&mut source).await {
+        Err(_) if range.is_some() => Reporter::new(source.overview()),
+        measured => measured?,
+    };
+    if mask {
+        reporter.mask_names();
+    }
+    let mut report = reporter.report().clone();
+    if let Some(range) = range {
+        report = past_report(core, &source, report, range).await?;
+    }
+    if mask {
+        mask_addresses(&mut report);
+    }
+    let written = tokio::task::spawn_blocking(move || {
+        let file = render(&report, format)
+            .map_err(|error| Error::new(ErrorCode::Internal, format!("{shown}: {error}.")))?;
+        std::fs::write(path, file).map_err(|error| {
+            Error::new(
+                ErrorCode::File,
+                format!("{shown} cannot be written: {error}. Choose another place."),
+            )
+        })?;
+        Ok(report)
+    });
+    written
+        .await
+        .map_err(|error| Error::new(ErrorCode::Internal, error.to_string()))?
+}
+
+fn render(whole: &HealthReport, format: Format) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    let HealthReport {
+        overview,
+        samples,
+        marks,
+        networks,
+        findings,
+        verdict,
+    } = whole;
+    let report = Report {
+        device: &overview.device,
+        simulated: overview.simulated,
+        samples,
+        marks,
+        networks,
+        findings,
+        verdict,
+    };
+    Ok(match format {
+        Format::Html => report.html()?.into(),
+        Format::Svg => report.svg()?.into(),
+        Format::Png => report.png()?,
+        Format::Csv => report.csv().into(),
+        Format::Json => serde_json::to_vec_pretty(whole)?,
+    })
+}
+
+/// Comes after the diagnosis, which needs the real addresses to tell whose radios are whose.
+fn mask_addresses(report: &mut HealthReport) {
+    let HealthReport {
+        overview,
+        networks,
+        findings,
+        verdict,
+        ..
+    } = report;
+    let joined = overview.bssid.take();
+    for (number, network) in (1u16..).zip(networks) {
+        let [high, low] = number.to_be_bytes();
+        let real = std::mem::replace(&mut network.bssid, MacAddress([2, 0, 0, 0xff, high, low]))
+            .to_string();
+        let made_up = network.bssid.to_string();
+        let findings = findings
+            .iter_mut()
+            .flat_map(|it| [&mut it.summary, &mut it.evidence, &mut it.advice]);
+        for sentence in findings
+            .chain([&mut verdict.summary])
+            .chain(&mut verdict.advice)
+        {
+            *sentence = sentence.replace(&real, &made_up);
+        }
+        if joined.as_ref() == Some(&real) {
+            overview.bssid = Some(made_up);
+        }
+    }
+}

@@ -1,16 +1,17 @@
 //! The node behind the window.
 
-use nearwave_node::api::{Command, Result};
-use nearwave_node::{Attachment, Client, Config, default_state_dir};
+use std::path::PathBuf;
+
+use nearwave_node::api::{Command, Result, TransferStage};
+use nearwave_node::{Attachment, Client, Config};
 use serde_json::Value;
 use tauri::State;
 use tokio::sync::Mutex;
 
-use crate::Options;
-
 /// Attaches on first use, so that a failure to start reaches the page as an ordinary error.
 pub(crate) struct Backend {
-    options: Options,
+    state_dir: PathBuf,
+    demo: bool,
     attachment: Mutex<Option<Attachment>>,
 }
 
@@ -27,9 +28,10 @@ pub(crate) async fn reconnect(backend: State<'_, Backend>) -> Result<()> {
 }
 
 impl Backend {
-    pub(crate) fn new(options: Options) -> Self {
+    pub(crate) fn new(state_dir: PathBuf, demo: bool) -> Self {
         Self {
-            options,
+            state_dir,
+            demo,
             attachment: Mutex::default(),
         }
     }
@@ -40,7 +42,26 @@ impl Backend {
             Some(attachment) => attachment,
             empty => empty.insert(self.attach().await?),
         };
-        Ok(attachment.client().clone())
+        Ok(attachment.client())
+    }
+
+    /// Whether quitting would stop a transfer. It would not where the node is another process's.
+    pub(crate) async fn would_interrupt(&self) -> bool {
+        let own = self
+            .attachment
+            .lock()
+            .await
+            .as_ref()
+            .filter(|it| it.owns_node())
+            .map(Attachment::client);
+        let Some(client) = own else { return false };
+        client.watch().await.is_ok_and(|watch| {
+            watch
+                .state()
+                .transfers
+                .iter()
+                .any(|it| it.stage == TransferStage::Running)
+        })
     }
 
     pub(crate) async fn close(&self) {
@@ -51,13 +72,8 @@ impl Backend {
     }
 
     async fn attach(&self) -> Result<Attachment> {
-        let state_dir = self
-            .options
-            .state_dir
-            .clone()
-            .map_or_else(default_state_dir, Ok)?;
-        let attachment = Attachment::open(Config::new(state_dir)).await?;
-        if self.options.demo
+        let attachment = Attachment::open(Config::new(&self.state_dir)).await?;
+        if self.demo
             && let Err(error) = attachment.client().start_demo().await
         {
             attachment.close().await;

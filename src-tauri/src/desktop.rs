@@ -30,6 +30,19 @@ pub(crate) async fn pick_folder(window: Window, title: String) -> Option<LocalPa
     local(chosen.await.ok()??)
 }
 
+#[tauri::command]
+pub(crate) async fn pick_save_path(
+    window: Window,
+    title: String,
+    name: String,
+) -> Option<LocalPath> {
+    let (sender, chosen) = oneshot::channel();
+    chooser(&window, title)
+        .set_file_name(name)
+        .save_file(|file| drop(sender.send(file)));
+    local(chosen.await.ok()??)
+}
+
 /// Selects a file in the file manager. It never opens the file, which another device chose.
 #[tauri::command]
 pub(crate) async fn show_in_folder(path: LocalPath) -> Result<()> {

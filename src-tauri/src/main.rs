@@ -1,9 +1,16 @@
 //! The Nearwave window: a thin shell that passes commands and updates between a web view and a node.
 
+mod autostart;
 mod backend;
 mod desktop;
+mod graphics;
+mod instance;
+mod log;
+mod notifications;
 mod subscriptions;
 mod theme;
+mod tray;
+mod window;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -15,25 +22,30 @@ use tauri::{AppHandle, Manager, RunEvent};
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::backend::Backend;
+use crate::instance::Claim;
 use crate::subscriptions::Subscriptions;
+use crate::window::{Outbox, Placement};
 
 #[derive(Debug, Parser)]
 #[command(version, about)]
 struct Options {
+    /// Files and folders to send; the window asks to whom
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
     /// Where identity, devices, settings and history are kept
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
     /// Add a simulated device to pair with, send to and measure
     #[arg(long)]
     demo: bool,
+    /// Start in the tray, where there is one
+    #[arg(long)]
+    background: bool,
 }
 
 fn main() -> ExitCode {
     let options = Options::parse();
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_max_level(tracing::Level::WARN)
-        .init();
+    graphics::work_around_nvidia();
     match run(options) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -43,10 +55,32 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(options: Options) -> tauri::Result<()> {
+fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
+    let state_dir = std::path::absolute(
+        options
+            .state_dir
+            .clone()
+            .map_or_else(nearwave_node::default_state_dir, Ok)?,
+    )?;
+    let paths = options
+        .paths
+        .iter()
+        .map(std::path::absolute)
+        .collect::<Result<Vec<_>, _>>()?;
+    let (bus, requests) = match block_on(instance::claim(&state_dir, &paths, &options)) {
+        Claim::First { bus, requests } => (bus, requests),
+        Claim::HandedOver => return Ok(()),
+    };
+    log::start(&state_dir);
+
     let app = tauri::Builder::default()
         .plugin(tauri_plugin_dialog::init())
-        .manage(Backend::new(options))
+        .manage(Backend::new(state_dir.clone(), options.demo))
+        .manage(Placement::load(&state_dir))
+        .manage(Outbox::with(paths))
+        .manage(autostart::Entry::new(
+            options.state_dir.is_some().then_some(state_dir),
+        ))
         .manage(Subscriptions::default())
         .invoke_handler(tauri::generate_handler![
             backend::call,
@@ -55,20 +89,33 @@ fn run(options: Options) -> tauri::Result<()> {
             subscriptions::unsubscribe,
             desktop::pick_files,
             desktop::pick_folder,
+            desktop::pick_save_path,
             desktop::show_in_folder,
+            window::take_outbox,
+            autostart::starts_at_login,
+            autostart::start_at_login,
         ])
         .on_page_load(|webview, page| {
             if page.event() == PageLoadEvent::Started {
                 webview.state::<Subscriptions>().clear();
             }
         })
+        .on_window_event(window::on_event)
+        .setup(move |app| Ok(window::create(app.handle(), !options.background)?))
         .build(tauri::generate_context!())?;
 
-    spawn(start_early(app.handle().clone()));
-    spawn(theme::follow_desktop(app.handle().clone()));
-    spawn(exit_on_signal(app.handle().clone()));
+    let handle = || app.handle().clone();
+    spawn(start_early(handle()));
+    spawn(instance::serve(handle(), requests));
+    spawn(tray::show(handle(), bus.clone(), options.background));
+    spawn(exit_on_signal(handle()));
+    if let Some(bus) = bus {
+        spawn(theme::follow_desktop(handle(), bus.clone()));
+        spawn(notifications::run(handle(), bus));
+    }
     app.run(|app, event| {
         if let RunEvent::Exit = event {
+            app.state::<Placement>().save();
             block_on(app.state::<Backend>().close());
         }
     });

@@ -1,7 +1,7 @@
 //! Carries the node's topics to the page.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use nearwave_node::api::{Error, Result, Topic};
 use serde::Serialize;
@@ -67,6 +67,6 @@ impl Subscriptions {
     }
 
     fn tasks(&self) -> MutexGuard<'_, HashMap<u32, AbortOnDropHandle<()>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::window::lock(&self.0)
     }
 }

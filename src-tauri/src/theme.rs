@@ -9,8 +9,7 @@ const KEY: &str = "color-scheme";
 const PREFER_DARK: u32 = 1;
 
 /// Fails where the desktop has no settings portal. The GTK theme decides there.
-pub(crate) async fn follow_desktop(app: AppHandle) -> zbus::Result<()> {
-    let bus = zbus::Connection::session().await?;
+pub(crate) async fn follow_desktop(app: AppHandle, bus: zbus::Connection) -> zbus::Result<()> {
     let portal = zbus::Proxy::new(
         &bus,
         "org.freedesktop.portal.Desktop",

@@ -18,7 +18,8 @@ const [name, within] = arguments;
 const plain = (text) => (text ?? '').replace(/[\\u2068\\u2069]/g, '').replace(/\\s+/g, ' ').trim();
 const root = document.querySelector(within ?? 'dialog[open]') ?? (within ? null : document);
 const controls = root?.querySelectorAll('button, input, textarea, select, summary') ?? [];
-const names = (it) => [it.getAttribute('aria-label'), it.textContent, it.querySelector('span')?.textContent];
+const names = (it) =>
+  [it.getAttribute('aria-label'), it.textContent, it.querySelector('span')?.textContent];
 return [...controls].find((it) => !it.disabled && names(it).map(plain).includes(name)) ?? null;
 """
 
@@ -62,7 +63,9 @@ class Window:
     def __init__(self, device, *flags, dark=False, desktop=None):
         self.device = device
         self.desktop = desktop or Desktop(device, dark=dark)
-        self.desktop.start("WebKitWebDriver", f"--port={DRIVER_PORT}", TAURI_WEBVIEW_AUTOMATION="true")
+        self.desktop.start(
+            "WebKitWebDriver", f"--port={DRIVER_PORT}", TAURI_WEBVIEW_AUTOMATION="true"
+        )
         wait_for(self._driver_listens, "WebKitWebDriver")
         arguments = ["--state-dir", str(device.state), *map(str, flags)]
         browser = {"binary": str(binary("nearwave-desktop")), "args": arguments}
@@ -76,7 +79,9 @@ class Window:
 
     def text(self, selector="body"):
         """What an element shows, on one line; empty if there is none."""
-        shown = self.script("return document.querySelector(arguments[0])?.innerText ?? ''", selector)
+        shown = self.script(
+            "return document.querySelector(arguments[0])?.innerText ?? ''", selector
+        )
         return " ".join(shown.replace("\u2068", "").replace("\u2069", "").split())
 
     def count(self, selector):
@@ -106,7 +111,9 @@ class Window:
             select.selectedIndex = index;
             return select.dispatchEvent(new Event('change', { bubbles: true }));
         """
-        wait_for(lambda: (it := self.script(FIND, name, None)) and self.script(pick, it, option), option)
+        wait_for(
+            lambda: (it := self.script(FIND, name, None)) and self.script(pick, it, option), option
+        )
         return self
 
     def press(self, *keys):
@@ -136,11 +143,14 @@ class Window:
     def resize(self, width, height):
         search = ["xdotool", "search", "--onlyvisible", "--name", "^Nearwave$"]
         self.desktop.start(*search, "windowsize", width, height).wait()
-        wait_for(lambda: self.script("return [innerWidth, innerHeight]") == [width, height], "the new size")
+        wait_for(
+            lambda: self.script("return [innerWidth, innerHeight]") == [width, height],
+            "the new size",
+        )
         return self
 
     def screenshot(self, name):
-        """Saves a PNG into the folder that NEARWAVE_SCREENSHOTS names, if set. Needs ImageMagick."""
+        """Saves a PNG with ImageMagick into the folder NEARWAVE_SCREENSHOTS, if that is set."""
         if folder := os.environ.get("NEARWAVE_SCREENSHOTS"):
             Path(folder).mkdir(exist_ok=True)
             # Taken from the X server, after the page's transitions have ended.

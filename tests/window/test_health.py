@@ -9,11 +9,13 @@ from harness.qwave import Row, Sink
 LINE_ENDS = """
 const canvas = document.querySelector(`[data-measure=${arguments[0]}] canvas`);
 const area = canvas.parentElement.querySelector('.u-over');
-const { data, width } = canvas.getContext('2d').getImageData(area.offsetLeft, area.offsetTop, area.offsetWidth, area.offsetHeight);
+const { data, width } = canvas.getContext('2d')
+  .getImageData(area.offsetLeft, area.offsetTop, area.offsetWidth, area.offsetHeight);
 const line = [];
 for (let at = 0; at < data.length / 4; at++) {
   const [red, green, blue, alpha] = data.subarray(at * 4, at * 4 + 4);
-  if (red < 60 && Math.abs(green - 111) < 30 && Math.abs(blue - 125) < 30 && alpha > 200) line.push([at % width, Math.floor(at / width)]);
+  if (red < 60 && Math.abs(green - 111) < 30 && Math.abs(blue - 125) < 30 && alpha > 200)
+    line.push([at % width, Math.floor(at / width)]);
 }
 line.sort((a, b) => a[0] - b[0]);
 return line.length ? [line[0], line.at(-1)].map(([, y]) => 1 - y / area.offsetHeight) : null;
@@ -35,15 +37,24 @@ def reading(window, measure):
 
 
 def test_the_charts_draw_what_a_sink_sent(window, television):
-    before = Row(rssi=-50, link_speed=80_000_000, retries=18, transmitted=300, fcs_errors=12, received=388)
-    after = Row(rssi=-80, link_speed=20_000_000, retries=135, transmitted=300, fcs_errors=60, received=340)
+    before = Row(
+        rssi=-50, link_speed=80_000_000, retries=18, transmitted=300, fcs_errors=12, received=388
+    )
+    after = Row(
+        rssi=-80, link_speed=20_000_000, retries=135, transmitted=300, fcs_errors=60, received=340
+    )
     with Sink(television.host.listen(2177)) as sink:
         sink.record([before] * 60 + [after] * 60)
         watch(window, television.interface.ipv4).shows("−80 dBm", "[data-measure=signal]")
         latest = {"signal": "−80 dBm", "speed": "20 Mbit/s", "retries": "45 %", "fcs": "15 %"}
         assert {measure: reading(window, measure) for measure in latest} == latest
         # The scales are −90 to −40 dBm, 0 to 100 Mbit/s, 0 to 60 % and 0 to 30 %.
-        heights = {"signal": [0.8, 0.2], "speed": [0.8, 0.2], "retries": [0.1, 0.75], "fcs": [0.1, 0.5]}
+        heights = {
+            "signal": [0.8, 0.2],
+            "speed": [0.8, 0.2],
+            "retries": [0.1, 0.75],
+            "fcs": [0.1, 0.5],
+        }
         for measure, expected in heights.items():
             drawn = wait_for(lambda measure=measure: window.script(LINE_ENDS, measure), "a line")
             assert drawn == pytest.approx(expected, abs=0.04), measure
@@ -55,7 +66,10 @@ def test_the_charts_draw_what_a_sink_sent(window, television):
         earlier = {"signal": "−50 dBm", "speed": "80 Mbit/s", "retries": "6.0 %", "fcs": "3.0 %"}
         assert {measure: reading(window, measure) for measure in earlier} == earlier
         window.point(early, "down", later, "up")
-        wait_for(lambda: window.script(LINE_ENDS, "retries") == pytest.approx([0.1, 0.1], abs=0.04), "the zoom")
+        wait_for(
+            lambda: window.script(LINE_ENDS, "retries") == pytest.approx([0.1, 0.1], abs=0.04),
+            "the zoom",
+        )
 
         window.shows("Home", "tbody tr:first-child").shows("Next door", "[data-band='5']")
         window.click("Signal↓").shows("Next door", "tbody tr:first-child")
@@ -67,4 +81,15 @@ def test_devices_with_nothing_to_chart_are_explained(window, television):
     with Sink(television.host.listen(2177), joined=None) as sink:
         window.shows("Not on Wi-Fi")
         sink.joined, sink.level = qwave.HOME, qwave.STATIC
-        window.shows("No history on this device").shows("Next door")
+        window.shows("No history for this device").shows("Next door")
+
+
+def test_history_comparison_and_speed_test(desk, window, laptop, television):
+    with Sink(television.host.listen(2177)) as sink:
+        sink.record([Row(rssi=-84)] * 120)
+        watch(window, television.interface.ipv4).shows("very weak")
+    window.click("Hour").shows("−84 dBm", "[data-measure=signal]").shows("very weak")
+    window.screenshot("history").click("Save report").shows("of the time on screen").click("Cancel")
+
+    window.click("Live").choose("Compare with", "laptop").shows("laptop", "[data-comparison]")
+    window.click("Test speed").shows("Round trip", "dialog").shows("Mbit/s", "dialog")

@@ -24,7 +24,9 @@ def test_two_windows_pair_by_a_click_and_a_dropped_folder_arrives(device, desk, 
     window.shows("Paired with laptop.")
 
     folder = sample_tree(desk.home / "Holiday")
-    source = window.desktop.start(sys.executable, Path(__file__).with_name("drag_source.py"), folder)
+    source = window.desktop.start(
+        sys.executable, Path(__file__).with_name("drag_source.py"), folder
+    )
     source.expect("^ready")
     left, top, width, height = window.box("[data-peer]")
     wiggle = itertools.cycle(range(0, 40, 10))
@@ -33,7 +35,9 @@ def test_two_windows_pair_by_a_click_and_a_dropped_folder_arrives(device, desk, 
         return window.desktop.start("xdotool", *words).wait()
 
     def hover(x, y, arrived):
-        wait_for(lambda: xdotool("mousemove", int(x) + next(wiggle), int(y)) and arrived(), "the drag")
+        wait_for(
+            lambda: xdotool("mousemove", int(x) + next(wiggle), int(y)) and arrived(), "the drag"
+        )
 
     xdotool("mousemove", 1210, 150, "mousedown", 1)
     hover(1220, 150, lambda: "dragging" in source.stdout)
@@ -61,7 +65,9 @@ def test_offers_are_declined_or_accepted_and_names_stay_text(desk, window, lapto
     assert window.count("main img") == 0
 
     window.click("Nearby").click("Text").type("Text", "See you at ten").click("Send")
-    wait_for(lambda: [it for it in laptop.transfers() if it["text"] == "See you at ten"], "the text")
+    wait_for(
+        lambda: [it for it in laptop.transfers() if it["text"] == "See you at ten"], "the text"
+    )
 
 
 def test_a_running_transfer_shows_its_speed_and_can_be_paused_and_cancelled(desk, window, laptop):

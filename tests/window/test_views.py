@@ -15,11 +15,16 @@ from harness.window import Window
 AXE = ROOT / "ui" / "node_modules" / "axe-core" / "axe.min.js"
 AUDIT = """
 const done = arguments[0];
-axe.run().then(({ violations }) => done(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)));
+axe.run()
+  .then(({ violations }) => done(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)));
 """
 OVERFLOW = "const main = document.querySelector('main'); return main.scrollWidth - main.clientWidth"
 
-NAMES = ["A laptop with a name that is far too long for any card here", "حاسوب المكتب", "🌊 Studio 🎧"]
+NAMES = [
+    "A laptop with a name that is far too long for any card here",
+    "حاسوب المكتب",
+    "🌊 Studio 🎧",
+]
 WIDE_5_GHZ = bytes.fromhex("3d16" + "2405" + "00" * 20 + "c005012a000000")
 NETWORKS = [
     HOME,

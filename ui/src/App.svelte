@@ -5,10 +5,13 @@
   import Toasts from './lib/components/Toasts.svelte';
   import { Connection } from './lib/connection.svelte';
   import { navigation } from './lib/navigation.svelte';
+  import { watchHiding } from './lib/shell';
   import Sidebar from './Sidebar.svelte';
   import Health from './views/health/Health.svelte';
+  import LeavePrompt from './views/nearby/LeavePrompt.svelte';
   import Nearby from './views/nearby/Nearby.svelte';
   import PairingPrompt from './views/nearby/PairingPrompt.svelte';
+  import SendPrompt from './views/nearby/SendPrompt.svelte';
   import Settings from './views/settings/Settings.svelte';
   import OfferPrompt from './views/transfers/OfferPrompt.svelte';
   import Outcomes from './views/transfers/Outcomes.svelte';
@@ -25,6 +28,8 @@
   const View = $derived(VIEWS[navigation.view]);
 
   onMount(() => connection.open());
+  // Nothing is measured for a window in the tray.
+  onMount(() => watchHiding(() => (navigation.view = 'nearby')));
 </script>
 
 {#if connection.error}
@@ -41,6 +46,8 @@
     {#key View}<main><View {node} /></main>{/key}
   </div>
   <PairingPrompt pairings={node.pairings} />
+  <LeavePrompt />
+  <SendPrompt peers={node.peers} />
   <OfferPrompt {node} />
   <Outcomes transfers={node.transfers} />
   <Toasts />

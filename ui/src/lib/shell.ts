@@ -1,6 +1,7 @@
 /** The only module that talks to Tauri. */
 
 import { Channel, invoke } from '@tauri-apps/api/core';
+import { listen } from '@tauri-apps/api/event';
 import { getCurrentWebview } from '@tauri-apps/api/webview';
 import type { ApiError } from '../generated/ApiError';
 import type { Command } from '../generated/Command';
@@ -64,8 +65,37 @@ export function pickFolder(title: string): Promise<LocalPath | null> {
   return invoke('pick_folder', { title });
 }
 
+export function pickSavePath(title: string, name: string): Promise<LocalPath | null> {
+  return invoke('pick_save_path', { title, name });
+}
+
 export function showInFolder(path: LocalPath): Promise<void> {
   return invoke('show_in_folder', { path });
+}
+
+export function startsAtLogin(): Promise<boolean> {
+  return invoke('starts_at_login');
+}
+
+export function startAtLogin(on: boolean): Promise<void> {
+  return invoke('start_at_login', { on });
+}
+
+/** Hears of paths from the command line or the file manager, those from before this call too. */
+export function watchOutbox(onPaths: (paths: LocalPath[]) => void): () => void {
+  const take = async () => {
+    const paths = await invoke<LocalPath[]>('take_outbox');
+    if (paths.length > 0) onPaths(paths);
+  };
+  const listening = listen('outbox', () => void take());
+  void listening.then(take);
+  return () => void listening.then((stop) => stop());
+}
+
+/** Hears when the window is closed to the tray. */
+export function watchHiding(onHidden: () => void): () => void {
+  const listening = listen('hidden', onHidden);
+  return () => void listening.then((stop) => stop());
 }
 
 export function watchDrags(onDrag: (drag: Drag) => void): () => void {

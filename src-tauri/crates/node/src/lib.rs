@@ -4,6 +4,7 @@
 //! it is in their process or another; [`Attachment`] picks between the two.
 
 pub mod api;
+mod awake;
 mod config;
 mod core;
 mod demo;

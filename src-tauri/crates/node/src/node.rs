@@ -14,7 +14,7 @@ use crate::config::Config;
 use crate::core::Core;
 use crate::ipc::{self, Client};
 use crate::store::{Store, unusable};
-use crate::{direct, discovery, health, listener, peers, settings, transfers};
+use crate::{awake, direct, discovery, health, listener, peers, settings, transfers};
 
 /// How long another process may hold the state folder without answering, as it starts or stops.
 const HANDOVER: Duration = Duration::from_secs(8);
@@ -61,6 +61,7 @@ impl Node {
         health::start(&core);
         peers::start(&core);
         direct::start(&core);
+        core.spawn(awake::watch(core.clone()));
         if core.config.discoverable {
             discovery::start(&core);
         }

@@ -54,6 +54,10 @@
   });
 
   $effect(() => {
+    if (zones.length > 0) plot?.redraw(false);
+  });
+
+  $effect(() => {
     if (plot && width > 0) resize(plot, width);
   });
 
@@ -94,10 +98,7 @@
         {#if timeline.cursor !== null}
           at {clock(timeline.cursor, to - from)}
         {:else if range}
-          {range
-            .map(measure.format)
-            .join(' to ')
-            .replace(/ \S+ to /, ' to ')}
+          {[...new Set(range.map(measure.format))].join(' to ').replace(/ \S+ to /, ' to ')}
         {/if}
       </p>
     </div>

@@ -1,7 +1,9 @@
 <script lang="ts">
+  import { onMount } from 'svelte';
   import type { Mark } from '../../generated/Mark';
+  import { call } from '../../lib/shell';
   import Chart from './Chart.svelte';
-  import { MEASURES, type MeasureId, type Series, type Zone } from './series';
+  import { MEASURES, zones, type MeasureId, type Series, type Zone } from './series';
   import type { Timeline } from './timeline.svelte';
 
   interface Props {
@@ -13,9 +15,10 @@
     stacked: boolean;
   }
 
-  const ZONES: Record<MeasureId, Zone[]> = { signal: [], speed: [], retries: [], fcs: [] };
-
   let { series, reported, marks, span, timeline, stacked }: Props = $props();
+  let bands = $state.raw<Record<MeasureId, Zone[]>>();
+
+  onMount(async () => (bands = zones(await call({ command: 'health_limits' }))));
 </script>
 
 <div class:stacked>
@@ -25,7 +28,7 @@
       times={series.times}
       values={series.values[measure.id]}
       reported={reported(measure.id)}
-      zones={ZONES[measure.id]}
+      zones={bands?.[measure.id] ?? []}
       {marks}
       {span}
       {timeline}

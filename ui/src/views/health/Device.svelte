@@ -18,15 +18,16 @@
   const STATES: Record<HealthStatus['kind'], [IconName, Tone, string]> = {
     connecting: ['spinner', 'accent', 'Connecting'],
     live: ['spinner', 'accent', 'Waiting for the first readings'],
+    stored: ['clock', 'neutral', 'Nothing stored'],
     wired: ['cable', 'neutral', 'Not on Wi-Fi'],
-    no_history: ['info', 'neutral', 'No history on this device'],
+    no_history: ['info', 'neutral', 'No history for this device'],
     no_diagnostics: ['info', 'neutral', 'No readings from this device'],
     no_card: ['cable', 'neutral', 'No Wi-Fi card'],
     unreachable: ['problem', 'problem', 'Cannot be reached'],
   };
 
   interface Props {
-    watch: Watch;
+    watch: Pick<Watch, 'report' | 'error'>;
     span: [number, number];
     timeline: Timeline;
     beside: boolean;
@@ -52,7 +53,10 @@
   <Empty icon="problem" tone="problem" title="Cannot be measured" text={error.message} />
 {:else if report}
   {@const [icon, tone, title] = STATES[report.status.kind]}
-  <div class="inline who">
+  <div
+    class="inline who"
+    class:visually-hidden={!beside && !report.wireless && report.source === 'local'}
+  >
     <h2><Name name={report.device} demo={report.simulated} /></h2>
     <p class="muted">
       {[connection, report.simulated && 'Simulated readings'].filter(Boolean).join(' · ')}

@@ -1,5 +1,6 @@
 /** Turns samples into the four charted measures. */
 
+import type { HealthLimits } from '../../generated/HealthLimits';
 import type { Sample } from '../../generated/Sample';
 import { dbm } from '../../lib/format';
 
@@ -61,20 +62,40 @@ export const MEASURES: Measure[] = [
   },
 ];
 
-/** A rate is taken over this many samples, one second, and needs this many frames to mean anything. */
-const WINDOW = 4;
+/** A rate is taken over a second or more, and needs this many frames a second to mean anything. */
 const LEAST_FRAMES = 20;
+const LIVE_STEP_MS = 250;
+
+export function zones(limits: HealthLimits): Record<MeasureId, Zone[]> {
+  const errors = (warning: number, problem: number): Zone[] => [
+    { tone: 'good', from: 0, to: warning * 100 },
+    { tone: 'warning', from: warning * 100, to: problem * 100 },
+    { tone: 'problem', from: problem * 100, to: 1e6 },
+  ];
+  return {
+    signal: [
+      { tone: 'good', from: limits.good_signal_dbm, to: 0 },
+      { tone: 'warning', from: limits.bad_signal_dbm, to: limits.weak_signal_dbm },
+      { tone: 'problem', from: -200, to: limits.bad_signal_dbm },
+    ],
+    speed: [],
+    retries: errors(limits.retry_warning, limits.retry_problem),
+    fcs: errors(limits.fcs_warning, limits.fcs_problem),
+  };
+}
 
 export function toSeries(samples: Sample[]): Series {
+  const stepMs = Math.max(LIVE_STEP_MS, (samples[1]?.time_ms ?? 0) - (samples[0]?.time_ms ?? 0));
+  const window = Math.ceil(1000 / stepMs);
   const rate = (parts: (sample: Sample) => [number, number] | null) =>
     samples.map((sample, index) => {
       if (parts(sample) === null) return null;
       let [bad, all] = [0, 0];
-      for (const recent of samples.slice(Math.max(0, index - WINDOW + 1), index + 1)) {
+      for (const recent of samples.slice(Math.max(0, index - window + 1), index + 1)) {
         const [moreBad, more] = parts(recent) ?? [0, 0];
         [bad, all] = [bad + moreBad, all + more];
       }
-      return all < LEAST_FRAMES ? null : (100 * bad) / all;
+      return all < (LEAST_FRAMES * window * stepMs) / 1000 ? null : (100 * bad) / all;
     });
   return {
     times: samples.map(({ time_ms }) => time_ms / 1000),

@@ -8,12 +8,17 @@
   import { isolated } from '../../lib/format';
   import { call } from '../../lib/shell';
   import { attempt as report } from '../../lib/toasts.svelte';
+  import HotspotDialog from './HotspotDialog.svelte';
 
   let { status, peers }: { status: DirectStatus; peers: Peer[] } = $props();
+  let choosing = $state(false);
 
-  const { attempt, link, problem, last_fault } = $derived(status);
+  const { attempt, link, hotspot, problem, last_fault } = $derived(status);
   const members = $derived(
     peers.filter(({ id }) => link?.peers.includes(id)).map(({ name }) => isolated(name)),
+  );
+  const hasCard = $derived(
+    !['no_card', 'no_network_manager', 'switched_off'].includes(problem?.cause ?? ''),
   );
   const close = () => report(call({ command: 'close_direct' }));
 </script>
@@ -21,7 +26,22 @@
 <div class="inline bar" role="status">
   <Icon name={problem ? 'info' : 'nearby'} />
   <div class="grow">
-    {#if attempt}
+    {#if hotspot}
+      <p>
+        {hotspot.stage === 'up' ? 'On a hotspot' : 'Setting up a hotspot'} with {hotspot.peer_name
+          ? isolated(hotspot.peer_name)
+          : 'another device'}
+      </p>
+      {#if hotspot.code && hotspot.stage === 'up'}
+        <p class="code figures">{hotspot.code}</p>
+        <p class="muted small">
+          On the other device, choose “Use a hotspot” and type this code. Then pair as usual.
+        </p>
+      {/if}
+      {#if hotspot.leaves}<p class="muted small">
+          This computer returns to {isolated(hotspot.leaves)} afterwards.
+        </p>{/if}
+    {:else if attempt}
       <p>Making a direct link with {isolated(attempt.peer_name)}</p>
       <Stages stage={attempt.stage} />
     {:else if link}
@@ -32,7 +52,7 @@
       </p>
       {#if link.narrow_because}<p class="muted small">{link.narrow_because}</p>{/if}
     {:else if problem}
-      <p>Sharing without a router is not available</p>
+      <p>Wi-Fi Direct is not available</p>
       <p class="muted small">{problem.message}</p>
     {:else}
       <p>
@@ -43,10 +63,23 @@
     {/if}
     {#if last_fault && last_fault !== problem?.message}<p class="muted small">{last_fault}</p>{/if}
   </div>
-  {#if attempt || link}<button onclick={close}>{attempt ? 'Cancel' : 'Disconnect'}</button>{/if}
+  {#if attempt || link || hotspot}
+    <button onclick={close}>{link || hotspot?.stage === 'up' ? 'Disconnect' : 'Cancel'}</button>
+  {:else if hasCard}
+    <button class:quiet={!problem} onclick={() => (choosing = true)}>Use a hotspot</button>
+  {/if}
 </div>
 
+{#if choosing}<HotspotDialog {peers} onclose={() => (choosing = false)} />{/if}
+
 <style>
+  .code {
+    color: var(--accent);
+    font-size: 1.7rem;
+    font-weight: 650;
+    letter-spacing: 0.04em;
+  }
+
   .bar {
     gap: 12px;
     padding: 10px 14px;

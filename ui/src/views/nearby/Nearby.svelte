@@ -8,12 +8,13 @@
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
   import { Direct } from '../../lib/direct.svelte';
-  import { watchDrags, type Drag } from '../../lib/shell';
-  import { toasts } from '../../lib/toasts.svelte';
+  import { pickFiles, watchDrags, type Drag } from '../../lib/shell';
+
   import { isOver } from '../../lib/transfers';
   import AddDevice from './AddDevice.svelte';
   import DeviceCard from './DeviceCard.svelte';
   import DirectBar from './DirectBar.svelte';
+  import { outbox } from './outbox.svelte';
   import { sendPaths } from './send';
 
   let { node }: { node: State } = $props();
@@ -29,7 +30,7 @@
   const unfinished = $derived(node.transfers.filter((transfer) => !isOver(transfer)));
   const subtitle = $derived(
     node.peers.some((peer) => peer.paired)
-      ? 'Drop files on a device to send them.'
+      ? 'Drop files on a device, or paste, to send.'
       : 'Pair with a device once, then send it anything.',
   );
 
@@ -43,8 +44,12 @@
     dragTarget = drag.kind === 'over' ? peer?.id : undefined;
     if (drag.kind !== 'drop') return;
     if (peer) void sendPaths(peer, drag.paths);
-    else
-      toasts.show({ message: 'Nothing was sent. Drop files on a device’s card.', tone: 'problem' });
+    else outbox.payload = { kind: 'files', paths: drag.paths };
+  }
+
+  async function sendToSeveral() {
+    const paths = await pickFiles('Choose files to send');
+    if (paths.length > 0) outbox.payload = { kind: 'files', paths };
   }
 
   onMount(() => watchDrags(onDrag));
@@ -54,10 +59,15 @@
 
 <Page title="Nearby" {subtitle}>
   {#snippet actions()}
+    {#if node.peers.filter((peer) => peer.paired).length > 1}<button onclick={sendToSeveral}
+        >Send to several</button
+      >{/if}
     <button onclick={() => (adding = true)}><Icon name="plus" />Add by address</button>
   {/snippet}
 
   {#each node.this.notices as text, index (index)}<Notice {text} />{/each}
+
+  {#if direct.status}<DirectBar status={direct.status} peers={node.peers} />{/if}
 
   {#each groups.filter(({ peers }) => peers.length > 0) as { title, peers } (title)}
     <Section {title}>
@@ -80,21 +90,11 @@
       <DemoButton />
     </Empty>
   {/each}
-
-  {#if direct.status}<div class="foot">
-      <DirectBar status={direct.status} peers={node.peers} />
-    </div>{/if}
 </Page>
 
 {#if adding}<AddDevice addresses={node.this.addresses} onclose={() => (adding = false)} />{/if}
 
 <style>
-  .foot {
-    position: sticky;
-    bottom: 12px;
-    margin-top: auto;
-  }
-
   ul {
     display: grid;
     grid-template-columns: repeat(auto-fill, minmax(276px, 1fr));

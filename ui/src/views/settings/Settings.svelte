@@ -1,12 +1,13 @@
 <script lang="ts">
+  import { onMount } from 'svelte';
   import type { SettingsChange } from '../../generated/SettingsChange';
   import type { State } from '../../generated/State';
   import Facts from '../../lib/components/Facts.svelte';
   import Notice from '../../lib/components/Notice.svelte';
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
-  import { call, pickFolder } from '../../lib/shell';
-  import { attempt } from '../../lib/toasts.svelte';
+  import { call, pickFolder, startAtLogin, startsAtLogin } from '../../lib/shell';
+  import { attempt, toasts } from '../../lib/toasts.svelte';
   import Checks from './Checks.svelte';
   import Field from './Field.svelte';
   import PairedDevices from './PairedDevices.svelte';
@@ -17,12 +18,22 @@
 
   const { settings } = $derived(node);
 
+  let atLogin = $state(false);
+  const readAutostart = async () => (atLogin = await startsAtLogin());
+  onMount(readAutostart);
+
   const save = (change: SettingsChange) => call({ command: 'change_settings', change });
 
   async function chooseDownloadFolder() {
     const folder = await pickFolder('Save received files in');
     if (Array.isArray(folder)) throw new Error('Choose a folder whose name is valid UTF-8 text.');
     if (folder !== null) await save({ download_dir: folder });
+  }
+
+  async function eraseHistory() {
+    const erased = await attempt(call({ command: 'erase_health_history' }));
+    if (erased !== undefined)
+      toasts.show({ message: 'The Wi-Fi history is erased.', tone: 'good' });
   }
 
   function savePort(text: string) {
@@ -59,6 +70,16 @@
           onchange={(visible) => attempt(save({ hidden: !visible }))}
         />
       </Row>
+      <Row
+        label="Start at login"
+        hint="Nearwave waits in the tray, so that your devices can always reach it."
+      >
+        <Switch
+          label="Start at login"
+          on={atLogin}
+          onchange={(on) => attempt(startAtLogin(on).then(readAutostart))}
+        />
+      </Row>
     </div>
   </Section>
 
@@ -77,6 +98,12 @@
           on={settings.open_sink}
           onchange={(open_sink) => attempt(save({ open_sink }))}
         />
+      </Row>
+      <Row
+        label="Wi-Fi history"
+        hint="A week of readings is kept on this computer, for the Health view and its reports."
+      >
+        <button onclick={eraseHistory}>Erase</button>
       </Row>
       <Field
         label="Port"

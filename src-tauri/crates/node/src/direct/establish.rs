@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use nearwave_health::radio::cached_networks;
 use nearwave_proto::MacAddress;
 use nearwave_radio::direct::{Ending, Request, Steering};
 use tokio::time::{Instant, sleep, timeout};
@@ -23,7 +24,7 @@ const FORMATION_WAIT: Duration = Duration::from_secs(25);
 /// No further try begins after this long.
 const PERSISTENCE: Duration = Duration::from_secs(60);
 /// Lets the other side finish with a failed try before the next.
-const BETWEEN_TRIES: Duration = Duration::from_secs(1);
+const BETWEEN_TRIES: Duration = Duration::from_secs(2);
 /// How long a search for an unknown caller's advertisement may take.
 const IDENTIFY_WAIT: Duration = Duration::from_secs(8);
 /// How often an invitation is repeated: it reaches the other card only while that listens.
@@ -289,7 +290,10 @@ impl<'a> Attempt<'a> {
     /// answers says nothing about its channel, and is repeated.
     async fn lead(&self) -> Result<Joined> {
         let reaches = [self.radio.reach().await?, self.beacon.reach];
-        let plans = plan::plans(reaches[0], reaches[1], &[]);
+        let neighbours = cached_networks(self.radio.adapter.interface())
+            .await
+            .unwrap_or_default();
+        let plans = plan::plans(reaches[0], reaches[1], &neighbours);
         let ceiling = Memory::open(self.core, &self.peer, reaches)?.ceiling()?;
         let mut plans = plans.into_iter().filter(|plan| plan.grade as u8 <= ceiling);
         let mut plan = plans
@@ -318,6 +322,8 @@ impl<'a> Attempt<'a> {
                 return Err(self.explain(ending));
             }
             *lock(&self.radio.engaged) = Some(self.address);
+            // A card that was restarted listens on another channel, which only a search finds out.
+            let _search = (ending == Ending::NoAnswer).then(|| self.core.direct.seek());
             sleep(BETWEEN_TRIES).await;
         }
     }

@@ -1,0 +1,179 @@
+//! Desktop notifications for what happens while nobody is looking at the window.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use nearwave_node::Client;
+use nearwave_node::api::{PairingId, PairingStage, State, Transfer, TransferId, TransferStage};
+use tauri::{AppHandle, Manager};
+use zbus::{Connection, Proxy, Variant};
+
+use crate::backend::Backend;
+use crate::window;
+
+const SERVICE: &str = "org.freedesktop.Notifications";
+const APP_ID: &str = "org.nearwave.Nearwave";
+const RETRY: Duration = Duration::from_secs(2);
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Subject {
+    Offer(TransferId),
+    Received(TransferId),
+    Pairing(PairingId),
+}
+
+struct Notice {
+    subject: Subject,
+    summary: String,
+    body: String,
+}
+
+pub(crate) async fn run(app: AppHandle, bus: Connection) -> zbus::Result<()> {
+    let server = Proxy::new(&bus, SERVICE, "/org/freedesktop/Notifications", SERVICE).await?;
+    loop {
+        if let Ok(client) = app.state::<Backend>().client().await
+            && let Err(error) = follow(&app, &client, &server).await
+        {
+            tracing::debug!("notifications paused: {error}");
+        }
+        tokio::time::sleep(RETRY).await;
+    }
+}
+
+async fn follow(
+    app: &AppHandle,
+    client: &Client,
+    server: &Proxy<'_>,
+) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+    let mut actions = server.receive_signal("ActionInvoked").await?;
+    let mut watch = client.watch().await?;
+    // Each subject that has been dealt with, and its notification if it got one. Old news gets none.
+    let earlier = notices(watch.state())
+        .map(|notice| notice.subject)
+        .filter(|subject| matches!(subject, Subject::Received(_)));
+    let mut known: HashMap<Subject, Option<u32>> = earlier.map(|subject| (subject, None)).collect();
+    loop {
+        let current: Vec<_> = notices(watch.state()).collect();
+        let settled: Vec<_> = known
+            .extract_if(|subject, _| current.iter().all(|notice| notice.subject != *subject))
+            .collect();
+        for number in settled.into_iter().filter_map(|(_, number)| number) {
+            _ = server.call_method("CloseNotification", &number).await;
+        }
+        for notice in current {
+            if !known.contains_key(&notice.subject) {
+                let number = if window::has_attention(app) {
+                    None
+                } else {
+                    show(server, &notice).await.ok()
+                };
+                known.insert(notice.subject, number);
+            }
+        }
+        tokio::select! {
+            changed = watch.changed() => changed.map(drop)?,
+            Some(signal) = actions.next() => {
+                let (number, action): (u32, String) = signal.body().deserialize()?;
+                match (known.iter().find(|(_, shown)| **shown == Some(number)), action.as_str()) {
+                    (Some((Subject::Offer(id), _)), "accept" | "decline") => _ = client.answer_offer(id.clone(), action == "accept").await,
+                    (Some(_), _) => window::present(app),
+                    (None, _) => {}
+                }
+            }
+        }
+    }
+}
+
+/// A pairing is never confirmed from a notification: its code has to be compared in the window.
+fn notices(state: &State) -> impl Iterator<Item = Notice> {
+    let asking = state
+        .pairings
+        .iter()
+        .filter(|pairing| pairing.incoming && pairing.stage == PairingStage::Comparing);
+    let pairings = asking.map(|pairing| Notice {
+        subject: Subject::Pairing(pairing.id),
+        summary: format!("{} wants to pair", pairing.peer_name),
+        body: "Open Nearwave to compare the code.".to_owned(),
+    });
+    let transfers = state
+        .transfers
+        .iter()
+        .filter(|transfer| transfer.incoming)
+        .filter_map(|transfer| {
+            let (subject, summary) = match transfer.stage {
+                TransferStage::Offered => (
+                    Subject::Offer(transfer.id.clone()),
+                    format!("{} wants to send", sender(transfer)),
+                ),
+                TransferStage::Done => (
+                    Subject::Received(transfer.id.clone()),
+                    format!("Received from {}", sender(transfer)),
+                ),
+                _ => return None,
+            };
+            Some(Notice {
+                subject,
+                summary,
+                body: contents(transfer),
+            })
+        });
+    pairings.chain(transfers)
+}
+
+fn sender(transfer: &Transfer) -> String {
+    let unverified = transfer.link == nearwave_node::api::Link::Localsend;
+    format!(
+        "{}{}",
+        transfer.peer_name,
+        if unverified { " (unverified)" } else { "" }
+    )
+}
+
+/// A message's words stay off the lock screen.
+fn contents(transfer: &Transfer) -> String {
+    match transfer.files {
+        _ if transfer.is_text => "A text message".to_owned(),
+        1 => format!(
+            "{}, {:.1} MB",
+            transfer.names.join(", "),
+            transfer.bytes as f64 / 1e6
+        ),
+        files => format!(
+            "{}: {files} files, {:.1} MB",
+            transfer.names.join(", "),
+            transfer.bytes as f64 / 1e6
+        ),
+    }
+}
+
+async fn show(server: &Proxy<'_>, notice: &Notice) -> zbus::Result<u32> {
+    let (answers, timeout_ms): (&[&str], i32) = match notice.subject {
+        Subject::Offer(_) => (&["accept", "Accept", "decline", "Decline"], 0),
+        Subject::Pairing(_) => (&[], 0),
+        Subject::Received(_) => (&[], -1),
+    };
+    let actions = [answers, &["default", "Open"]].concat();
+    // A body may be read as markup; a summary never is.
+    let body = notice
+        .body
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
+    let hints = HashMap::from([("desktop-entry", Variant::from(APP_ID))]);
+    server
+        .call(
+            "Notify",
+            &(
+                "Nearwave",
+                0u32,
+                APP_ID,
+                &notice.summary,
+                body,
+                actions,
+                hints,
+                timeout_ms,
+            ),
+        )
+        .await
+}

@@ -25,6 +25,7 @@ class Device:
         self.downloads = self.home / "Downloads"
         self.downloads.mkdir(parents=True)
         self.env = {"PATH": os.environ["PATH"], "HOME": str(self.home), "LANG": "C.UTF-8"}
+        self.env["DBUS_SYSTEM_BUS_ADDRESS"] = "unix:path=/nonexistent"
         self.node = None
         self.port = None
 

@@ -3,7 +3,6 @@
 import base64
 import itertools
 import json
-import os
 import shlex
 import shutil
 import signal
@@ -11,38 +10,30 @@ import socket
 import subprocess
 import threading
 
-from harness.device import ROOT, binary
+from harness.device import ROOT
+from harness.packages import build_packages
 from harness.process import Process
 from harness.waiting import TIMEOUT
 
 LAB = ROOT / "tests" / "lab"
 
-# Where a package puts each file.
-INSTALLED = {
-    "packaging/helper/org.nearwave.Helper1.conf": "usr/share/dbus-1/system.d",
-    "packaging/helper/org.nearwave.Helper1.service": "usr/share/dbus-1/system-services",
-    "packaging/helper/org.nearwave.helper.policy": "usr/share/polkit-1/actions",
-}
-PROGRAMS = {"nearwave": "usr/bin", "nearwave-helper": "usr/libexec"}
-
 
 class Guest:
     """A running virtual machine. Its /share is `self.share` here."""
 
-    def __init__(self, folder, *, install=True):
+    def __init__(self, folder):
         image = subprocess.check_output([LAB / "build-image"], text=True).strip()
         self.folder = folder
         self.share = folder / "share"
         shutil.copytree(LAB / "guest", self.share / "guest")
-        (self.share / "root").mkdir()
-        if install:
-            self._install()
+        [headless] = build_packages(folder, "nearwave")
+        headless.rename(self.share / "nearwave.deb")
         self._numbers = itertools.count(1)
         self._remotes = {0: (booted := _Remote(self, 0, folder / "boot"))}
         self._sending = threading.Lock()
         self._port, theirs = socket.socketpair()
-        # The radios keep real time, so the guest must not wait behind other work.
-        urgent = ["nice", "-n", "-15"] if os.geteuid() == 0 else []
+        # The radios keep real time, so the guest gets ahead of other work where that is allowed.
+        urgent = ["sh", "-c", 'echo -5 >/proc/self/autogroup; exec nice -n -5 "$@"', "urgent"]
         self._qemu = Process(
             [
                 *urgent,
@@ -80,12 +71,6 @@ class Guest:
     def close(self):
         self._qemu.kill()
         self._port.close()
-
-    def _install(self):
-        files = {ROOT / name: place for name, place in INSTALLED.items()}
-        for source, place in (files | {binary(name): at for name, at in PROGRAMS.items()}).items():
-            (self.share / "root" / place).mkdir(parents=True, exist_ok=True)
-            shutil.copy(source, self.share / "root" / place)
 
     def _listen(self):
         for line in self._port.makefile("rb"):

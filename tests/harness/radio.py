@@ -214,7 +214,8 @@ class Laptop(RadioHost, Device):
             self.start_network_manager()
         self.sh("nft flush ruleset; tc qdisc del dev wlan0 root 2>/dev/null; nmcli radio wifi on")
         self.sh(
-            "nmcli -g UUID,TYPE connection | sed -n 's/:802-11.*//p' | xargs -r nmcli connection delete"
+            "nmcli -g UUID,TYPE connection | sed -n 's/:802-11.*//p' |"
+            " xargs -r nmcli connection delete"
         )
         self.wait_ready()
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.

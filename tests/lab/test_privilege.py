@@ -3,7 +3,7 @@
 import pytest
 
 from harness import pair, wait_for
-from harness.radio import send_noise
+from harness.radio import paired_laptops, send_noise
 
 HELPER = "org.nearwave.Helper1 /org/nearwave/Helper1 org.nearwave.Helper1"
 ACTIVATION = "/usr/share/dbus-1/system-services/org.nearwave.Helper1.service"
@@ -93,3 +93,21 @@ def test_a_firewall_is_named_with_its_ports(lab):
     assert "firewall" in error["message"]
     assert "UDP port 21770 and TCP port 21770" in error["message"]
     a.wait_clean()
+
+
+def test_sleep_is_held_off_only_while_a_transfer_runs(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    # With folders of its own, where it cannot tidy away the lab's sessions.
+    private = "mount -t tmpfs private /run/systemd && exec /lib/systemd/systemd-logind"
+    a.spawn("unshare", "--mount", "sh", "-c", private)
+
+    def inhibitors():
+        manager = "org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
+        return a.sh(f"busctl --auto-start=no call {manager} ListInhibitors", status=None)
+
+    wait_for(lambda: inhibitors().split()[1:] == ["0"], "logind")
+    a.sh(f"tc qdisc add dev {a.groups()[0].split()[0]} root tbf rate 1mbit burst 32kb latency 99ms")
+    send = a.start("send", a.write_noise("film", 30), "--to", b.name)
+    wait_for(lambda: '"sleep" "Nearwave"' in inhibitors(), "a lock on sleep")
+    send.stop(1)
+    wait_for(lambda: "Nearwave" not in inhibitors(), "the lock to go")

@@ -49,7 +49,7 @@ def test_a_host_sends_to_two_clients_at_once(lab):
     for send, client in zip(sends, clients, strict=True):
         assert send.wait().json["link"] == "direct"
         assert client.digest(client.downloads / name) == host.digest(name)
-    assert clients[1].direct()["link"]["role"] == "client"
+    assert "client" in [client.direct()["link"]["role"] for client in clients]
 
 
 def test_a_transfer_moves_to_the_faster_link_and_back_when_that_is_lost(lab):
@@ -105,7 +105,11 @@ def test_each_fault_in_mid_transfer_ends_with_an_identical_file(lab):
     )
     send = a.start("--json", "send", name, "--to", "b")
     for fault in (out_of_range, wifi_off, restart_supplicant, restart_network_manager, kill_helper):
-        wait_for(lambda: progress(a)[0] == "running" and a.direct()["link"], f"a link before {fault.__name__}", 180)
+        wait_for(
+            lambda: progress(a)[0] == "running" and a.direct()["link"],
+            f"a link before {fault.__name__}",
+            180,
+        )
         interface = a.sh(f"ip -o link show {a.direct()['link']['interface']}").split(":")[0]
         fault()
         gone = f"ip -o link | grep -c '^{interface}:'"

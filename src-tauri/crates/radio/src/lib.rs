@@ -4,9 +4,9 @@ mod abilities;
 mod bus;
 pub mod direct;
 mod error;
+pub mod hotspot;
 pub mod scan;
 pub mod stats;
-pub mod hotspot;
 
 pub use abilities::{Abilities, Operating};
 pub use error::{Error, Result};

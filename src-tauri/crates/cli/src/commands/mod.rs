@@ -2,6 +2,7 @@
 
 mod direct;
 mod doctor;
+mod generate;
 mod health;
 mod hotspot;
 mod pair;
@@ -35,6 +36,7 @@ pub(crate) enum Command {
     Sink(sink::Args),
     Doctor(doctor::Args),
     Settings(settings::Args),
+    Generate(generate::Args),
 }
 
 impl Command {
@@ -53,6 +55,7 @@ impl Command {
             Self::Speed(args) => speed::run(args, cx).await,
             Self::Doctor(args) => doctor::run(args, cx).await,
             Self::Sink(args) => sink::run(args, cx).await,
+            Self::Generate(args) => generate::run(args),
             Self::Settings(args) => settings::run(args, cx).await,
         }
     }

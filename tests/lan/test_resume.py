@@ -84,6 +84,9 @@ def test_a_disk_that_fills_stops_both_sides_until_room_is_made(device, alice, fo
     wait_for(lambda: bob.transfers()[0]["stage"]["kind"] == "interrupted", "bob to stop")
     assert bob.transfers()[0]["stage"]["error"]["code"] == "disk_full"
 
+    assert "bytes are needed" in alice.error("send", folder, "--to", "bob")["message"]
+    assert alice.transfers()[0]["bytes_sent"] == 0
+
     (downloads / "filler").unlink()
     assert alice.json("send", folder, "--to", "bob")["bytes_sent"] < SIZE - 32 * MIB
     assert_same_tree(folder, downloads / "folder")

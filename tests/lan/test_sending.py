@@ -1,12 +1,13 @@
 """Sending files and text between paired devices."""
 
+import json
 import random
 import signal
 from subprocess import PIPE
 
 import pytest
 
-from harness import assert_same_tree, sample_tree, snapshot, wait_for
+from harness import assert_same_tree, pair, sample_tree, snapshot, wait_for
 
 pytestmark = pytest.mark.usefixtures("paired")
 
@@ -36,6 +37,43 @@ def test_a_folder_arrives_identical_both_ways(alice, bob):
         assert sent.items() >= (totals | {"bytes_sent": sum(sizes), "link": "lan"}).items()
         assert sent["seconds"] > 0
         assert receiving.wait().json.items() >= (totals | {"peer": sender.name}).items()
+
+
+def test_several_devices_get_it_at_once(device, alice, bob):
+    carol = device("carol").serve("--accept")
+    pair(alice, carol)
+    folder = sample_tree(alice.home / "trip")
+    sending = alice.start("--json", "send", "trip", "--to", "bob", "--to", "carol", "--to", "BOB")
+    sending.expect('"to":"carol"')
+    bob.run("receive", "--yes")
+    results = sending.wait().json["transfers"]
+    assert [(each["to"], each["files"]) for each in results] == [("bob", 126), ("carol", 126)]
+    for receiver in (bob, carol):
+        assert_same_tree(folder, receiver.downloads / "trip")
+        assert len(receiver.transfers()) == 1
+
+
+def test_one_of_several_devices_failing_stops_no_other(device, alice, bob):
+    stranger = device("carol").serve().interface.ipv4
+    receiving = bob.start("receive", "--yes")
+    sending = alice.run("--json", "send", "--text", "hi", "--to", stranger, "--to", "bob", status=1)
+    assert receiving.wait().stdout == "hi\n"
+    *ends, last = map(json.loads, sending.stdout.splitlines())
+    assert {end["to"]: "error" in end for end in ends} == {stranger: True, "bob": False}
+    assert last["error"] == {
+        "code": "not_paired",
+        "message": f"It reached 1 of 2 devices. Send it again to: {stranger}.",
+    }
+
+
+def test_ctrl_c_withdraws_the_offers_to_all_devices(device, alice, bob):
+    carol = device("carol").serve()
+    pair(alice, carol)
+    sending = alice.start("send", "--text", "never mind", "--to", "bob", "--to", "carol")
+    sending.expect("Waiting for bob")
+    sending.expect("Waiting for carol")
+    sending.signal(signal.SIGINT).wait(status=1)
+    assert [each["stage"]["kind"] for each in alice.transfers()] == ["cancelled"] * 2
 
 
 @pytest.mark.parametrize(("inside", "path"), [("trip", "."), ("trip/photos", "..")])

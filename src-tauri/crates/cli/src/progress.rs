@@ -1,33 +1,128 @@
-//! Following one transfer to its end, for `send`, `receive` and `transfers resume`.
+//! Following transfers to their end, for `send`, `receive` and `transfers resume`.
 
+use std::collections::HashMap;
 use std::convert::Infallible;
 use std::mem::discriminant;
 
-use indicatif::{DecimalBytes, HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{
+    DecimalBytes, HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressStyle,
+};
 use nearwave_node::Client;
 use nearwave_node::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
 use nearwave_node::text::harmless;
-use serde_json::json;
+use serde_json::{Value, json};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
 
 use crate::context::Context;
 use crate::output::harmless_lines;
 use crate::words;
 
+/// The transfers that a command follows. More can join while it runs.
+#[derive(Clone)]
+pub(crate) struct Followed {
+    client: Client,
+    ids: watch::Sender<Vec<TransferId>>,
+    bars: MultiProgress,
+}
+
+impl Followed {
+    /// Whatever still runs when the command fails is stopped.
+    pub(crate) fn new(cx: &Context, client: &Client) -> Self {
+        let (client, ids, bars) = (
+            client.clone(),
+            watch::Sender::default(),
+            MultiProgress::new(),
+        );
+        let followed = Self { client, ids, bars };
+        cx.on_failure(followed.clone().withdraw_all());
+        followed
+    }
+
+    pub(crate) async fn settled(&self, id: TransferId) -> Result<Transfer> {
+        self.ids.send_modify(|ids| ids.push(id.clone()));
+        self.client.settled(id).await
+    }
+
+    /// Shows progress while `work` runs. The state lags by up to a tenth of a second, so it is
+    /// only used for display.
+    pub(crate) async fn showing<T>(
+        &self,
+        cx: &Context,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        tokio::select! {
+            biased;
+            output = work => output,
+            Err(error) = self.show(cx) => Err(error),
+        }
+    }
+
+    /// Keeps the bars out of the way of what `print` writes.
+    pub(crate) fn aside<T>(&self, print: impl FnOnce() -> T) -> T {
+        self.bars.suspend(print)
+    }
+
+    /// Prints a line for each wait and, if stderr is a terminal, draws a bar for each transfer.
+    async fn show(&self, cx: &Context) -> Result<Infallible> {
+        let (mut watch, mut joined) = (self.client.watch().await?, self.ids.subscribe());
+        let (mut stages, mut bars) = (HashMap::new(), HashMap::new());
+        loop {
+            let ids = joined.borrow_and_update().clone();
+            for transfer in ids.iter().filter_map(|id| watch.state().transfer(id)) {
+                let (id, stage) = (transfer.id.clone(), discriminant(&transfer.stage));
+                if stages.insert(id.clone(), stage) != Some(stage) {
+                    bars.remove(&id);
+                    if let Some(line) = announcement(transfer) {
+                        self.aside(|| cx.out.status(line));
+                    }
+                }
+                if transfer.stage == TransferStage::Running {
+                    let bar = bars.entry(id).or_insert_with(|| self.bars.add(new_bar()));
+                    if ids.len() > 1 {
+                        bar.set_prefix(format!("{:16.15}", words::other_end(transfer)));
+                    }
+                    draw(bar, transfer);
+                }
+            }
+            tokio::select! {
+                changed = watch.changed() => changed.map(drop)?,
+                _ = joined.changed() => {}
+            }
+        }
+    }
+
+    async fn withdraw_all(self) -> Result<()> {
+        let ids = self.ids.borrow().clone();
+        let all: JoinSet<_> = ids
+            .into_iter()
+            .map(|id| withdraw(self.client.clone(), id))
+            .collect();
+        all.join_all().await.into_iter().collect()
+    }
+}
+
 /// Shows progress until the transfer settles, then prints the result or fails with the cause.
 pub(crate) async fn follow(cx: &Context, client: &Client, id: TransferId) -> Result<()> {
-    cx.on_failure(withdraw(client.clone(), id.clone()));
-    // The state lags by up to a tenth of a second, so it is only used for display.
-    let transfer = tokio::select! {
-        biased;
-        settled = client.settled(id.clone()) => settled?,
-        Err(error) = show(cx, client, &id) => return Err(error),
-    };
+    let followed = Followed::new(cx, client);
+    let transfer = followed.showing(cx, followed.settled(id)).await?;
+    let result = conclude(cx, &transfer)?;
+    match &transfer.text {
+        Some(text) if transfer.incoming => {
+            cx.out.status(words::outcome(&transfer));
+            cx.out.result(&result, harmless_lines(text))
+        }
+        _ => cx.out.result(&result, words::outcome(&transfer)),
+    }
+}
+
+/// Prints the notes of a settled transfer, and returns its result if it is done.
+pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
     for note in &transfer.notes {
         cx.out.status(format_args!("note: {}", harmless(note)));
     }
-    check(&transfer)?;
-
-    let result = json!({
+    check(transfer)?;
+    Ok(json!({
         "id": transfer.id,
         "peer": transfer.peer_name,
         "peer_id": transfer.peer,
@@ -39,14 +134,7 @@ pub(crate) async fn follow(cx: &Context, client: &Client, id: TransferId) -> Res
         "path": transfer.path,
         "text": transfer.text,
         "notes": transfer.notes,
-    });
-    match &transfer.text {
-        Some(text) if transfer.incoming => {
-            cx.out.status(words::outcome(&transfer));
-            cx.out.result(&result, harmless_lines(text))
-        }
-        _ => cx.out.result(&result, words::outcome(&transfer)),
-    }
+    }))
 }
 
 fn check(transfer: &Transfer) -> Result<()> {
@@ -85,28 +173,6 @@ async fn withdraw(client: Client, id: TransferId) -> Result<()> {
     }
 }
 
-/// Prints a line for each wait and, if stderr is a terminal, draws a bar.
-async fn show(cx: &Context, client: &Client, id: &TransferId) -> Result<Infallible> {
-    let mut watch = client.watch().await?;
-    let mut bar = None;
-    let mut shown = None;
-    loop {
-        if let Some(transfer) = watch.state().transfer(id) {
-            let stage = Some(discriminant(&transfer.stage));
-            if std::mem::replace(&mut shown, stage) != stage {
-                bar = None;
-                if let Some(line) = announcement(transfer) {
-                    cx.out.status(line);
-                }
-            }
-            if transfer.stage == TransferStage::Running {
-                draw(bar.get_or_insert_with(new_bar), transfer);
-            }
-        }
-        watch.changed().await?;
-    }
-}
-
 fn announcement(transfer: &Transfer) -> Option<String> {
     let (contents, device) = (words::contents(transfer), words::other_end(transfer));
     Some(match (&transfer.stage, transfer.incoming) {
@@ -119,7 +185,7 @@ fn announcement(transfer: &Transfer) -> Option<String> {
 }
 
 fn new_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("{percent:>3}% {wide_bar:.cyan/dim} {msg:46}")
+    let style = ProgressStyle::with_template("{prefix}{percent:>3}% {wide_bar:.cyan/dim} {msg:46}")
         .expect("the template is constant");
     ProgressBar::no_length()
         .with_style(style)

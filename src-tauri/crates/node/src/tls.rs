@@ -25,6 +25,9 @@ use crate::identity::{Fingerprint, Identity};
 /// rustls asks for a few kilobytes at a time; this much is taken from the socket in one call.
 const READ_AHEAD: usize = 128 << 10;
 
+/// rustls encrypts this much before it writes to the socket.
+const WRITE_BEHIND: usize = 272 << 10;
+
 pub(crate) type Stream = TlsStream<BufReader<TcpStream>>;
 
 /// Whose keys a handshake accepts.
@@ -52,7 +55,9 @@ pub(crate) async fn connect(
     let buffered = BufReader::with_capacity(READ_AHEAD, tcp);
     identify(
         TlsConnector::from(Arc::new(config))
-            .connect(name, buffered)
+            .connect_with(name, buffered, |tls| {
+                tls.set_buffer_limit(Some(WRITE_BEHIND))
+            })
             .await?
             .into(),
     )

@@ -64,6 +64,9 @@ pub(crate) const FAREWELL: Duration = Duration::from_secs(3);
 pub(crate) const BLOCK: usize = 256 << 10;
 /// Blocks waiting between a disk and the network.
 pub(crate) const BLOCKS_QUEUED: usize = 16;
+/// How far a sender goes beyond what it knows to be written, and so the most that is sent again.
+/// Left to itself, TCP can buffer more: 32 MiB at the receiver alone, and compressed at that.
+pub(crate) const WINDOW: u64 = 24 << 20;
 /// Top-level names in an offer.
 pub const NAMES_SHOWN: usize = 8;
 /// Notes listed in an outcome.

@@ -1,12 +1,19 @@
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use nearwave_node::api::{Link, LocalPath, Payload, Result};
+use nearwave_node::Client;
+use nearwave_node::api::{Error, ErrorCode, Link, LocalPath, Payload, Result, Transfer};
+use nearwave_node::text::harmless;
+use serde_json::{Value, json};
+use tokio::task::JoinSet;
 
 use crate::context::{Context, absolute};
-use crate::{progress, words};
+use crate::output::harmless_lines;
+use crate::progress::{self, Followed};
+use crate::words;
 
-/// Send files, folders or text to a paired device
+/// Send files, folders or text to paired devices
 ///
 /// Ends when the receiver has it all on disk. Ctrl-C keeps what has arrived, and the same command
 /// then resumes.
@@ -14,6 +21,7 @@ use crate::{progress, words};
 #[command(after_help = "\
 Examples:
   nearwave send Photos report.pdf --to kitchen
+  nearwave send slides.pdf --to kitchen --to study
   nearwave send --text 'The meeting is at ten' --to kitchen")]
 pub(crate) struct Args {
     /// Files and folders
@@ -26,9 +34,9 @@ pub(crate) struct Args {
     /// Send a message instead of files
     #[arg(long, allow_hyphen_values = true)]
     text: Option<String>,
-    /// A name, an id or HOST[:PORT]
-    #[arg(long, value_name = "PEER")]
-    to: String,
+    /// A name, an id or HOST[:PORT]; repeat it to send to several devices at once
+    #[arg(long, value_name = "PEER", required = true)]
+    to: Vec<String>,
     /// Use only this link
     #[arg(long, value_name = "LINK", value_parser = link())]
     via: Option<Link>,
@@ -48,11 +56,86 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         }
     };
     let client = cx.attach().await?;
-    let id = client.send(args.to, payload, args.via).await?;
-    super::direct::narrating(cx, &client, progress::follow(cx, &client, id)).await
+    match <[String; 1]>::try_from(args.to) {
+        Ok([to]) => {
+            let id = client.send(to, payload, args.via).await?;
+            super::direct::narrating(cx, &client, progress::follow(cx, &client, id)).await
+        }
+        Err(several) => {
+            let sending = to_several(cx, &client, several, payload, args.via);
+            super::direct::narrating(cx, &client, sending).await
+        }
+    }
 }
 
 pub(super) fn link() -> impl TypedValueParser<Value = Link> {
     PossibleValuesParser::new([Link::Lan, Link::Direct, Link::Localsend].map(words::link))
         .try_map(|name| serde_json::from_value(name.into()))
+}
+
+/// Each device gets a transfer of its own, and a line of output when that ends. So one that is
+/// slow, absent or unwilling holds up no other.
+async fn to_several(
+    cx: &Context,
+    client: &Client,
+    mut devices: Vec<String>,
+    payload: Payload,
+    via: Option<Link>,
+) -> Result<()> {
+    let mut named = HashSet::new();
+    devices.retain(|to| named.insert(to.to_lowercase()));
+    let followed = Followed::new(cx, client);
+    let mut sends = JoinSet::new();
+    for (place, to) in devices.iter().cloned().enumerate() {
+        let (client, followed, payload) = (client.clone(), followed.clone(), payload.clone());
+        let send = async move { followed.settled(client.send(to, payload, via).await?).await };
+        sends.spawn(async move { (place, send.await) });
+    }
+
+    let mut ends = BTreeMap::new();
+    let reporting = async {
+        while let Some(joined) = sends.join_next().await {
+            let (place, end) =
+                joined.map_err(|error| Error::new(ErrorCode::Internal, error.to_string()))?;
+            ends.insert(place, followed.aside(|| report(cx, &devices[place], end)));
+        }
+        Ok(())
+    };
+    followed.showing(cx, reporting).await?;
+
+    let failed = devices
+        .iter()
+        .zip(ends.values())
+        .filter(|(_, end)| end.is_err());
+    let failed: Vec<_> = failed.map(|(to, _)| harmless(to)).collect();
+    let transfers = ends
+        .into_values()
+        .collect::<Result<Vec<_>>>()
+        .map_err(|first| {
+            let (count, names) = (devices.len(), failed.join(", "));
+            let message = format!(
+                "It reached {} of {count} devices. Send it again to: {names}.",
+                count - failed.len()
+            );
+            Error::new(first.code, message)
+        })?;
+    cx.out.result(
+        &json!({ "transfers": transfers }),
+        "It reached every device.",
+    )
+}
+
+fn report(cx: &Context, to: &str, end: Result<Transfer>) -> Result<Value> {
+    match end.and_then(|it| Ok((progress::conclude(cx, &it)?, words::outcome(&it)))) {
+        Ok((mut result, text)) => {
+            result["to"] = to.into();
+            cx.out.result(&result, text).map(|()| result)
+        }
+        Err(error) => {
+            let text = harmless_lines(&format!("Not sent to {to}: {error}"));
+            cx.out
+                .result(&json!({ "to": to, "error": error }), text)
+                .and(Err(error))
+        }
+    }
 }

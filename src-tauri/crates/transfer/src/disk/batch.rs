@@ -7,6 +7,7 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Component, Path, PathBuf};
 
+use super::flush::Flusher;
 use super::{Destination, create_file, create_folder, open_folder, root_name};
 use crate::limits::Limit;
 use crate::{Outcome, Remark, Result, Violation};
@@ -111,7 +112,8 @@ impl Batch {
     }
 
     fn move_roots(&mut self) -> io::Result<Vec<PathBuf>> {
-        rustix::fs::syncfs(&self.staging)?;
+        let entries = self.outcome.files + self.folders.len() as u64;
+        Flusher::new(self.destination.file_system, entries).finish(&self.staging)?;
         let mut paths = Vec::new();
         for (index, name) in (0..).zip(&self.roots) {
             let spelling = self

@@ -32,6 +32,8 @@ pub(super) enum Record {
     },
     /// Everything is whole and on the disk, and may have been moved to its final name.
     Sealed,
+    /// The [witness](super::witness) of a file after its latest write.
+    Witnessed { index: u32, witness: Digest },
 }
 
 #[derive(Debug)]

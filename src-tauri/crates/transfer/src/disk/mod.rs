@@ -4,10 +4,13 @@
 //! a name that exists. So nothing is written outside the download folder or over anything in it.
 
 mod batch;
+mod cursor;
+mod flush;
 mod journal;
 mod names;
 mod recover;
 mod tree;
+mod witness;
 
 use std::ffi::OsStr;
 use std::fs::File;
@@ -31,6 +34,7 @@ use crate::{Error, Result};
 pub struct Destination {
     path: PathBuf,
     folder: File,
+    file_system: FileSystem,
     /// The first spelling to try on this file system.
     spelling: Spelling,
 }
@@ -41,13 +45,15 @@ impl Destination {
         let open = || {
             std::fs::create_dir_all(path)?;
             let folder = File::open(path)?;
+            let file_system = FileSystem::of(&folder)?;
             let spelling = Spelling {
-                portable: has_windows_names(&folder)?,
+                portable: file_system.windows,
                 copy: 0,
             };
             Ok(Self {
                 path: path.to_owned(),
                 folder,
+                file_system,
                 spelling,
             })
         };
@@ -108,6 +114,41 @@ impl Destination {
                 result => result,
             };
         Ok(self.spelling.claim(name, rename)?.1)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+struct FileSystem {
+    /// FAT, exFAT or NTFS. The NTFS drivers take names that Windows cannot open, so trying a name
+    /// is not enough.
+    windows: bool,
+    /// It never hears of `syncfs`.
+    fuse: bool,
+}
+
+impl FileSystem {
+    fn of(folder: &File) -> io::Result<Self> {
+        const FAT: u32 = 0x4d44;
+        const EXFAT: u32 = 0x2011_bab0;
+        const NTFS: u32 = 0x5346_544e;
+        const NTFS3: u32 = 0x7366_746e;
+        const FUSE: u32 = 0x6573_5546;
+
+        let kind = rustix::fs::fstatfs(folder)?.f_type as u32;
+        let windows = match kind {
+            FAT | EXFAT | NTFS | NTFS3 => true,
+            // On a block device, FUSE is ntfs-3g or exfat-fuse.
+            FUSE => rustix::fs::major(folder.metadata()?.dev()) != 0,
+            _ => false,
+        };
+        Ok(Self {
+            windows,
+            fuse: kind == FUSE,
+        })
+    }
+
+    fn keeps_change_times(self) -> bool {
+        !self.windows && !self.fuse
     }
 }
 
@@ -191,22 +232,6 @@ pub(crate) fn move_without_flags(
             AtFlags::empty()
         };
         rustix::fs::unlinkat(to, name, flags).and(Err(error))
-    })
-}
-
-/// The NTFS drivers take names that Windows cannot open, so trying a name is not enough.
-fn has_windows_names(folder: &File) -> io::Result<bool> {
-    const FAT: u32 = 0x4d44;
-    const EXFAT: u32 = 0x2011_bab0;
-    const NTFS: u32 = 0x5346_544e;
-    const NTFS3: u32 = 0x7366_746e;
-    const FUSE: u32 = 0x6573_5546;
-
-    Ok(match rustix::fs::fstatfs(folder)?.f_type as u32 {
-        FAT | EXFAT | NTFS | NTFS3 => true,
-        // On a block device, FUSE is ntfs-3g or exfat-fuse.
-        FUSE => rustix::fs::major(folder.metadata()?.dev()) != 0,
-        _ => false,
     })
 }
 

@@ -8,8 +8,8 @@ use std::os::unix::fs::FileExt;
 
 use rustix::fs::OFlags;
 
+use super::cursor::{Current, Cursor};
 use super::journal::{self, Journal, Record};
-use super::tree::{Current, Cursor};
 use super::{Spelling, names_in, remove, root_name, staged_name};
 use crate::Digest;
 use crate::limits::BLOCK;
@@ -80,6 +80,9 @@ fn learn(cursor: &mut Cursor, records: impl Iterator<Item = Record>) -> bool {
             Record::Skipped { index, omission } => {
                 cursor.skipped.insert(index, omission);
             }
+            Record::Witnessed { index, witness } => {
+                cursor.witnesses.insert(index, witness);
+            }
             _ => {}
         }
         record == Record::Sealed
@@ -95,8 +98,12 @@ fn verify(cursor: &mut Cursor, record: Record, buffer: &mut [u8]) -> io::Result<
             let mut filled = 0;
             while filled < data.len() {
                 cursor.seek_file(|cursor, index, entry| reopen(cursor, index, entry))?;
-                let current = cursor.current.as_ref().ok_or_else(damaged)?;
+                let current = cursor.current()?;
                 let len = current.left().min((data.len() - filled) as u64);
+                if len == data.len() as u64 && cursor.is_untouched(current) {
+                    cursor.advance(len);
+                    return Ok(());
+                }
                 current
                     .file
                     .read_exact_at(&mut data[filled..][..len as usize], current.offset)?;
@@ -117,7 +124,7 @@ fn verify(cursor: &mut Cursor, record: Record, buffer: &mut [u8]) -> io::Result<
             cursor.pass_over();
             Ok(())
         }
-        Record::Spelled { .. } | Record::Sealed | Record::Torn => Ok(()),
+        Record::Spelled { .. } | Record::Witnessed { .. } | Record::Sealed | Record::Torn => Ok(()),
     }
 }
 
@@ -164,7 +171,9 @@ fn restore(cursor: &mut Cursor, position: u64) -> io::Result<()> {
             }
             Kind::File(info) if offset < info.size => {
                 let file = reopen(cursor, index, &entry)?;
-                file.set_len(offset)?;
+                if file.metadata()?.len() != offset {
+                    file.set_len(offset)?;
+                }
                 cursor.current = Some(Current {
                     index,
                     entry,

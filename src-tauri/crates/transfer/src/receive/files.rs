@@ -13,12 +13,14 @@ use super::Received;
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
 use crate::disk::Tree;
-use crate::limits::{BLOCK, BLOCKS_QUEUED};
+use crate::limits::{BLOCK, BLOCKS_QUEUED, WINDOW};
 use crate::manifest::Manifest;
 use crate::wire::{Frame, Message};
 use crate::{Control, Destination, Error, Halt, Offer, Result, Violation};
 
 const REPORT_EVERY: Duration = Duration::from_millis(100);
+/// Progress of this much is reported at once, so that the sender's window never runs out.
+const REPORT_AFTER: u64 = WINDOW / 6;
 
 pub(super) struct Job {
     pub(super) offer: Offer,
@@ -65,20 +67,13 @@ async fn feed<S: Stream>(
 
     let mut tick = interval(REPORT_EVERY);
     tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let (mut held, mut ended, mut reported) = (None, false, None);
+    let (mut held, mut ended, mut reported) = (None, false, (0, 0, 0));
     loop {
         let (waiting, since) = (held.is_some() || ended, Instant::now());
+        let mut due = false;
         tokio::select! {
             biased;
-            _ = tick.tick() => {
-                let now = control.progress();
-                let report = (now.files, now.bytes, now.destination_wait.as_millis() as u64);
-                if channel.is_drained() && reported.replace(report) != Some(report) {
-                    let (files, bytes, milliseconds) = report;
-                    channel.queue(Message::Written { files, bytes });
-                    channel.queue(Message::Waited { milliseconds });
-                }
-            }
+            _ = tick.tick() => due = true,
             passed = pass(channel, &mut held, &queue) => match passed? {
                 None => {}
                 Some(Frame::Message(Message::Waited { milliseconds })) => {
@@ -94,6 +89,16 @@ async fn feed<S: Stream>(
         }
         if waiting {
             control.report(|progress| progress.destination_wait += since.elapsed());
+        }
+
+        let now = control.progress();
+        let milliseconds = now.destination_wait.as_millis() as u64;
+        let report @ (files, bytes, _) = (now.files, now.bytes, milliseconds);
+        due |= bytes >= reported.1 + REPORT_AFTER;
+        if due && report != reported && channel.is_drained() {
+            reported = report;
+            channel.queue(Message::Written { files, bytes });
+            channel.queue(Message::Waited { milliseconds });
         }
     }
 }
@@ -137,6 +142,8 @@ impl Job {
         )
         .map_err(failed)?;
         self.report(&tree, 0);
+        // The room that there was at the offer may be gone by the time of the answer or a resume.
+        destination.ensure_room(summary.bytes - tree.position())?;
         ready
             .send(tree.position())
             .or(Err(Error::Halted(Halt::Leave)))?;

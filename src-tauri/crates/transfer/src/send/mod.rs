@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout};
 
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
-use crate::limits::{BLOCK, BLOCKS_QUEUED, CONSENT, Limit, OPENING, STALL};
+use crate::limits::{BLOCK, BLOCKS_QUEUED, CONSENT, Limit, OPENING, STALL, WINDOW};
 use crate::wire::{self, Frame, Message};
 use crate::{
     Control, Digest, Error, Id, Listing, Offer, Outcome, Result, Signal, Summary, Violation,
@@ -162,8 +162,12 @@ impl<S: Stream> Outgoing<S> {
         let (queue, mut frames) = mpsc::channel(BLOCKS_QUEUED);
         let reader = on_thread(move || reader::read(&listing, position, compress, queue));
         let (mut waited, mut reported) = (Duration::ZERO, Instant::now());
+        let mut queued = position;
+        self.control.report(|progress| progress.bytes = position);
         loop {
-            let (idle, since) = (self.channel.is_drained(), Instant::now());
+            let unwritten = queued.saturating_sub(self.control.progress().bytes);
+            let idle = self.channel.is_drained() && unwritten < WINDOW;
+            let since = Instant::now();
             tokio::select! {
                 biased;
                 frame = self.channel.frame_or_drained() => {
@@ -172,6 +176,7 @@ impl<S: Stream> Outgoing<S> {
                 frame = frames.recv(), if idle => {
                     let Some(frame) = frame else { break };
                     if let Frame::Block(block) = &frame {
+                        queued = block.position() + block.size() as u64;
                         self.control.report(|progress| progress.moved += block.size() as u64);
                     }
                     self.channel.queue(frame);

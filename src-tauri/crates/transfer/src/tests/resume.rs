@@ -1,7 +1,12 @@
 use std::os::unix::fs::FileExt;
+use std::time::Duration;
+
+use tokio::time::timeout;
 
 use super::*;
-use crate::limits::BLOCK;
+use crate::channel::Channel;
+use crate::limits::{BLOCK, WINDOW};
+use crate::wire::{Frame, Message};
 
 const SIZE: usize = 40 * BLOCK;
 
@@ -62,6 +67,62 @@ async fn damaged_partial_data_is_sent_again() {
         scene.deliver(&source).await;
         scene.assert_identical();
     }
+}
+
+#[tokio::test]
+async fn a_large_file_is_read_again_only_if_something_has_touched_it() {
+    const LARGE: usize = 80 * BLOCK;
+    for touched in [false, true] {
+        let scene = Scene::new();
+        scene.put("large", noise(1, LARGE));
+        let source = scene.list().await;
+        let mut moved = 0;
+        for _ in 0..2 {
+            moved += scene.connect(&source, LARGE as u64 / 4).await.moved;
+        }
+        if touched {
+            let file = edit(&scene, "0.part");
+            let before = file.metadata().unwrap();
+            // Older kernels' clocks tick only every few milliseconds.
+            while file.metadata().unwrap().ctime_nsec() == before.ctime_nsec() {
+                file.write_all_at(b"rot", 0).unwrap();
+                file.set_modified(before.modified().unwrap()).unwrap();
+            }
+        } else {
+            // A wrong hash for the first block, which only reading the block can show.
+            edit(&scene, "journal").write_all_at(b"rot", 100).unwrap();
+        }
+        let rest = scene.connect(&source, u64::MAX).await.moved;
+        assert_eq!(rest, LARGE as u64 - if touched { 0 } else { moved });
+        scene.assert_identical();
+    }
+}
+
+#[tokio::test]
+async fn a_sender_stays_within_its_window_however_much_the_link_can_hold() {
+    let scene = Scene::new();
+    let file = fs::File::create(scene.source("large")).unwrap();
+    file.set_len(2 * WINDOW).unwrap();
+    let (source, control) = (scene.list().await, Control::default());
+    let (near, far) = duplex(4 * WINDOW as usize);
+    let receiver = async {
+        let mut channel = Channel::new(far);
+        channel.message().await.unwrap();
+        channel.queue(Message::Accept);
+        channel.frame().await.unwrap();
+        channel.queue(Message::Start { position: 0 });
+        let mut arrived = 0;
+        while arrived < WINDOW {
+            if let Frame::Block(block) = channel.frame().await.unwrap() {
+                arrived += block.size() as u64;
+            }
+        }
+        let more = async { while let Ok(Frame::Message(_)) = channel.frame().await {} };
+        timeout(Duration::from_millis(200), more).await.unwrap_err();
+    };
+    let (sent, ()) = tokio::join!(send(near, &source, &control), receiver);
+    assert!(sent.unwrap_err().is_link_failure());
+    assert_eq!(control.progress().moved, WINDOW);
 }
 
 #[tokio::test]

@@ -33,10 +33,8 @@ def test_the_desktop_entries_and_the_appstream_data_are_valid(packages):
     entries = run("desktop-file-validate", *share.glob("applications/*"))
     assert (entries.returncode, entries.stdout) == (0, "")
     [metainfo] = share.glob("metainfo/*")
-    report = run("appstreamcli", "validate", "--no-net", metainfo).stdout
-    assert "Validation" in report
-    # The project has no home page to name.
-    assert set(re.findall(r"^[EW]: \S+ (\S+)", report, re.MULTILINE)) <= {"url-homepage-missing"}
+    report = run("appstreamcli", "validate", "--no-net", metainfo)
+    assert report.returncode == 0, report.stdout
 
 
 def test_every_command_has_a_man_page_and_completions(packages):

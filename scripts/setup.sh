@@ -1,9 +1,12 @@
 # shellcheck shell=bash
 # shellcheck disable=SC2034 # The lists are read by the scripts that source this one.
-# What scripts/run and scripts/test need, and how they get it.
+# What the other scripts need, and how they get it.
 # Each line of a list is a Debian package, then a command that succeeds if it is not needed.
 
 export PATH=$PATH:/usr/sbin:/sbin:${CARGO_HOME:-$HOME/.cargo}/bin
+
+PYTHON=/usr/bin/python3
+VENV=target/venv
 
 NODE_PACKAGES=(
   "nodejs                        node_is_recent"
@@ -52,6 +55,12 @@ provide() {
   hash -r
   [[ " ${missing[*]} " != *" nodejs "* ]] || node_is_recent ||
     die "Node.js 18.18 or later is needed, and $(command -v node) is $(node --version)"
+}
+
+python_tool() {
+  [[ $("$VENV/bin/$1" --version 2>/dev/null) == "$1 $2"* ]] && return
+  say "Installing with pip, into $VENV: $1 $2"
+  "$PYTHON" -m venv "$VENV" && "$VENV/bin/pip" install --quiet "$1==$2"
 }
 
 require_rust() {

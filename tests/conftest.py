@@ -7,9 +7,10 @@ import pytest
 pytest.register_assert_rewrite("harness")
 
 from harness import Device, Network, pair  # noqa: E402
+from harness.device import ROOT  # noqa: E402
 
-# Debian keeps tc, bridge and nft out of an ordinary user's PATH.
-os.environ["PATH"] += ":/usr/sbin:/sbin"
+# Debian keeps tc, bridge and nft out of an ordinary user's PATH. localsendd is in the venv.
+os.environ["PATH"] += f":/usr/sbin:/sbin:{ROOT}/target/venv/bin"
 
 
 @pytest.fixture

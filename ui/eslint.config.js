@@ -8,7 +8,7 @@ export default ts.config(
   ts.configs.strict,
   svelte.configs.recommended,
   {
-    files: ['**/*.svelte', '**/*.svelte.ts'],
+    files: ['**/*.svelte', '**/*.svelte.ts', 'src/**/*.js'],
     languageOptions: { parserOptions: { parser: ts.parser } },
     // TypeScript checks this, and knows the browser's globals.
     rules: { 'no-undef': 'off' },

@@ -1,6 +1,6 @@
 //! Desktop notifications for what happens while nobody is looking at the window.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::time::Duration;
 
 use futures_util::StreamExt;
@@ -62,13 +62,13 @@ async fn follow(
             _ = server.call_method("CloseNotification", &number).await;
         }
         for notice in current {
-            if !known.contains_key(&notice.subject) {
+            if let Entry::Vacant(place) = known.entry(notice.subject.clone()) {
                 let number = if window::has_attention(app) {
                     None
                 } else {
                     show(server, &notice).await.ok()
                 };
-                known.insert(notice.subject, number);
+                place.insert(number);
             }
         }
         tokio::select! {
@@ -122,7 +122,7 @@ fn notices(state: &State) -> impl Iterator<Item = Notice> {
 }
 
 fn sender(transfer: &Transfer) -> String {
-    let unverified = transfer.link == nearwave_node::api::Link::Localsend;
+    let unverified = transfer.link.is_guest();
     format!(
         "{}{}",
         transfer.peer_name,

@@ -95,7 +95,19 @@ def compression(rig):
         yield at_least(1.5 if megabits else 0.9, noise / text, "times as fast with text")
 
 
-ROWS = {row.__name__: row for row in (large, small, tmpfs, scale, prompt, compression)}
+def localsend(rig):
+    """1 GiB from localsendd to each receiver, unshaped, with its SHA-256 checked"""
+    rig.shape(None)
+    rig.start_localsend()
+    for place, parent in (("tmpfs", MEMORY), ("disk", DISK)):
+        with scratch(parent) as folder:
+            times = compare(one_file(folder, GIB), rig.to_nearwave, rig.to_localsendd)
+        ratio = times["to_localsendd"] / times["to_nearwave"]
+        yield at_least(1, ratio, f"times as fast as localsendd, to {place}")
+    yield at_most(64, peak_megabytes(rig.bob.node), "MB in the receiver, at its peak")
+
+
+ROWS = {row.__name__: row for row in (large, small, tmpfs, scale, prompt, compression, localsend)}
 
 
 def main(names):

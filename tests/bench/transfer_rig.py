@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 from harness import Device, Interface, Network, pair
+from harness.localsend import Localsendd
 
 SENDER, RECEIVER = "10.77.0.1", "10.77.0.2"
 TAR_PORT = 7000
@@ -78,6 +79,31 @@ class Rig:
         size = source.stat().st_size
         client = finish(self.alice.host.start("iperf3", "-J", "-c", RECEIVER, "-n", size))
         return 8 * size / json.loads(client.stdout)["end"]["sum_received"]["bits_per_second"]
+
+    def start_localsend(self):
+        self.bob.run("settings", "--localsend", "on")
+        self._localsend_sender = Localsendd(self.alice.host, "sender")
+
+    def to_nearwave(self, source, into):
+        self.bob.run("settings", "--download-dir", into)
+        answering = self.bob.start("receive", "--yes")
+        answering.expect("Waiting")
+        seconds = self._over_localsend(source, into, "bob")
+        answering.wait()
+        return seconds
+
+    def to_localsendd(self, source, into):
+        flags = ["--download-dir", into, "--port", 53318]
+        receiver = Localsendd(self.bob.host, into.name, *flags)
+        seconds = self._over_localsend(source, into, into.name)
+        receiver.daemon.stop()
+        return seconds
+
+    def _over_localsend(self, source, into, alias):
+        self._localsend_sender.sees(alias)
+        start = time.monotonic()
+        finish(self._localsend_sender.send(source, to=alias))
+        return flush(into) - start
 
     def _start_sshd(self):
         """Returns the command that reaches it. Its keys last for this run only."""

@@ -91,5 +91,6 @@ def test_history_comparison_and_speed_test(desk, window, laptop, television):
     window.click("Hour").shows("−84 dBm", "[data-measure=signal]").shows("very weak")
     window.screenshot("history").click("Save report").shows("of the time on screen").click("Cancel")
 
-    window.click("Live").choose("Compare with", "laptop").shows("laptop", "[data-comparison]")
+    window.click("Live").choose("Compare with", "laptop")
+    window.shows("too little data to judge either link", "[data-comparison]")
     window.click("Test speed").shows("Round trip", "dialog").shows("Mbit/s", "dialog")

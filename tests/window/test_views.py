@@ -8,17 +8,8 @@ import math
 import pytest
 
 from harness import pair, sample_tree
-from harness.device import ROOT
 from harness.qwave import HOME, Bss, Row, Sink
 from harness.window import Window
-
-AXE = ROOT / "ui" / "node_modules" / "axe-core" / "axe.min.js"
-AUDIT = """
-const done = arguments[0];
-axe.run()
-  .then(({ violations }) => done(violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`)));
-"""
-OVERFLOW = "const main = document.querySelector('main'); return main.scrollWidth - main.clientWidth"
 
 NAMES = [
     "A laptop with a name that is far too long for any card here",
@@ -35,14 +26,6 @@ NETWORKS = [
 ]
 
 
-def check(window, name):
-    window.screenshot(name)
-    if not window.script("return 'axe' in window"):
-        window.script(AXE.read_text())
-    assert window.script(AUDIT, waits=True) == [], name
-    assert window.script(OVERFLOW) <= 0, name
-
-
 def fading(number):
     level = -58 - min(number, 70) * 0.32 + 2 * math.sin(number / 3)
     return Row(rssi=round(level), link_speed=round(level + 92) * 4_000_000, retries=number + 9)
@@ -51,27 +34,27 @@ def fading(number):
 @pytest.mark.parametrize(("look", "size"), [("light", (1080, 740)), ("dark", (720, 740))])
 def test_each_view(device, desk, look, size):
     window = Window(desk, dark=look == "dark").shows("Looking for devices").resize(*size)
-    check(window, f"nearby-empty-{look}")
-    check(window.click("Transfers"), f"transfers-empty-{look}")
-    check(window.click("Health").shows("No Wi-Fi card"), f"health-empty-{look}")
+    window.check(f"nearby-empty-{look}")
+    window.click("Transfers").check(f"transfers-empty-{look}")
+    window.click("Health").shows("No Wi-Fi card").check(f"health-empty-{look}")
 
     others = [device(f"other{index}", name=name).serve() for index, name in enumerate(NAMES)]
     pair(others[0], desk)
     window.click("Nearby").click(f"Pair with {NAMES[1]}").shows("Codes match")
-    check(window.shows("same code"), f"pairing-{look}")
+    window.shows("same code").check(f"pairing-{look}")
     window.click("Cancel")
-    check(window.shows(NAMES[2]), f"nearby-{look}")
+    window.shows(NAMES[2]).check(f"nearby-{look}")
 
     sample_tree(others[0].home / "Holiday")
     others[0].start("send", "Holiday", "--to", "desk")
-    check(window.shows("wants to send"), f"offer-{look}")
+    window.shows("wants to send").check(f"offer-{look}")
     window.click("Accept").shows("Received")
     others[0].start("send", "--text", NAMES[1] * 9, "--to", "desk")
-    check(window.click("Accept").shows(NAMES[1] * 9), f"transfers-{look}")
-    check(window.click("Settings").shows("Firewall"), f"settings-{look}")
+    window.click("Accept").shows(NAMES[1] * 9).check(f"transfers-{look}")
+    window.click("Settings").shows("Firewall").check(f"settings-{look}")
 
     with Sink(others[2].host.listen(2177), networks=NETWORKS) as sink:
         sink.record(map(fading, range(120)))
         window.click("Health").choose("Device", "by address")
         window.type("Address", others[2].interface.ipv4).click("Watch").shows("Upstairs")
-        check(window.resize(size[0], 1290), f"health-{look}")
+        window.resize(size[0], 1290).check(f"health-{look}")

@@ -10,7 +10,9 @@
   import Health from './views/health/Health.svelte';
   import LeavePrompt from './views/nearby/LeavePrompt.svelte';
   import Nearby from './views/nearby/Nearby.svelte';
+  import { outbox } from './views/nearby/outbox.svelte';
   import PairingPrompt from './views/nearby/PairingPrompt.svelte';
+  import PinPrompt from './views/nearby/PinPrompt.svelte';
   import SendPrompt from './views/nearby/SendPrompt.svelte';
   import Settings from './views/settings/Settings.svelte';
   import OfferPrompt from './views/transfers/OfferPrompt.svelte';
@@ -28,8 +30,8 @@
   const View = $derived(VIEWS[navigation.view]);
 
   onMount(() => connection.open());
-  // Nothing is measured for a window in the tray.
-  onMount(() => watchHiding(() => (navigation.view = 'nearby')));
+  // Nothing is measured, and no link is served, for a window in the tray.
+  onMount(() => watchHiding(() => ([navigation.view, outbox.linked] = ['nearby', null])));
 </script>
 
 {#if connection.error}
@@ -48,6 +50,7 @@
   <PairingPrompt pairings={node.pairings} />
   <LeavePrompt />
   <SendPrompt peers={node.peers} />
+  <PinPrompt />
   <OfferPrompt {node} />
   <Outcomes transfers={node.transfers} />
   <Toasts />

@@ -15,6 +15,10 @@ name: string, paired: boolean,
  */
 links: Array<Link>, addresses: Array<string>, signal_dbm: number | null, always_accept: boolean, 
 /**
+ * False only for a LocalSend device that has switched encryption off.
+ */
+encrypted: boolean, 
+/**
  * The simulated device, to be labelled wherever it shows.
  */
 demo: boolean, };

@@ -16,4 +16,12 @@ port: number,
 /**
  * Answer MS-QDP queries from anyone, unencrypted, on TCP port 2177.
  */
-open_sink: boolean, };
+open_sink: boolean, 
+/**
+ * Share with LocalSend devices, unless this one is hidden.
+ */
+localsend: boolean, 
+/**
+ * What a LocalSend device must know to make an offer. Empty for none.
+ */
+localsend_pin: string, };

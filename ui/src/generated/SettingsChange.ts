@@ -3,4 +3,4 @@
 /**
  * Some of the [`Settings`]; the others stay as they are.
  */
-export type SettingsChange = { name?: string, download_dir?: string, hidden?: boolean, port?: number, open_sink?: boolean, };
+export type SettingsChange = { name?: string, download_dir?: string, hidden?: boolean, port?: number, open_sink?: boolean, localsend?: boolean, localsend_pin?: string, };

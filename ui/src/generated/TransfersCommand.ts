@@ -3,4 +3,4 @@ import type { Link } from "./Link";
 import type { Payload } from "./Payload";
 import type { TransferId } from "./TransferId";
 
-export type TransfersCommand = { "command": "send", to: string, payload: Payload, via: Link | null, } | { "command": "answer_offer", id: TransferId, accept: boolean, } | { "command": "settled", id: TransferId, } | { "command": "pause_transfer", id: TransferId, } | { "command": "resume_transfer", id: TransferId, } | { "command": "cancel_transfer", id: TransferId, } | { "command": "clear_history", };
+export type TransfersCommand = { "command": "send", to: string, payload: Payload, via: Link | null, pin: string | null, } | { "command": "answer_offer", id: TransferId, accept: boolean, } | { "command": "settled", id: TransferId, } | { "command": "pause_transfer", id: TransferId, } | { "command": "resume_transfer", id: TransferId, } | { "command": "cancel_transfer", id: TransferId, } | { "command": "clear_history", };

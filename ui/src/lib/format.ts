@@ -8,7 +8,13 @@ export const LINK_NAMES: Record<Link, string> = {
   lan: 'Local network',
   direct: 'Wi-Fi Direct',
   localsend: 'LocalSend',
+  browser: 'Shared link',
 };
+
+/** Whether the other end does not run Nearwave, so that it is unverified and cannot resume. */
+export function isGuest(link: Link): boolean {
+  return link === 'localsend' || link === 'browser';
+}
 
 export function size(bytes: number): string {
   return bytes < 1000 ? count(bytes, 'byte') : scaled(bytes / 1000, ['kB', 'MB', 'GB', 'TB']);

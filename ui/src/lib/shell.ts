@@ -9,6 +9,7 @@ import type { DirectStatus } from '../generated/DirectStatus';
 import type { HealthUpdate } from '../generated/HealthUpdate';
 import type { LocalPath } from '../generated/LocalPath';
 import type { Replies } from '../generated/Replies';
+import type { SharedLink } from '../generated/SharedLink';
 import type { Topic } from '../generated/Topic';
 import type { Update } from '../generated/Update';
 import { asApiError } from './errors';
@@ -23,6 +24,7 @@ interface Items {
   state: Update;
   health: HealthUpdate;
   direct: DirectStatus;
+  link: SharedLink;
 }
 
 type Message<T> = { kind: 'item'; item: T } | { kind: 'ended'; error: ApiError };

@@ -2,7 +2,7 @@
 
 import type { Transfer } from '../generated/Transfer';
 import type { TransferStage } from '../generated/TransferStage';
-import { count, duration, isolated, size, speed } from './format';
+import { count, deviceName, duration, isGuest, isolated, size, speed } from './format';
 
 export function isOver({ stage }: Transfer): boolean {
   return ['done', 'declined', 'cancelled', 'failed'].includes(stage.kind);
@@ -10,6 +10,11 @@ export function isOver({ stage }: Transfer): boolean {
 
 export function awaitsAnswer({ incoming, stage }: Transfer): boolean {
   return incoming && stage.kind === 'offered';
+}
+
+/** The device at the other end, for use inside a sentence. */
+export function otherEnd({ peer_name, demo, link }: Transfer): string {
+  return deviceName(peer_name, demo) + (isGuest(link) ? ' (unverified)' : '');
 }
 
 export function title({ is_text, names, files }: Transfer): string {

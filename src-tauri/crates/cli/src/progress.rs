@@ -142,6 +142,9 @@ fn check(transfer: &Transfer) -> Result<()> {
     let resume = "What has arrived is kept: send it again to resume.";
     let (code, message) = match &transfer.stage {
         TransferStage::Done => return Ok(()),
+        TransferStage::Failed { error } if error.code == ErrorCode::Pin => {
+            (error.code, format!("{error} Give it with --pin."))
+        }
         TransferStage::Failed { error } => return Err(error.clone()),
         TransferStage::Interrupted { error } => (error.code, format!("{error}\n{resume}")),
         TransferStage::Declined if transfer.incoming => (
@@ -158,16 +161,15 @@ fn check(transfer: &Transfer) -> Result<()> {
     Err(Error::new(code, message))
 }
 
-/// Stops a transfer that its command has left, keeping whatever has arrived.
+/// Stops a transfer that its command has left, keeping whatever can be resumed.
 async fn withdraw(client: Client, id: TransferId) -> Result<()> {
     use TransferStage::{Connecting, Offered, Reconnecting, Running};
     let watch = client.watch().await?;
-    match watch
-        .state()
-        .transfer(&id)
-        .map(|transfer| (&transfer.stage, transfer.bytes_done))
-    {
+    let transfer = watch.state().transfer(&id);
+    let is_guest = transfer.is_some_and(|transfer| transfer.link.is_guest());
+    match transfer.map(|transfer| (&transfer.stage, transfer.bytes_done)) {
         Some((Connecting | Offered, 0)) => client.cancel_transfer(id).await,
+        Some((Running, _)) if is_guest => client.cancel_transfer(id).await,
         Some((Connecting | Offered | Running | Reconnecting, _)) => client.pause_transfer(id).await,
         _ => Ok(()),
     }

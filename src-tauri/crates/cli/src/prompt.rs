@@ -3,6 +3,8 @@
 use std::io::{self, IsTerminal, Write};
 
 use nearwave_node::api::{Error, ErrorCode, Result};
+use tokio::sync::Mutex;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 /// Asks on stderr and reads the answer from stdin. An empty line means no.
 pub(crate) async fn confirm(question: &str) -> Result<bool> {
@@ -23,10 +25,17 @@ pub(crate) async fn confirm(question: &str) -> Result<bool> {
     }
 }
 
+/// A read cannot be called off. So one whose question was withdrawn serves the next question, unless
+/// it has ended before that was asked.
 async fn read_line() -> Option<String> {
-    tokio::task::spawn_blocking(|| io::stdin().lines().next()?.ok())
-        .await
-        .ok()?
+    static READING: Mutex<Option<JoinHandle<Option<String>>>> = Mutex::const_new(None);
+
+    let mut reading = READING.lock().await;
+    reading.take_if(|read| read.is_finished());
+    let start = || spawn_blocking(|| io::stdin().lines().next()?.ok());
+    let line = reading.get_or_insert_with(start).await;
+    *reading = None;
+    line.ok()?
 }
 
 /// Ends the question's line where the user's Enter did not, as when the other side gives up.

@@ -18,7 +18,12 @@ pub(crate) fn device(name: &str, demo: bool) -> String {
 
 /// The device at the other end of a transfer.
 pub(crate) fn other_end(transfer: &Transfer) -> String {
-    device(&transfer.peer_name, transfer.demo)
+    let label = match transfer.link {
+        Link::Localsend => " (LocalSend, unverified)",
+        Link::Browser => " (unverified)",
+        Link::Lan | Link::Direct => "",
+    };
+    device(&transfer.peer_name, transfer.demo) + label
 }
 
 /// "Photos (3 files, 1.20 MB)" or "a message".
@@ -70,6 +75,7 @@ pub(crate) fn link(link: Link) -> &'static str {
         Link::Lan => "lan",
         Link::Direct => "direct",
         Link::Localsend => "localsend",
+        Link::Browser => "browser",
     }
 }
 

@@ -11,6 +11,7 @@ use crate::api::{Peer, PeerId, Result, Settings, State, ThisDevice};
 use crate::config::Config;
 use crate::demo::Demo;
 use crate::direct::Direct;
+use crate::guests::Guests;
 use crate::health::Health;
 use crate::identity::Identity;
 use crate::listener::Expected;
@@ -36,6 +37,7 @@ pub(crate) struct Core {
     pub(crate) transfers: Transfers,
     pub(crate) health: Health,
     pub(crate) direct: Direct,
+    pub(crate) guests: Guests,
     pub(crate) demo: Demo,
     state: watch::Sender<State>,
     tasks: TaskTracker,
@@ -78,6 +80,7 @@ impl Core {
             sessions: Sessions::default(),
             expected: Expected::default(),
             direct: Direct::default(),
+            guests: Guests::default(),
             demo: Demo::default(),
             state: watch::Sender::new(state),
             tasks: TaskTracker::new(),
@@ -145,6 +148,23 @@ impl Core {
         {
             tracing::warn!("some tasks did not end within {GRACE:?}");
         }
+    }
+}
+
+/// Shown to the user until it is dropped.
+pub(crate) struct Notice<'a>(&'a Core, String);
+
+impl<'a> Notice<'a> {
+    pub(crate) fn show(core: &'a Core, text: String) -> Self {
+        core.notify(text.clone());
+        Self(core, text)
+    }
+}
+
+impl Drop for Notice<'_> {
+    fn drop(&mut self) {
+        let Self(core, text) = self;
+        core.update(|state| state.this.notices.retain(|shown| shown != text));
     }
 }
 

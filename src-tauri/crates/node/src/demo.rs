@@ -111,6 +111,7 @@ async fn play(user: &Core, node: &Node, gift: PathBuf) -> Result<()> {
                         paths: vec![gift.clone().into()],
                     },
                     None,
+                    None,
                 )
                 .await?;
         }

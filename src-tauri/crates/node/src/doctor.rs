@@ -81,6 +81,14 @@ fn network() -> Check {
 fn ports(core: &Core) -> Check {
     let notices = core.watch().borrow().this.notices.join(" ");
     let (status, message) = match notices.is_empty() {
+        true if core.settings().localsend => (
+            CheckStatus::Ok,
+            format!(
+                "Listening on TCP port {}. LocalSend needs TCP and UDP port {} too.",
+                core.port,
+                nearwave_guests::localsend::PORT
+            ),
+        ),
         true => (
             CheckStatus::Ok,
             format!("Listening on TCP port {}.", core.port),

@@ -27,21 +27,17 @@ impl Identity {
     /// devices would not know it.
     pub(crate) fn open(state_dir: &Path, may_create: bool) -> Result<Self> {
         let path = state_dir.join("identity.pem");
-        let pem = match fs::read(&path) {
-            Ok(pem) => pem,
-            Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                return Err(unusable(&path, error));
-            }
-            Err(_) if may_create => {
-                create(state_dir, &path).map_err(|error| unusable(&path, error))?
-            }
-            Err(_) => {
-                return Err(damaged(
-                    state_dir,
-                    "it has paired devices but no identity.pem",
-                ));
-            }
+        if !may_create && !path.exists() {
+            return Err(damaged(
+                state_dir,
+                "it has paired devices but no identity.pem",
+            ));
+        }
+        let generate = || {
+            let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(io::Error::other)?;
+            Ok(key.serialize_pem())
         };
+        let pem = read_or_create(&path, generate).map_err(|error| unusable(&path, error))?;
         Self::from_pem(&String::from_utf8_lossy(&pem)).map_err(|error| damaged(&path, error))
     }
 
@@ -95,15 +91,20 @@ fn sha256_sized(output: &[u8]) -> [u8; 32] {
     output.try_into().expect("SHA-256 gives 32 bytes")
 }
 
-/// Writes a new key with mode 0600, whole or not at all.
-fn create(state_dir: &Path, path: &Path) -> io::Result<Vec<u8>> {
-    let pem = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)
-        .map_err(io::Error::other)?
-        .serialize_pem();
-    let mut file = tempfile::NamedTempFile::new_in(state_dir)?;
+/// Reads a key's file. A missing one is written with mode 0600, whole or not at all.
+pub(crate) fn read_or_create(
+    path: &Path,
+    generate: impl FnOnce() -> io::Result<String>,
+) -> io::Result<Vec<u8>> {
+    match fs::read(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        read => return read,
+    }
+    let (pem, folder) = (generate()?, path.parent().unwrap_or(path));
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
     file.write_all(pem.as_bytes())?;
     file.as_file().sync_all()?;
     file.persist_noclobber(path)?;
-    File::open(state_dir)?.sync_all()?;
+    File::open(folder)?.sync_all()?;
     Ok(pem.into_bytes())
 }

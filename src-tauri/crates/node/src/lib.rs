@@ -11,6 +11,7 @@ mod demo;
 mod direct;
 mod discovery;
 mod doctor;
+mod guests;
 mod health;
 mod identity;
 mod ipc;
@@ -30,7 +31,6 @@ mod testing;
 #[cfg(test)]
 mod tests;
 pub mod text;
-mod throttle;
 mod tls;
 mod transfers;
 mod wire;

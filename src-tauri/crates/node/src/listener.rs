@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -21,44 +21,72 @@ pub(crate) const ACCEPT_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_UNPROVEN: usize = 128;
 const MAX_UNPROVEN_PER_ADDRESS: usize = 32;
 
-/// Binds `port` or, with a notice for the user, any free one.
-pub(crate) fn bind(port: u16, loopback_only: bool) -> Result<(TcpListener, Option<String>)> {
+/// Binds `port` or, with a notice for the user, any free one. Also returns the port in use.
+pub(crate) fn bind(port: u16, loopback_only: bool) -> Result<(TcpListener, u16, Option<String>)> {
     if loopback_only {
-        return Ok((
-            net::listen_on((Ipv4Addr::LOCALHOST, 0).into()).map_err(cannot_listen)?,
-            None,
-        ));
+        let (socket, port) = with_port(net::listen_on((Ipv4Addr::LOCALHOST, 0).into()))?;
+        return Ok((socket, port, None));
     }
-    let error = match net::listen(port) {
-        Ok(socket) => return Ok((socket, None)),
-        Err(error) => error,
-    };
-    let socket = net::listen(0).map_err(cannot_listen)?;
-    let instead = socket.local_addr().map_err(cannot_listen)?.port();
-    let notice = format!(
-        "TCP port {port} cannot be used ({error}), so Nearwave listens on {instead} for now. If a firewall is on, choose a free port in the settings and allow it."
-    );
-    Ok((socket, Some(notice)))
+    let (socket, instead, taken) = bind_or_any(port)?;
+    let notice = taken.map(|error| {
+        format!(
+            "TCP port {port} cannot be used ({error}), so Nearwave listens on {instead} for now. If a firewall is on, choose a free port in the settings and allow it."
+        )
+    });
+    Ok((socket, instead, notice))
 }
 
-pub(crate) fn cannot_listen(error: io::Error) -> Error {
-    Error::new(
-        ErrorCode::Unavailable,
-        format!("No TCP port could be opened: {error}. Check that networking is allowed here."),
-    )
+/// Also returns the port in use and, if that is another, why.
+pub(crate) fn bind_or_any(port: u16) -> Result<(TcpListener, u16, Option<io::Error>)> {
+    let (socket, taken) = match net::listen(port) {
+        Ok(socket) => (Ok(socket), None),
+        Err(error) => (net::listen(0), Some(error)),
+    };
+    with_port(socket).map(|(socket, port)| (socket, port, taken))
+}
+
+fn with_port(socket: io::Result<TcpListener>) -> Result<(TcpListener, u16)> {
+    let bound = socket.and_then(|socket| socket.local_addr().map(|it| (socket, it.port())));
+    bound.map_err(|error| {
+        let message =
+            format!("No TCP port could be opened: {error}. Check that networking is allowed here.");
+        Error::new(ErrorCode::Unavailable, message)
+    })
+}
+
+/// Lets connections in for as long as there are places for them.
+pub(crate) struct Door {
+    socket: TcpListener,
+    unproven: Arc<Mutex<Vec<IpAddr>>>,
+}
+
+impl Door {
+    pub(crate) fn new(socket: TcpListener) -> Self {
+        Self {
+            socket,
+            unproven: Arc::default(),
+        }
+    }
+
+    pub(crate) async fn next(&mut self) -> (TcpStream, SocketAddr, Slot) {
+        loop {
+            let Ok((tcp, from)) = self.socket.accept().await else {
+                tokio::time::sleep(ACCEPT_BACKOFF).await;
+                continue;
+            };
+            let from = net::canonical(from);
+            if let Some(slot) = Slot::take(&self.unproven, from.ip()) {
+                return (tcp, from, slot);
+            }
+        }
+    }
 }
 
 pub(crate) async fn run(core: Arc<Core>, socket: TcpListener) {
-    let unproven = Arc::default();
+    let mut door = Door::new(socket);
     loop {
-        let Ok((tcp, from)) = socket.accept().await else {
-            tokio::time::sleep(ACCEPT_BACKOFF).await;
-            continue;
-        };
-        let from = from.ip().to_canonical();
-        let Some(slot) = Slot::take(&unproven, from) else {
-            continue;
-        };
+        let (tcp, _, slot) = door.next().await;
+        let from = slot.by;
         let routed = route(core.clone(), tcp, slot);
         core.spawn(async move {
             match routed.await {
@@ -79,6 +107,10 @@ async fn route(core: Arc<Core>, mut tcp: TcpStream, slot: Slot) -> Result<(), Fa
     step(tcp.read_exact(&mut first)).await?;
     if let Some(waiter) = core.expected.waiter(first) {
         _ = waiter.try_send(tcp);
+        return Ok(());
+    }
+    if core.guests.links.expects(&first) {
+        core.guests.links.serve(&first, tcp, slot.by).await;
         return Ok(());
     }
     let purpose = match wire::purpose(first) {

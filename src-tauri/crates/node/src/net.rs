@@ -168,6 +168,13 @@ pub(crate) fn interfaces() -> Vec<Interface> {
     if_addrs::get_if_addrs().unwrap_or_default()
 }
 
+/// Those that someone can type on another device. A link-local IPv6 address needs a zone, which is
+/// the other machine's to name.
+pub(crate) fn typable_addresses() -> impl Iterator<Item = Interface> {
+    let all = interfaces().into_iter();
+    all.filter(|entry| !entry.is_loopback() && (entry.ip().is_ipv4() || !entry.is_link_local()))
+}
+
 /// The entry for one of this machine's own socket addresses.
 pub(crate) fn interface_with(local: SocketAddr) -> Option<Interface> {
     let local = canonical(local);

@@ -14,7 +14,7 @@ use crate::config::Config;
 use crate::core::Core;
 use crate::ipc::{self, Client};
 use crate::store::{Store, unusable};
-use crate::{awake, direct, discovery, health, listener, peers, settings, transfers};
+use crate::{awake, direct, discovery, guests, health, listener, peers, settings, transfers};
 
 /// How long another process may hold the state folder without answering, as it starts or stops.
 const HANDOVER: Duration = Duration::from_secs(8);
@@ -24,7 +24,7 @@ pub struct Node {
     pub(crate) core: Arc<Core>,
     client: Client,
     /// How many requests of other processes are being served.
-    guests: watch::Receiver<usize>,
+    callers: watch::Receiver<usize>,
     _lock: File,
 }
 
@@ -48,8 +48,7 @@ impl Node {
         let lock = claim(&config.state_dir)?;
         let store = Store::open(&config.state_dir)?;
         let settings = settings::load(&store, config.settings.clone())?;
-        let (socket, port_notice) = listener::bind(settings.port, config.simulated)?;
-        let port = socket.local_addr().map_err(listener::cannot_listen)?.port();
+        let (socket, port, port_notice) = listener::bind(settings.port, config.simulated)?;
         let server = ipc::Server::bind(&config.state_dir)?;
         let client = Client::new(&config.state_dir)?;
 
@@ -61,26 +60,27 @@ impl Node {
         health::start(&core);
         peers::start(&core);
         direct::start(&core);
+        guests::start(&core);
         core.spawn(awake::watch(core.clone()));
         if core.config.discoverable {
             discovery::start(&core);
         }
-        let guests = server.guests();
+        let callers = server.callers();
         core.spawn(listener::run(core.clone(), socket));
         core.spawn(server.run(core.clone()));
         Ok(Self {
             core,
             client,
-            guests,
+            callers,
             _lock: lock,
         })
     }
 
     /// Waits while another process follows a pairing or a transfer through this node.
-    async fn see_guests_out(&mut self) {
+    async fn see_callers_out(&mut self) {
         let mut state = self.core.watch();
         tokio::select! {
-            _ = self.guests.wait_for(|guests| *guests == 0) => {}
+            _ = self.callers.wait_for(|callers| *callers == 0) => {}
             _ = state.wait_for(|state| !is_busy(state)) => {}
         }
     }
@@ -132,7 +132,7 @@ impl Attachment {
     /// Stops the node if it is this process's, once other processes' work on it is finished.
     pub async fn close(self) {
         if let Some(mut node) = self.node {
-            node.see_guests_out().await;
+            node.see_callers_out().await;
             node.shutdown().await;
         }
     }

@@ -39,7 +39,7 @@ pub(crate) async fn reach<T, F: Future<Output = Result<T>>>(
     let (network_delay, direct_delay) = match via {
         Some(Link::Lan) => return by_network.await,
         Some(Link::Direct) => return open(direct::insist(core, peer).await?).await,
-        Some(Link::Localsend) => {
+        Some(Link::Localsend | Link::Browser) => {
             let message = format!(
                 "{} runs Nearwave, whose own protocol is always used. Leave the choice of link to it.",
                 listed.name

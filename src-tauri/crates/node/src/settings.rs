@@ -11,6 +11,7 @@ use crate::store::Store;
 use crate::text::{MAX_NAME, device_name, harmless};
 
 pub(crate) const DEFAULT_PORT: u16 = 21770;
+const MAX_PIN: usize = 64;
 
 /// The defaults, under what was stored, under `change`, which is stored in turn.
 pub(crate) fn load(store: &Store, change: SettingsChange) -> Result<Settings> {
@@ -21,6 +22,8 @@ pub(crate) fn load(store: &Store, change: SettingsChange) -> Result<Settings> {
         hidden: false,
         port: DEFAULT_PORT,
         open_sink: false,
+        localsend: false,
+        localsend_pin: String::new(),
     };
     settings.apply(store.settings()?);
     Ok(settings)
@@ -48,6 +51,14 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
                 "A name cannot hold control or text-direction characters. Leave them out."
                     .to_owned(),
             ));
+        }
+    }
+    if let Some(pin) = &mut change.localsend_pin {
+        *pin = pin.trim().to_owned();
+        if pin.len() > MAX_PIN || harmless(pin) != *pin {
+            return Err(invalid(format!(
+                "A PIN is at most {MAX_PIN} bytes of plain text. Choose another."
+            )));
         }
     }
     if let Some(folder) = &mut change.download_dir {

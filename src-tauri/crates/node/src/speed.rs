@@ -29,7 +29,7 @@ pub(crate) async fn speed_test(
     peer: String,
     via: Option<Link>,
 ) -> Result<SpeedResult> {
-    let peer = peers::resolve(core, peer).await?;
+    let peer = peers::resolve_node(core, peer).await?;
     let mut session = session::connect(core, &peer.id, Service::SpeedTest, via).await?;
     let test = async {
         let mut trips = Vec::new();

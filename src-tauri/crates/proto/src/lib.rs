@@ -6,7 +6,9 @@
 pub mod ieee80211;
 pub mod nfpb;
 pub mod qwave;
+mod throttle;
 pub mod wfdaa;
 mod wire;
 
+pub use throttle::Throttle;
 pub use wire::{DecodeError, MacAddress};

@@ -68,7 +68,8 @@ impl Control {
         )
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// For work on a thread: fails once the transfer is halted.
+    pub fn check(&self) -> Result<()> {
         self.0
             .halt
             .get()
@@ -84,7 +85,7 @@ struct Shared {
 }
 
 /// Runs file work on a thread of its own, starting now.
-pub(crate) fn on_thread<T: Send + 'static>(
+pub fn on_thread<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> impl Future<Output = Result<T>> {
     let thread = tokio::task::spawn_blocking(work);

@@ -4,7 +4,7 @@
 //! [`Summary`] to its user, and accepts or refuses. The stream must already be private and
 //! authenticated. `docs/protocols/transfer.md` describes the wire and the partial data.
 //!
-//! Other sharing protocols can reuse [`Listing`] for what to send and [`Destination`] for writing.
+//! Other sharing protocols can reuse [`Listing`] for what to send and [`Batch`] for writing.
 
 mod channel;
 mod control;
@@ -18,15 +18,17 @@ mod receive;
 mod send;
 #[cfg(test)]
 mod tests;
+mod text;
 mod wire;
 
 pub use self::channel::Stream;
-pub use self::control::{Control, Halt, Progress};
-pub use self::disk::{Batch, Destination, portable_name};
+pub use self::control::{Control, Halt, Progress, on_thread};
+pub use self::disk::{Batch, Destination, Draft};
 pub use self::error::{Error, Result, Violation};
 pub use self::listing::{ListedFile, Listing};
 pub use self::manifest::Omission;
 pub use self::outcome::{Note, Outcome, Remark};
 pub use self::receive::{Incoming, Received, Request, listen};
 pub use self::send::{Outgoing, Source, offer, signal};
+pub use self::text::harmless;
 pub use self::wire::{Content, Digest, Id, Offer, Reason, Signal, Stop, Summary};

@@ -26,7 +26,8 @@ impl Limit {
         }
     }
 
-    pub(crate) fn check(self, amount: u64) -> crate::Result<()> {
+    /// Fails if `amount` is over the limit.
+    pub fn check(self, amount: u64) -> crate::Result<()> {
         if amount > self.value() {
             return Err(crate::Error::Limit(self));
         }

@@ -5,7 +5,9 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
 
 use rustix::fs::{Access, AtFlags, CWD, FileType, Mode, OFlags, Stat};
 
@@ -31,6 +33,47 @@ pub struct ListedFile {
     /// Its path as the receiver should see it.
     pub relative: PathBuf,
     pub size: u64,
+    info: FileInfo,
+}
+
+impl ListedFile {
+    /// `None` for a date before 1970.
+    pub fn modified(&self) -> Option<SystemTime> {
+        let Time {
+            seconds,
+            nanoseconds,
+        } = self.info.modified;
+        SystemTime::UNIX_EPOCH.checked_add(Duration::new(seconds.try_into().ok()?, nanoseconds))
+    }
+
+    /// Fails unless the file is as it was listed.
+    pub fn open(&self) -> Result<File> {
+        let file = open_source(CWD, self.path.as_os_str(), OFlags::RDONLY);
+        let file = file.map_err(|error| self.unreadable(error))?;
+        self.verify(&file).map(|()| file)
+    }
+
+    /// Reads from what [`open`](Self::open) returned. Fails if the file has changed by then.
+    pub fn read_at(&self, file: &File, buffer: &mut [u8], offset: u64) -> Result<()> {
+        let read = file.read_exact_at(buffer, offset);
+        self.verify(file)?;
+        read.map_err(|error| self.unreadable(error))
+    }
+
+    fn verify(&self, file: &File) -> Result<()> {
+        match rustix::fs::fstat(file) {
+            Ok(stat) if FileInfo::from(&stat) == self.info => Ok(()),
+            Ok(_) => Err(self.unreadable(io::Error::other(Omission::Changed))),
+            Err(error) => Err(self.unreadable(error.into())),
+        }
+    }
+
+    fn unreadable(&self, source: io::Error) -> Error {
+        Error::Read {
+            path: self.path.clone(),
+            source,
+        }
+    }
 }
 
 impl Listing {
@@ -90,7 +133,16 @@ impl Listing {
                 path,
                 relative: names.iter().collect(),
                 size: file.size,
+                info: file,
             })
+        })
+    }
+
+    pub fn has_empty_folders(&self) -> bool {
+        let depths = self.manifest.entries().skip(1).map(|(_, next)| next.depth);
+        let mut pairs = self.manifest.entries().zip(depths.chain([0]));
+        pairs.any(|((_, entry), next)| {
+            matches!(entry.kind, Kind::Folder { .. }) && next <= entry.depth
         })
     }
 

@@ -6,12 +6,12 @@
   import Name from '../../lib/components/Name.svelte';
   import Progress from '../../lib/components/Progress.svelte';
   import Signal from '../../lib/components/Signal.svelte';
-  import { deviceName, LINK_NAMES } from '../../lib/format';
+  import { deviceName, isGuest, LINK_NAMES } from '../../lib/format';
   import { showHealth } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
   import { progress, stageName, title } from '../../lib/transfers';
-  import { chooseFiles, chooseFolder } from './send';
+  import { canReceive, chooseFiles, chooseFolder } from './send';
   import SendText from './SendText.svelte';
 
   interface Props {
@@ -25,6 +25,8 @@
   let writing = $state(false);
 
   const name = $derived(deviceName(peer.name, peer.demo));
+  const guest = $derived(peer.links.some(isGuest));
+  const standing = $derived(peer.paired ? 'Paired' : guest ? 'Unverified' : 'Not paired');
   const inReach = $derived(peer.links.length > 0);
   const reach = $derived(
     peer.demo
@@ -33,12 +35,22 @@
   );
 </script>
 
-<li class="card" class:targeted class:stranger={!peer.paired} data-peer={peer.id} aria-label={name}>
+<li
+  class="card"
+  class:targeted
+  class:stranger={!canReceive(peer)}
+  data-peer={peer.id}
+  aria-label={name}
+>
   <div class="head inline">
-    <Emblem icon="laptop" tone={peer.paired && inReach ? 'accent' : 'neutral'} size={44} />
+    <Emblem
+      icon={guest ? 'phone' : 'laptop'}
+      tone={peer.paired && inReach ? 'accent' : 'neutral'}
+      size={44}
+    />
     <div class="grow">
       <h3><Name name={peer.name} demo={peer.demo} /></h3>
-      <p class="muted small">{peer.paired ? 'Paired' : 'Not paired'} · {reach}</p>
+      <p class="muted small">{standing} · {reach}{peer.encrypted ? '' : ', not encrypted'}</p>
       {#if peer.signal_dbm !== null}<p class="muted small">
           <Signal level={peer.signal_dbm} />
         </p>{/if}
@@ -55,7 +67,7 @@
     {/if}
   </div>
 
-  {#if peer.paired}
+  {#if canReceive(peer)}
     <div class="drop small" class:busy={transfer && !targeted}>
       {#if targeted}
         Release to send

@@ -1,5 +1,5 @@
 <script lang="ts">
-  import { onMount } from 'svelte';
+  import { onDestroy, onMount } from 'svelte';
   import type { State } from '../../generated/State';
   import DemoButton from '../../lib/components/DemoButton.svelte';
   import Empty from '../../lib/components/Empty.svelte';
@@ -8,14 +8,15 @@
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
   import { Direct } from '../../lib/direct.svelte';
-  import { pickFiles, watchDrags, type Drag } from '../../lib/shell';
-
+  import { call, pickFiles, watchDrags, type Drag } from '../../lib/shell';
+  import { attempt } from '../../lib/toasts.svelte';
   import { isOver } from '../../lib/transfers';
   import AddDevice from './AddDevice.svelte';
   import DeviceCard from './DeviceCard.svelte';
   import DirectBar from './DirectBar.svelte';
+  import LinkDialog from './LinkDialog.svelte';
   import { outbox } from './outbox.svelte';
-  import { sendPaths } from './send';
+  import { canReceive, sendPaths } from './send';
 
   let { node }: { node: State } = $props();
   let adding = $state(false);
@@ -25,11 +26,12 @@
   const direct = new Direct(() => visibility === 'visible');
   const groups = $derived([
     { title: 'Your devices', peers: node.peers.filter((peer) => peer.paired) },
-    { title: 'Other devices', peers: node.peers.filter((peer) => !peer.paired) },
+    { title: 'Other devices', peers: node.peers.filter((peer) => !canReceive(peer)) },
+    { title: 'LocalSend', peers: node.peers.filter((peer) => canReceive(peer) && !peer.paired) },
   ]);
   const unfinished = $derived(node.transfers.filter((transfer) => !isOver(transfer)));
   const subtitle = $derived(
-    node.peers.some((peer) => peer.paired)
+    node.peers.some(canReceive)
       ? 'Drop files on a device, or paste, to send.'
       : 'Pair with a device once, then send it anything.',
   );
@@ -52,16 +54,23 @@
     if (paths.length > 0) outbox.payload = { kind: 'files', paths };
   }
 
+  function switchLocalSendOn() {
+    void attempt(call({ command: 'change_settings', change: { localsend: true } }));
+  }
+
   onMount(() => watchDrags(onDrag));
+  // A link is served only while it is shown, and does not come back unasked.
+  onDestroy(() => (outbox.linked = null));
 </script>
 
 <svelte:document bind:visibilityState={visibility} />
 
 <Page title="Nearby" {subtitle}>
   {#snippet actions()}
-    {#if node.peers.filter((peer) => peer.paired).length > 1}<button onclick={sendToSeveral}
+    {#if node.peers.filter(canReceive).length > 1}<button onclick={sendToSeveral}
         >Send to several</button
       >{/if}
+    <button onclick={() => (outbox.linked = [])}><Icon name="link" />Share by link</button>
     <button onclick={() => (adding = true)}><Icon name="plus" />Add by address</button>
   {/snippet}
 
@@ -85,13 +94,17 @@
     <Empty
       icon="nearby"
       title="Looking for devices"
-      text="Open Nearwave on another computer  nearby and it appears here. With no other computer at hand, try it on a simulated one."
+      text="Open Nearwave on another computer nearby and it appears here. A phone, Windows or macOS needs LocalSend, or just a browser."
     >
+      {#if !node.settings.localsend && !node.settings.hidden}
+        <button onclick={switchLocalSendOn}><Icon name="phone" />Switch on LocalSend</button>
+      {/if}
       <DemoButton />
     </Empty>
   {/each}
 </Page>
 
+{#if outbox.linked}<LinkDialog paths={outbox.linked} transfers={unfinished} />{/if}
 {#if adding}<AddDevice addresses={node.this.addresses} onclose={() => (adding = false)} />{/if}
 
 <style>

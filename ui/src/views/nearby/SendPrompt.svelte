@@ -7,18 +7,17 @@
   import Name from '../../lib/components/Name.svelte';
   import { count, deviceName } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
-  import { call, watchOutbox } from '../../lib/shell';
+  import { watchOutbox } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
   import { outbox } from './outbox.svelte';
   import { pasted } from './pasted';
+  import { canReceive, send } from './send';
 
   let { peers }: { peers: Peer[] } = $props();
   let ticked = $state<string[]>([]);
 
   const { payload } = $derived(outbox);
-  const recipients = $derived(
-    peers.filter((peer) => peer.paired || peer.links.includes('localsend')),
-  );
+  const recipients = $derived(peers.filter(canReceive));
   const chosen = $derived(recipients.filter(({ id }) => ticked.includes(id)));
   const baseName = (path: LocalPath) =>
     (typeof path === 'string' ? path : new TextDecoder().decode(new Uint8Array(path))).replace(
@@ -30,11 +29,15 @@
     [outbox.payload, ticked] = [null, []];
   }
 
-  function send() {
+  function submit() {
     if (!payload) return;
-    for (const { id } of chosen)
-      void attempt(call({ command: 'send', to: id, payload, via: null }));
+    for (const peer of chosen) void attempt(send(peer, payload));
     navigation.view = 'transfers';
+    close();
+  }
+
+  function link(paths: LocalPath[]) {
+    [outbox.linked, navigation.view] = [paths, 'nearby'];
     close();
   }
 
@@ -64,7 +67,7 @@
 {#if payload}
   <Dialog
     title="Send {payload.kind === 'text' ? 'text' : count(payload.paths.length, 'item')} to…"
-    onsubmit={send}
+    onsubmit={submit}
     oncancel={close}
   >
     <div class="muted">
@@ -93,6 +96,12 @@
       {/each}
     </div>
     {#snippet buttons()}
+      {#if payload.kind === 'files'}
+        <button type="button" class="quiet" onclick={() => link(payload.paths)}
+          >Share by link</button
+        >
+        <span class="grow"></span>
+      {/if}
       <button type="button" onclick={close}>Cancel</button>
       <button class="primary" disabled={chosen.length === 0}>Send</button>
     {/snippet}

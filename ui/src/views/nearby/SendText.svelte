@@ -2,8 +2,8 @@
   import type { Peer } from '../../generated/Peer';
   import Dialog from '../../lib/components/Dialog.svelte';
   import { deviceName } from '../../lib/format';
-  import { call } from '../../lib/shell';
   import { Submission } from '../../lib/submission.svelte';
+  import { send } from './send';
 
   let { peer, onclose }: { peer: Peer; onclose: () => void } = $props();
   let text = $state('');
@@ -11,22 +11,22 @@
   const submission = new Submission();
   const ready = $derived(text !== '' && !submission.busy);
 
-  function send() {
+  function submit() {
     void submission.run(async () => {
-      await call({ command: 'send', to: peer.id, payload: { kind: 'text', text }, via: null });
+      await send(peer, { kind: 'text', text });
       onclose();
     });
   }
 
   function onkeydown(event: KeyboardEvent) {
-    if (event.key === 'Enter' && event.ctrlKey && ready) send();
+    if (event.key === 'Enter' && event.ctrlKey && ready) submit();
   }
 </script>
 
 <Dialog
   title="Send text to {deviceName(peer.name, peer.demo)}"
   error={submission.error}
-  onsubmit={send}
+  onsubmit={submit}
   oncancel={onclose}
 >
   <textarea

@@ -1,4 +1,15 @@
+import type { LocalPath } from '../../generated/LocalPath';
 import type { Payload } from '../../generated/Payload';
+import type { Peer } from '../../generated/Peer';
 
-/** Something to send, while the user chooses to whom. */
-export const outbox = $state<{ payload: Payload | null }>({ payload: null });
+interface Outbox {
+  /** While the user chooses to whom it goes. */
+  payload: Payload | null;
+  /** Turned away for want of a PIN. */
+  locked: { peer: Peer; payload: Payload; wrongPin: boolean }[];
+  /** What is shared by link. With no paths, the link only takes uploads. */
+  linked: LocalPath[] | null;
+}
+
+/** What is about to be sent. */
+export const outbox = $state<Outbox>({ payload: null, locked: [], linked: null });

@@ -1,14 +1,28 @@
 import type { LocalPath } from '../../generated/LocalPath';
+import type { Payload } from '../../generated/Payload';
 import type { Peer } from '../../generated/Peer';
-import { deviceName } from '../../lib/format';
+import { deviceName, isGuest } from '../../lib/format';
 import { call, pickFiles, pickFolder } from '../../lib/shell';
 import { attempt } from '../../lib/toasts.svelte';
+import { outbox } from './outbox.svelte';
+
+/** Starts a transfer. If a LocalSend device then wants a PIN, the user is asked for it. */
+export async function send(peer: Peer, payload: Payload, pin: string | null = null): Promise<void> {
+  const id = await call({ command: 'send', to: peer.id, payload, via: null, pin });
+  if (peer.paired) return;
+  void attempt(call({ command: 'settled', id })).then((transfer) => {
+    if (transfer?.stage.kind === 'failed' && transfer.stage.error.code === 'pin')
+      outbox.locked.push({ peer, payload, wrongPin: pin !== null });
+  });
+}
+
+export function canReceive({ paired, links }: Peer): boolean {
+  return paired || links.some(isGuest);
+}
 
 export async function sendPaths(peer: Peer, paths: LocalPath[]): Promise<void> {
   if (paths.length === 0) return;
-  await attempt(
-    call({ command: 'send', to: peer.id, payload: { kind: 'files', paths }, via: null }),
-  );
+  await attempt(send(peer, { kind: 'files', paths }));
 }
 
 export async function chooseFiles(peer: Peer): Promise<void> {

@@ -87,6 +87,32 @@
     <PairedDevices peers={node.peers.filter((peer) => peer.paired)} />
   </Section>
 
+  <Section title="Phones, Windows and macOS">
+    <div class="card rows">
+      <Row
+        label="LocalSend"
+        hint={settings.hidden
+          ? 'This rests while the computer is not visible to everyone.'
+          : 'Share with devices that run LocalSend. They are unverified, so you are asked every time.'}
+      >
+        <Switch
+          label="LocalSend"
+          on={settings.localsend}
+          onchange={(localsend) => attempt(save({ localsend }))}
+        />
+      </Row>
+      {#if settings.localsend}
+        <Field
+          label="LocalSend PIN"
+          hint="If there is one, a device has to know it before it can ask."
+          value={settings.localsend_pin}
+          width={120}
+          save={(localsend_pin) => save({ localsend_pin })}
+        />
+      {/if}
+    </div>
+  </Section>
+
   <Section title="Network">
     <div class="card rows">
       <Row

@@ -5,7 +5,8 @@
   import Dialog from '../../lib/components/Dialog.svelte';
   import Emblem from '../../lib/components/Emblem.svelte';
   import Name from '../../lib/components/Name.svelte';
-  import { deviceName } from '../../lib/format';
+  import Notice from '../../lib/components/Notice.svelte';
+  import { deviceName, isGuest } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
@@ -42,6 +43,13 @@
         <p class="muted small">{contents(offer)}</p>
       </div>
     </div>
+    {#if isGuest(offer.link)}
+      <Notice
+        text={offer.link === 'browser'
+          ? 'Unverified: this comes through your link, from anyone who has it.'
+          : 'Unverified: this comes over LocalSend, where any device can take any name.'}
+      />
+    {/if}
     {#if !offer.is_text}
       <p class="muted small">
         Goes into <bdi>{node.settings.download_dir}</bdi>. Nothing there is overwritten.

@@ -2,10 +2,9 @@
 <script lang="ts">
   import { untrack } from 'svelte';
   import type { Transfer } from '../../generated/Transfer';
-  import { deviceName } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
   import { toasts, type Toast } from '../../lib/toasts.svelte';
-  import { title } from '../../lib/transfers';
+  import { otherEnd, title } from '../../lib/transfers';
   import { actionsFor } from './actions';
 
   let { transfers }: { transfers: Transfer[] } = $props();
@@ -25,7 +24,9 @@
   function outcome(transfer: Transfer): Toast | undefined {
     const { stage, incoming } = transfer;
     const what = transfer.is_text ? 'text' : title(transfer);
-    const who = deviceName(transfer.peer_name, transfer.demo);
+    const who = otherEnd(transfer);
+    // The prompt for a PIN says so itself.
+    if ('error' in stage && stage.error.code === 'pin') return undefined;
     if ('error' in stage) return { message: stage.error.message, tone: 'problem' };
     if (stage.kind === 'declined' && !incoming) {
       return { message: `${who} declined ${what}.`, tone: 'problem' };

@@ -6,9 +6,17 @@
   import Icon from '../../lib/components/Icon.svelte';
   import Name from '../../lib/components/Name.svelte';
   import Progress from '../../lib/components/Progress.svelte';
-  import { count, deviceName, moment } from '../../lib/format';
+  import { count, moment } from '../../lib/format';
   import type { Tone } from '../../lib/icons';
-  import { contents, figures, isOver, progress, stageName, title } from '../../lib/transfers';
+  import {
+    contents,
+    figures,
+    isOver,
+    otherEnd,
+    progress,
+    stageName,
+    title,
+  } from '../../lib/transfers';
   import { actionsFor } from './actions';
   import LinkHealth from './LinkHealth.svelte';
 
@@ -27,7 +35,7 @@
   const { stage, incoming, notes, text } = $derived(transfer);
   const over = $derived(isOver(transfer));
   const about = $derived([
-    `${incoming ? 'From' : 'To'} ${deviceName(transfer.peer_name, transfer.demo)}`,
+    `${incoming ? 'From' : 'To'} ${otherEnd(transfer)}`,
     ...(transfer.is_text || transfer.files === 0 ? [] : [contents(transfer)]),
     moment(transfer.started_ms),
   ]);

@@ -1,4 +1,5 @@
 import type { Transfer } from '../../generated/Transfer';
+import { isGuest } from '../../lib/format';
 import type { IconName } from '../../lib/icons';
 import { call, showInFolder } from '../../lib/shell';
 import { attempt, toasts } from '../../lib/toasts.svelte';
@@ -23,6 +24,7 @@ export function actionsFor(transfer: Transfer): Action[] {
 
   if (!isOver(transfer)) {
     const cancel = control('Cancel', 'close', 'cancel_transfer');
+    if (isGuest(transfer.link)) return [cancel];
     switch (stage.kind) {
       case 'running':
       case 'reconnecting':
@@ -36,7 +38,8 @@ export function actionsFor(transfer: Transfer): Action[] {
   }
   if (text !== null)
     return [{ label: 'Copy text', icon: 'copy', run: () => void attempt(copy(text)) }];
-  if (path === null || stage.kind !== 'done') return [];
+  const kept = stage.kind === 'done' || (transfer.incoming && transfer.files_done > 0);
+  if (path === null || !kept) return [];
   return [{ label: 'Show in folder', icon: 'folder', run: () => void attempt(showInFolder(path)) }];
 }
 

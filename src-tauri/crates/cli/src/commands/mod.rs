@@ -5,6 +5,7 @@ mod doctor;
 mod generate;
 mod health;
 mod hotspot;
+mod link;
 mod pair;
 mod peers;
 mod receive;
@@ -28,6 +29,7 @@ pub(crate) enum Command {
     Unpair(unpair::Args),
     Send(send::Args),
     Receive(receive::Args),
+    Link(link::Args),
     Transfers(transfers::Args),
     Direct(direct::Args),
     Hotspot(hotspot::Args),
@@ -48,6 +50,7 @@ impl Command {
             Self::Unpair(args) => unpair::run(args, cx).await,
             Self::Send(args) => send::run(args, cx).await,
             Self::Receive(args) => receive::run(args, cx).await,
+            Self::Link(args) => link::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
             Self::Direct(args) => direct::run(args, cx).await,
             Self::Hotspot(args) => hotspot::run(args, cx).await,

@@ -36,7 +36,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let watch = client.watch().await?;
     let peers = &watch.state().peers;
     let text = if peers.is_empty() {
-        "No devices found. Open Nearwave  on the other device.".to_owned()
+        "No devices found. Open Nearwave on the other device.".to_owned()
     } else {
         table(
             ["NAME", "PAIRED", "LINKS", "ADDRESS", "ID"],
@@ -50,7 +50,12 @@ fn row(peer: &Peer) -> [String; 5] {
     let links: Vec<_> = peer.links.iter().copied().map(words::link).collect();
     [
         words::device(&peer.name, peer.demo),
-        if peer.paired { "yes" } else { "no" }.to_owned(),
+        match (peer.paired, peer.is_guest()) {
+            (true, _) => "yes",
+            (false, true) => "unverified",
+            (false, false) => "no",
+        }
+        .to_owned(),
         if links.is_empty() {
             "out of reach".to_owned()
         } else {

@@ -4,7 +4,7 @@ use nearwave_node::{Client, StateWatch};
 use crate::context::Context;
 use crate::{progress, prompt, words};
 
-/// Answer the next offer from a paired device, then exit
+/// Answer the next offer, then exit
 ///
 /// Files go to the download folder. A message is printed on stdout.
 #[derive(clap::Args)]
@@ -35,9 +35,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     };
     let transfer = watch.wait_for(next).await?;
     if transfer.stage == TransferStage::Offered {
-        let (contents, device) = (words::contents(&transfer), words::other_end(&transfer));
-        cx.out.status(format_args!("{device} offers {contents}."));
-        answer(&client, &mut watch, &transfer, args.yes).await?;
+        answer(cx, &client, &mut watch, &transfer, args.yes).await?;
     }
     progress::follow(cx, &client, transfer.id).await
 }
@@ -55,12 +53,16 @@ fn arrives(before: &State, transfer: &Transfer) -> bool {
         }
 }
 
-async fn answer(
+/// Puts an offer to the user, unless `yes` answers it.
+pub(super) async fn answer(
+    cx: &Context,
     client: &Client,
     watch: &mut StateWatch,
     offer: &Transfer,
     yes: bool,
 ) -> Result<()> {
+    let (contents, device) = (words::contents(offer), words::other_end(offer));
+    cx.out.status(format_args!("{device} offers {contents}."));
     let gone = |state: &State| {
         let stage = state.transfer(&offer.id).map(|transfer| &transfer.stage);
         (stage != Some(&TransferStage::Offered)).then_some(())

@@ -13,7 +13,7 @@ use crate::output::harmless_lines;
 use crate::progress::{self, Followed};
 use crate::words;
 
-/// Send files, folders or text to paired devices
+/// Send files, folders or text to paired devices, or to LocalSend
 ///
 /// Ends when the receiver has it all on disk. Ctrl-C keeps what has arrived, and the same command
 /// then resumes.
@@ -22,7 +22,8 @@ use crate::words;
 Examples:
   nearwave send Photos report.pdf --to kitchen
   nearwave send slides.pdf --to kitchen --to study
-  nearwave send --text 'The meeting is at ten' --to kitchen")]
+  nearwave send --text 'The meeting is at ten' --to kitchen
+  nearwave send ticket.pdf --to 'Nice Orange' --via localsend")]
 pub(crate) struct Args {
     /// Files and folders
     #[arg(
@@ -40,6 +41,9 @@ pub(crate) struct Args {
     /// Use only this link
     #[arg(long, value_name = "LINK", value_parser = link())]
     via: Option<Link>,
+    /// The PIN of a LocalSend device that asks for one
+    #[arg(long)]
+    pin: Option<String>,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
@@ -58,11 +62,11 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let client = cx.attach().await?;
     match <[String; 1]>::try_from(args.to) {
         Ok([to]) => {
-            let id = client.send(to, payload, args.via).await?;
+            let id = client.send(to, payload, args.via, args.pin).await?;
             super::direct::narrating(cx, &client, progress::follow(cx, &client, id)).await
         }
         Err(several) => {
-            let sending = to_several(cx, &client, several, payload, args.via);
+            let sending = to_several(cx, &client, several, payload, args.via, args.pin);
             super::direct::narrating(cx, &client, sending).await
         }
     }
@@ -81,6 +85,7 @@ async fn to_several(
     mut devices: Vec<String>,
     payload: Payload,
     via: Option<Link>,
+    pin: Option<String>,
 ) -> Result<()> {
     let mut named = HashSet::new();
     devices.retain(|to| named.insert(to.to_lowercase()));
@@ -88,7 +93,12 @@ async fn to_several(
     let mut sends = JoinSet::new();
     for (place, to) in devices.iter().cloned().enumerate() {
         let (client, followed, payload) = (client.clone(), followed.clone(), payload.clone());
-        let send = async move { followed.settled(client.send(to, payload, via).await?).await };
+        let pin = pin.clone();
+        let send = async move {
+            followed
+                .settled(client.send(to, payload, via, pin).await?)
+                .await
+        };
         sends.spawn(async move { (place, send.await) });
     }
 

@@ -20,8 +20,8 @@ const HANDOVER_POLL: Duration = Duration::from_millis(20);
 
 /// Run a node with no window, until Ctrl-C
 ///
-/// Other commands with the same state folder talk to this node. The name, download folder and port
-/// are stored as settings.
+/// Other commands with the same state folder talk to this node. The name, download folder, port
+/// and --localsend are stored as settings.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -33,6 +33,9 @@ pub(crate) struct Args {
     /// Save what paired devices send without asking, for this run only
     #[arg(long)]
     accept: bool,
+    /// Switch on sharing with LocalSend devices, whose offers always need an answer
+    #[arg(long)]
+    localsend: bool,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
@@ -51,6 +54,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 async fn start(args: &Args, cx: &Context) -> Result<Node> {
     let mut config = cx.config()?;
     config.settings = args.basics.change()?;
+    config.settings.localsend = args.localsend.then_some(true);
     config.accept_paired = args.accept;
     let deadline = Instant::now() + HANDOVER_TIMEOUT;
     loop {

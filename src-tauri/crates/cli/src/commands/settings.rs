@@ -23,6 +23,12 @@ pub(crate) struct Args {
     /// Tell anyone who asks on TCP port 2177 about this Wi-Fi and the networks nearby
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     open_sink: Option<bool>,
+    /// Share with LocalSend devices, and be seen by them
+    #[arg(long, value_name = "SWITCH", value_parser = switch())]
+    localsend: Option<bool>,
+    /// What a LocalSend device must know to make an offer; '' for none
+    #[arg(long, value_name = "PIN")]
+    localsend_pin: Option<String>,
     /// Save what this paired device sends without asking
     #[arg(long, value_name = "PEER")]
     always_accept: Option<String>,
@@ -61,6 +67,8 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let change = SettingsChange {
         hidden: args.hidden,
         open_sink: args.open_sink,
+        localsend: args.localsend,
+        localsend_pin: args.localsend_pin,
         ..args.basics.change()?
     };
     if change != SettingsChange::default() {
@@ -109,6 +117,11 @@ fn describe(
         ("port", settings.port.to_string()),
         ("hidden", switch(settings.hidden)),
         ("open-sink", switch(settings.open_sink)),
+        ("localsend", switch(settings.localsend)),
+        (
+            "localsend-pin",
+            list(settings.localsend_pin.lines().collect()),
+        ),
         ("always-accept", list(trusted.collect())),
         ("id", this.id.to_string()),
         (

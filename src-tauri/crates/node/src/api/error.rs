@@ -27,6 +27,8 @@ pub enum ErrorCode {
     /// The other person said no.
     Declined,
     Cancelled,
+    /// A LocalSend device wants a PIN, or another than was given.
+    Pin,
     /// The other device is serving as many requests as it allows.
     Busy,
     /// The other device sent something malformed, oversized or out of order.

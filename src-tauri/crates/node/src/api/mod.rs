@@ -6,6 +6,7 @@ mod checks;
 mod direct;
 mod error;
 mod health;
+mod link;
 mod peers;
 mod settings;
 mod state;
@@ -23,6 +24,7 @@ pub use self::checks::*;
 pub use self::direct::*;
 pub use self::error::{Error, ErrorCode, Result};
 pub use self::health::*;
+pub use self::link::*;
 pub use self::peers::*;
 pub use self::settings::*;
 pub use self::state::{State, Update};
@@ -118,4 +120,10 @@ pub enum Topic {
     Health { target: Option<String> },
     /// Yields [`DirectStatus`]. With `search`, the radio looks for devices while this is subscribed.
     Direct { search: bool },
+    /// Yields [`SharedLink`]. While this is subscribed, and for at most `seconds` (by default half
+    /// an hour), a browser that has the address can download these paths and offer files.
+    Link {
+        paths: Vec<LocalPath>,
+        seconds: Option<u32>,
+    },
 }

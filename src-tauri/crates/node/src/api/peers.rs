@@ -33,7 +33,8 @@ commands! {
     fn start_demo() -> Peer;
 }
 
-/// A paired device's key fingerprint, or a stranger's current tag, in hexadecimal.
+/// A paired device's key fingerprint, or a stranger's current tag, in hexadecimal. A guest's id
+/// begins with `localsend-` or `browser-`.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
 pub struct PeerId(pub(crate) String);
 
@@ -55,6 +56,8 @@ pub struct Peer {
     pub addresses: Vec<String>,
     pub signal_dbm: Option<i32>,
     pub always_accept: bool,
+    /// False only for a LocalSend device that has switched encryption off.
+    pub encrypted: bool,
     /// The simulated device, to be labelled wherever it shows.
     pub demo: bool,
 }
@@ -66,6 +69,21 @@ pub enum Link {
     Lan,
     Direct,
     Localsend,
+    /// An upload through a shared link. No listed device has this.
+    Browser,
+}
+
+impl Link {
+    /// Whether the other end does not run Nearwave, so that it is unverified and cannot resume.
+    pub fn is_guest(self) -> bool {
+        matches!(self, Self::Localsend | Self::Browser)
+    }
+}
+
+impl Peer {
+    pub fn is_guest(&self) -> bool {
+        self.links.iter().any(|link| link.is_guest())
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, TS)]

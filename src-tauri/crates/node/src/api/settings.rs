@@ -48,6 +48,10 @@ settings! {
     port: u16,
     /// Answer MS-QDP queries from anyone, unencrypted, on TCP port 2177.
     open_sink: bool,
+    /// Share with LocalSend devices, unless this one is hidden.
+    localsend: bool,
+    /// What a LocalSend device must know to make an offer. Empty for none.
+    localsend_pin: String,
 }
 
 /// The running node itself.

@@ -11,7 +11,8 @@ commands! {
 
     /// Offers files or text to a name, id or address, or resumes the unfinished transfer of the
     /// same files to that device. Follow it in [`State::transfers`](super::State).
-    fn send(to: String, payload: Payload, via: Option<Link>) -> TransferId;
+    /// `pin` is for a LocalSend device that asks for one.
+    fn send(to: String, payload: Payload, via: Option<Link>, pin: Option<String>) -> TransferId;
     /// Accepts or declines an incoming offer.
     fn answer_offer(id: TransferId, accept: bool) -> ();
     /// Waits until a transfer has ended, or is paused or interrupted.

@@ -124,7 +124,7 @@ async fn identify(core: &Core, radio: &Radio, caller: MacAddress) -> Result<Beac
         .map(|heard| heard.beacon.clone());
     let beacon = match cached {
         Some(beacon) => beacon,
-        None if !lock(&radio.searches).admit(caller, Instant::now()) => {
+        None if !lock(&radio.searches).admit(caller, Instant::now().into_std()) => {
             return Err(refuse("Too many unknown devices have called."));
         }
         None => {
@@ -222,7 +222,7 @@ impl<'a> Attempt<'a> {
         }
         if incoming
             && (asked.elapsed() > ANSWER_WAIT
-                || !lock(&radio.throttle).admit(self.address, Instant::now()))
+                || !lock(&radio.throttle).admit(self.address, Instant::now().into_std()))
         {
             return Err(Error::new(
                 ErrorCode::Busy,

@@ -58,7 +58,7 @@ pub(crate) async fn start_hotspot(core: &Arc<Core>, peer: Option<String>) -> Res
         };
         return launch(core, wifi, plan).await;
     };
-    let peer = peers::resolve(core, peer).await?.id;
+    let peer = peers::resolve_node(core, peer).await?.id;
     let device = core
         .peers
         .device(&peer)

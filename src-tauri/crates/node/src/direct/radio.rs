@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use nearwave_proto::MacAddress;
+use nearwave_proto::Throttle;
 use nearwave_proto::wfdaa::Role;
 use nearwave_radio::direct::{Adapter, Ending, Event, Group, Request};
 use nearwave_radio::{Abilities, Error as RadioError};
@@ -19,7 +20,6 @@ use super::plan::Reach;
 use crate::api::PeerId;
 use crate::core::{Core, lock};
 use crate::peers::{self, Sighting, Source};
-use crate::throttle::Throttle;
 
 const MAX_HEARD: usize = 256;
 const MAX_WAITING_CALLS: usize = 8;

@@ -11,7 +11,7 @@ use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use crate::api::{Error, ErrorCode, Result};
-use crate::core::Core;
+use crate::core::{Core, Notice};
 use crate::listener::ACCEPT_BACKOFF;
 use crate::net;
 
@@ -114,21 +114,4 @@ async fn answer(sink: &Sink, tcp: TcpStream, from: IpAddr) -> Result<(), Session
     net::tune(&tcp)?;
     let interface = net::interface_of(tcp.local_addr()?).unwrap_or_default();
     sink.serve(tcp, from, Some(&interface)).await
-}
-
-/// Shown to the user until it is dropped.
-struct Notice<'a>(&'a Core, String);
-
-impl<'a> Notice<'a> {
-    fn show(core: &'a Core, text: String) -> Self {
-        core.notify(text.clone());
-        Self(core, text)
-    }
-}
-
-impl Drop for Notice<'_> {
-    fn drop(&mut self) {
-        let Self(core, text) = self;
-        core.update(|state| state.this.notices.retain(|shown| shown != text));
-    }
 }

@@ -143,7 +143,7 @@ impl Remote {
                 Err(_) => {}
             }
         }
-        match peers::resolve(core, text.to_owned()).await? {
+        match peers::resolve_node(core, text.to_owned()).await? {
             peer if peer.paired => Ok(Self::Paired(peer)),
             peer => Err(peers::not_paired(core, &peer.id)),
         }

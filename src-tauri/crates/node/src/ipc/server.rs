@@ -24,7 +24,7 @@ const BATCH: Duration = Duration::from_millis(100);
 
 pub(crate) struct Server {
     socket: UnixListener,
-    guests: watch::Sender<usize>,
+    callers: watch::Sender<usize>,
 }
 
 impl Server {
@@ -43,13 +43,13 @@ impl Server {
         let socket = bind().map_err(|error| unusable(state_dir, error))?;
         Ok(Self {
             socket,
-            guests: watch::Sender::new(0),
+            callers: watch::Sender::new(0),
         })
     }
 
     /// How many requests of other processes are being served.
-    pub(crate) fn guests(&self) -> watch::Receiver<usize> {
-        self.guests.subscribe()
+    pub(crate) fn callers(&self) -> watch::Receiver<usize> {
+        self.callers.subscribe()
     }
 
     pub(crate) async fn run(self, core: Arc<Core>) {
@@ -64,12 +64,12 @@ impl Server {
             if ![0, rustix::process::geteuid().as_raw()].contains(&caller.uid()) {
                 continue;
             }
-            let guest = usize::from(caller.pid() != Some(std::process::id().cast_signed()));
-            let (served, guests) = (serve(core.clone(), stream), self.guests.clone());
-            guests.send_modify(|count| *count += guest);
+            let other = usize::from(caller.pid() != Some(std::process::id().cast_signed()));
+            let (served, callers) = (serve(core.clone(), stream), self.callers.clone());
+            callers.send_modify(|count| *count += other);
             core.spawn(async move {
                 served.await;
-                guests.send_modify(|count| *count -= guest);
+                callers.send_modify(|count| *count -= other);
             });
         }
     }
@@ -105,6 +105,11 @@ async fn answer(core: &Arc<Core>, line: &[u8], output: &mut Output) -> Result<()
         Request::Subscribe(Topic::Direct { search }) => {
             output
                 .relay(|updates| direct::subscribe(core, search, updates))
+                .await
+        }
+        Request::Subscribe(Topic::Link { paths, seconds }) => {
+            output
+                .relay(|updates| crate::guests::share(core, paths, seconds, updates))
                 .await
         }
         Request::Subscribe(Topic::Health { target }) => {

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use nearwave_proto::Throttle;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
@@ -13,7 +14,6 @@ use super::ceremony::Refusal;
 use crate::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Peer, PeerId, Result};
 use crate::core::{Core, lock};
 use crate::identity::Fingerprint;
-use crate::throttle::Throttle;
 
 /// How long an ended attempt stays listed, for shells to see its outcome.
 const LINGER: Duration = Duration::from_secs(30);

@@ -22,7 +22,7 @@ use crate::wire::{self, Fault, Purpose, STEP_TIMEOUT};
 use crate::{net, route};
 
 pub(crate) async fn pair(core: &Arc<Core>, peer: String) -> Result<PairingId> {
-    let peer = peers::resolve(core, peer).await?;
+    let peer = peers::resolve_node(core, peer).await?;
     let attempt = match Attempt::outgoing(core, &peer) {
         Ok(attempt) => attempt,
         Err(under_way) => return Ok(under_way),
@@ -42,7 +42,7 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
     let mut ceremony =
         Ceremony::begin(core, nfpb::exchange(core, link, Side::Called).await?).await?;
     let (caller, commitment) = ceremony.await_hello().await?;
-    if !lock(&core.pairings.throttle).admit(from, Instant::now()) {
+    if !lock(&core.pairings.throttle).admit(from, Instant::now().into_std()) {
         return ceremony.refuse(Refusal::TooMany).await;
     }
     let name = device_name(&caller.name);

@@ -88,6 +88,8 @@ pub(super) struct Directory {
     pub(super) devices: BTreeMap<PeerId, Device>,
     /// Oldest first.
     pub(super) sightings: Vec<Sighting>,
+    /// LocalSend devices, which are never merged with a node.
+    pub(super) guests: Vec<Peer>,
 }
 
 impl Directory {
@@ -167,7 +169,7 @@ impl Directory {
             peer.addresses
                 .extend(seen.addresses.iter().map(ToString::to_string));
         }
-        let mut peers: Vec<_> = peers.into_values().collect();
+        let mut peers: Vec<_> = peers.into_values().chain(self.guests.clone()).collect();
         for peer in &mut peers {
             peer.links.sort();
             peer.links.dedup();
@@ -185,7 +187,7 @@ impl Directory {
     }
 }
 
-fn stranger(id: PeerId, name: &str) -> Peer {
+pub(crate) fn stranger(id: PeerId, name: &str) -> Peer {
     Peer {
         id,
         name: device_name(name),
@@ -194,6 +196,7 @@ fn stranger(id: PeerId, name: &str) -> Peer {
         addresses: Vec::new(),
         signal_dbm: None,
         always_accept: false,
+        encrypted: true,
         demo: false,
     }
 }
@@ -224,7 +227,7 @@ mod tests {
         (
             Directory {
                 devices: [(device.key.id(), device.clone())].into(),
-                sightings: Vec::new(),
+                ..Directory::default()
             },
             device,
         )

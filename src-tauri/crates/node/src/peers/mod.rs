@@ -2,31 +2,25 @@
 
 mod directory;
 mod probe;
+mod resolve;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::time::{Instant, sleep};
 
 use self::directory::Directory;
-pub(crate) use self::directory::{Advertisement, Device, Sighting, Source};
+pub(crate) use self::directory::{Advertisement, Device, Sighting, Source, stranger};
 pub(crate) use self::probe::probe;
+use self::resolve::the_one;
+pub(crate) use self::resolve::{DISCOVERY_WAIT, resolve, resolve_guest, resolve_node};
 use crate::api::{Error, ErrorCode, Peer, PeerId, Result};
 use crate::core::{Core, lock};
-use crate::direct::SEARCH_WAIT;
 use crate::identity::Fingerprint;
-use crate::settings::DEFAULT_PORT;
 use crate::tag::{ROTATION, Tag};
-use crate::text::{device_name, harmless};
-use crate::{net, transfers};
-
-/// How long a command waits for a device to be discovered.
-pub(crate) const DISCOVERY_WAIT: Duration = Duration::from_secs(5);
-/// How long after its start a node has heard everyone's first answer, and can tell that a stranger's
-/// name is not ambiguous.
-const FIRST_ANSWERS: Duration = Duration::from_millis(1200);
+use crate::text::device_name;
+use crate::transfers;
 
 pub(crate) struct Peers {
     directory: Mutex<Directory>,
@@ -43,7 +37,7 @@ impl Peers {
             .collect();
         let directory = Directory {
             devices,
-            sightings: Vec::new(),
+            ..Directory::default()
         };
         Self {
             directory: Mutex::new(directory),
@@ -116,49 +110,11 @@ pub(crate) fn start(core: &Arc<Core>) {
     });
 }
 
-pub(crate) async fn resolve(core: &Arc<Core>, peer: String) -> Result<Peer> {
-    let text = peer.trim();
-    if named(core, text)?.is_some_and(|peer| !peer.paired && peer.id.0 != text) {
-        sleep_until(core.peers.started + FIRST_ANSWERS).await;
-    }
-    if let Some(peer) = named(core, text)? {
-        return Ok(peer);
-    }
-    if net::is_literal(text) {
-        return probe(core, &net::lookup(text, DEFAULT_PORT).await?, false).await;
-    }
-    // A host name is asked for only if it looks like one, or once no device has answered to it.
-    let dotted = text.contains(['.', ':']);
-    if dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
-        return probe(core, &addresses, false).await;
-    }
-    let _search = core.direct.seek();
-    let wait = if core.direct.problem().await.is_none() {
-        SEARCH_WAIT
-    } else {
-        DISCOVERY_WAIT
-    };
-    let mut state = core.watch();
-    let heard = state.wait_for(|state| state.peers.iter().any(|peer| answers_to(peer, text)));
-    if timeout(wait, heard).await.is_ok() {
-        sleep_until(core.peers.started + FIRST_ANSWERS).await;
-    } else if !dotted && let Ok(addresses) = net::lookup(text, DEFAULT_PORT).await {
-        return probe(core, &addresses, false).await;
-    }
-    named(core, text)?.ok_or_else(|| {
-        let message = format!(
-            "No device called \"{}\" was found. Check that Nearwave runs there and is not hidden, or give its address.",
-            harmless(text)
-        );
-        Error::new(ErrorCode::NotFound, message)
-    })
-}
-
 pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
     let paired = core.peers.list().into_iter().filter(|known| known.paired);
     let peer = match the_one(paired, peer.trim())? {
         Some(peer) => peer,
-        None => resolve(core, peer).await?,
+        None => resolve_node(core, peer).await?,
     };
     let device = core.peers.device(&peer.id).ok_or_else(|| {
         Error::new(
@@ -219,6 +175,10 @@ pub(crate) fn sight(core: &Core, sighting: Sighting) -> Option<PeerId> {
     (!own).then(|| change(core, |directory| directory.sight(sighting)))
 }
 
+pub(crate) fn list_guests(core: &Core, guests: Vec<Peer>) {
+    change(core, |directory| directory.guests = guests);
+}
+
 pub(crate) fn lose(core: &Core, source: &Source) {
     if lock(&core.peers.directory)
         .sightings
@@ -270,41 +230,4 @@ fn edit(core: &Core, id: &PeerId, edit: impl FnOnce(&mut Device)) -> Result<Opti
         }
         Ok(Some(()))
     })
-}
-
-fn named(core: &Core, text: &str) -> Result<Option<Peer>> {
-    the_one(core.peers.list().into_iter(), text)
-}
-
-fn the_one(peers: impl Iterator<Item = Peer>, text: &str) -> Result<Option<Peer>> {
-    let mut matches: Vec<_> = peers.filter(|peer| answers_to(peer, text)).collect();
-    // A device cannot capture another's id by taking it as its name.
-    if let Some(index) = matches
-        .iter()
-        .position(|peer| peer.id.0.eq_ignore_ascii_case(text))
-    {
-        return Ok(Some(matches.swap_remove(index)));
-    }
-    if matches.len() <= 1 {
-        return Ok(matches.pop());
-    }
-    let describe = |peer: &Peer| {
-        format!(
-            "{} ({}, {})",
-            peer.id,
-            peer.name,
-            if peer.paired { "paired" } else { "not paired" }
-        )
-    };
-    let listed: Vec<_> = matches.iter().map(describe).collect();
-    let message = format!(
-        "Several devices are called \"{}\". Use an id: {}.",
-        harmless(text),
-        listed.join("; ")
-    );
-    Err(Error::new(ErrorCode::Ambiguous, message))
-}
-
-fn answers_to(peer: &Peer, text: &str) -> bool {
-    peer.id.0.eq_ignore_ascii_case(text) || peer.name.to_lowercase() == text.to_lowercase()
 }

@@ -86,11 +86,7 @@ fn due(core: &Core) -> Vec<(SocketAddr, bool)> {
 }
 
 fn publish_own_addresses(core: &Core) {
-    // A link-local address is no use without a zone, and the zone is the other machine's to name.
-    let usable = net::interfaces()
-        .into_iter()
-        .filter(|entry| !entry.is_loopback() && (entry.ip().is_ipv4() || !entry.is_link_local()));
-    let mut ips: Vec<_> = usable.map(|entry| entry.ip()).collect();
+    let mut ips: Vec<_> = net::typable_addresses().map(|entry| entry.ip()).collect();
     ips.sort();
     let typed = |ip| match core.port {
         DEFAULT_PORT => format!("{ip}"),

@@ -73,10 +73,12 @@ pub(super) async fn resume(core: &Arc<Core>, transfer: &Transfer, wire: Id) -> R
 
 /// Removes the partial data of an incoming transfer.
 pub(super) async fn discard(tracker: &Tracker) {
-    let Some(Ticket::Incoming(ticket)) = tracker.ticket() else {
+    let Some(Ticket::Incoming(Receiving { folder, .. }) | Ticket::Guest { folder }) =
+        tracker.ticket()
+    else {
         return;
     };
-    let (folder, key) = (PathBuf::from(ticket.folder), tracker.id().0);
+    let (folder, key) = (PathBuf::from(folder), tracker.id().0);
     let discarded = tokio::task::spawn_blocking(move || Destination::discard(&folder, &key));
     if let Ok(Err(cause)) = discarded.await {
         let note = format!(
@@ -88,7 +90,7 @@ pub(super) async fn discard(tracker: &Tracker) {
 }
 
 async fn follow(core: &Arc<Core>, peer: &Peer, wire: Id, signal: Signal) -> Result<()> {
-    let id = ticket::find(core, &peer.id, |ticket| ticket.wire() == wire);
+    let id = ticket::find(core, &peer.id, |ticket| ticket.wire() == Some(wire));
     let transfer = super::unfinished(core, &id.ok_or_else(ledger::not_found)?)?;
     let stage = match signal {
         Signal::Resume if transfer.incoming => return Err(ledger::not_found()),

@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Mutex};
 
-use nearwave_transfer::Control;
+use nearwave_transfer::{Control, Halt};
 use tokio::sync::oneshot;
 
-use super::Ticket;
 use super::history::{Change, History, Record};
+use super::{Ticket, Tracker, incoming};
 use crate::Config;
 use crate::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
 use crate::core::{Core, lock};
@@ -65,6 +65,7 @@ impl Transfers {
 /// Lists the stored transfers. Those that were under way when the node last ran are interrupted.
 pub(crate) fn start(core: &Arc<Core>) {
     let stored = std::mem::take(&mut *lock(&core.transfers.stored));
+    let mut leftovers = Vec::new();
     for Record {
         mut transfer,
         ticket,
@@ -74,6 +75,10 @@ pub(crate) fn start(core: &Arc<Core>) {
             let message = "Nearwave stopped before this transfer ended.";
             let error = Error::new(ErrorCode::NotRunning, message);
             transfer.stage = match ticket {
+                Some(Ticket::Guest { .. }) => {
+                    leftovers.push(transfer.id.clone());
+                    TransferStage::Failed { error }
+                }
                 Some(_) => TransferStage::Interrupted { error },
                 None => TransferStage::Failed { error },
             };
@@ -85,6 +90,15 @@ pub(crate) fn start(core: &Arc<Core>) {
         };
         lock(&core.transfers.entries).insert(transfer.id.clone(), entry);
         core.update(|state| state.put_transfer(transfer));
+    }
+    for id in leftovers {
+        let claim = Tracker::claim(core, &id, Halt::Leave);
+        core.spawn_tidy(async {
+            if let Ok(tracker) = claim.await {
+                incoming::discard(&tracker).await;
+                tracker.settle(tracker.transfer().stage).await;
+            }
+        });
     }
 }
 

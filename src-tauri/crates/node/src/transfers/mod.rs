@@ -1,9 +1,11 @@
 //! Sending and receiving.
 //!
 //! `ledger`, `tracker`, `meter` and `history` keep the books for a transfer of any protocol.
-//! `outgoing` and `incoming` drive Nearwave's own, and this module holds the commands.
+//! `outgoing` and `incoming` drive Nearwave's own, `guest` the others, and this module holds the
+//! commands.
 
 mod explain;
+pub(crate) mod guest;
 mod history;
 mod incoming;
 mod ledger;
@@ -56,6 +58,10 @@ pub(crate) async fn pause_transfer(core: &Arc<Core>, id: TransferId) -> Result<(
         let message = "An offer cannot be paused. Accept or decline it.";
         return Err(Error::new(ErrorCode::Invalid, message));
     }
+    if transfer.link.is_guest() {
+        let message = "Only a transfer between two Nearwave devices can be paused.";
+        return Err(Error::new(ErrorCode::Invalid, message));
+    }
     halt(core, transfer, Halt::Pause).await
 }
 
@@ -70,7 +76,7 @@ pub(crate) async fn resume_transfer(core: &Arc<Core>, id: TransferId) -> Result<
     match core.transfers.ticket(&id) {
         Some(Ticket::Outgoing(_)) => outgoing::resume(core, &id).await,
         Some(Ticket::Incoming(ticket)) => incoming::resume(core, &transfer, ticket.wire).await,
-        None => Err(Error::new(
+        _ => Err(Error::new(
             ErrorCode::Invalid,
             "This transfer cannot be resumed. Send it again.",
         )),
@@ -127,7 +133,7 @@ async fn halt(core: &Arc<Core>, transfer: Transfer, halt: Halt) -> Result<()> {
     let wire = core
         .transfers
         .ticket(&transfer.id)
-        .map(|ticket| ticket.wire());
+        .and_then(|ticket| ticket.wire());
     let claim = Tracker::claim(core, &transfer.id, halt);
     let (core, (done, result)) = (core.clone(), tokio::sync::oneshot::channel());
     // On a task of its own, so that a shell that goes away leaves no transfer half stopped.

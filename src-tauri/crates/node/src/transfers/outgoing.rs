@@ -8,13 +8,15 @@ use nearwave_transfer::{Error as Cause, Halt, Id, Source};
 use tokio::time::{Instant, sleep};
 
 use super::ticket::Sending;
-use super::{RECONNECTING, Ticket, Tracker, explain, ledger};
-use crate::api::{Error, ErrorCode, Link, Payload, Result, Transfer, TransferId, TransferStage};
+use super::{RECONNECTING, Ticket, Tracker, explain, guest, ledger};
+use crate::api::{
+    Error, ErrorCode, Link, Payload, Peer, Result, Transfer, TransferId, TransferStage,
+};
 use crate::core::Core;
 use crate::identity::random;
-use crate::peers;
 use crate::session::{self, Service};
 use crate::text::harmless;
+use crate::{guests, peers};
 
 /// The pause between attempts grows from the first to the second while reconnecting.
 const RETRY: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(2));
@@ -29,6 +31,7 @@ pub(crate) async fn send(
     to: String,
     payload: Payload,
     via: Option<Link>,
+    pin: Option<String>,
 ) -> Result<TransferId> {
     let (paths, text) = match payload {
         Payload::Files { paths } => (paths, None),
@@ -42,7 +45,23 @@ pub(crate) async fn send(
     };
     let paths = ticket.paths();
     check(&paths, text.as_deref())?;
-    let peer = peers::resolve(core, to).await?;
+    // Asking for LocalSend by name starts it, whatever the setting.
+    let (peer, _lease) = match via {
+        None => (peers::resolve(core, to).await?, None),
+        Some(Link::Localsend) => {
+            let lease = guests::lease(core).await?;
+            (peers::resolve_guest(core, to).await?, Some(lease))
+        }
+        Some(_) => (peers::resolve_node(core, to).await?, None),
+    };
+    if peer.is_guest() {
+        let lease = guests::lease(core).await?;
+        let tracker = begin(core, &peer, Link::Localsend, &paths, text).await;
+        tracker.show(TransferStage::Connecting);
+        let id = tracker.id();
+        core.spawn(guest::send(tracker, lease, peer, paths, pin));
+        return Ok(id);
+    }
     if !peer.paired {
         return Err(peers::not_paired(core, &peer.id));
     }
@@ -61,17 +80,28 @@ pub(crate) async fn send(
         }
     }
 
-    let tracker = Tracker::register(core, &peer, via.unwrap_or(Link::Lan), false).await;
+    let tracker = begin(core, &peer, via.unwrap_or(Link::Lan), &paths, text).await;
+    Ok(launch(tracker, ticket))
+}
+
+async fn begin(
+    core: &Arc<Core>,
+    peer: &Peer,
+    link: Link,
+    paths: &[PathBuf],
+    text: Option<String>,
+) -> Tracker {
+    let tracker = Tracker::register(core, peer, link, false).await;
     tracker.edit(|transfer| {
         let names = paths.iter().filter_map(|path| path.file_name());
         let names = names.take(nearwave_transfer::limits::NAMES_SHOWN);
         transfer.names = names
             .map(|name| harmless(&name.to_string_lossy()))
             .collect();
-        transfer.path = ticket.paths.first().cloned();
+        transfer.path = paths.first().cloned().map(Into::into);
         (transfer.is_text, transfer.text) = (text.is_some(), text);
     });
-    Ok(launch(tracker, ticket))
+    tracker
 }
 
 pub(super) async fn resume(core: &Arc<Core>, id: &TransferId) -> Result<()> {

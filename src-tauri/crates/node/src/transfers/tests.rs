@@ -82,7 +82,7 @@ async fn what_cannot_be_sent_is_refused_at_once() {
     ] {
         let error = a
             .client
-            .send(stranger.address(), payload, None)
+            .send(stranger.address(), payload, None, None)
             .await
             .unwrap_err();
         assert_eq!(error.code, code);
@@ -310,14 +310,19 @@ fn downloads(node: &TestNode) -> Vec<PathBuf> {
 
 async fn send(from: &TestNode, to: &TestNode, path: &Path) -> TransferId {
     from.client
-        .send(to.address(), files(path), None)
+        .send(to.address(), files(path), None, None)
         .await
         .unwrap()
 }
 
 async fn say(from: &TestNode, to: &TestNode, text: &str) -> TransferId {
     from.client
-        .send(to.address(), Payload::Text { text: text.into() }, None)
+        .send(
+            to.address(),
+            Payload::Text { text: text.into() },
+            None,
+            None,
+        )
         .await
         .unwrap()
 }

@@ -13,6 +13,10 @@ use crate::core::Core;
 pub(super) enum Ticket {
     Outgoing(Sending),
     Incoming(Receiving),
+    /// Cannot resume, and only leads to partial data that a crash left.
+    Guest {
+        folder: LocalPath,
+    },
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -36,9 +40,12 @@ pub(super) struct Receiving {
 }
 
 impl Ticket {
-    pub(super) fn wire(&self) -> Id {
+    pub(super) fn wire(&self) -> Option<Id> {
         match self {
-            Self::Outgoing(Sending { wire, .. }) | Self::Incoming(Receiving { wire, .. }) => *wire,
+            Self::Outgoing(Sending { wire, .. }) | Self::Incoming(Receiving { wire, .. }) => {
+                Some(*wire)
+            }
+            Self::Guest { .. } => None,
         }
     }
 }

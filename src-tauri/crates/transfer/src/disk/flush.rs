@@ -11,7 +11,6 @@ use std::time::{Duration, Instant};
 
 use rustix::fs::OFlags;
 
-use super::cursor::Cursor;
 use super::{FileSystem, journal, names_in, remove};
 
 /// A sync is due after this many bytes, or this many files.
@@ -38,20 +37,30 @@ impl Flusher {
         }
     }
 
-    /// Lets the disk catch up with `cursor`, without waiting for it.
-    pub(super) fn keep_up(&mut self, cursor: &Cursor) -> io::Result<()> {
-        let (position, files) = (cursor.position, cursor.files);
+    /// Lets the disk catch up with this many bytes and files, without waiting for it.
+    pub(super) fn keep_up(
+        &mut self,
+        staging: &File,
+        current: Option<&File>,
+        position: u64,
+        files: u64,
+    ) -> io::Result<()> {
         if position < self.due.0 && files < self.due.1 || !self.running.is_over()? {
             return Ok(());
         }
         self.due = (position.saturating_add(BYTES), files + FILES);
         if self.wholesale {
-            self.running = Background::wholesale(&cursor.staging)?;
-        } else if let Some(current) = &cursor.current {
-            let file = current.file.try_clone()?;
-            self.running = Background::start(&cursor.staging, move |_| file.sync_data())?;
+            self.running = Background::wholesale(staging)?;
+        } else if let Some(current) = current {
+            let file = current.try_clone()?;
+            self.running = Background::start(staging, move |_| file.sync_data())?;
         }
         Ok(())
+    }
+
+    /// Waits for the sync that is under way.
+    pub(super) fn settle(&mut self) -> io::Result<()> {
+        self.running.wait(Duration::MAX)
     }
 
     /// Returns once `staging` and everything in it is on the disk.
@@ -67,7 +76,7 @@ impl Flusher {
                 Ok(self.running.is_over()? && last.is_over()?)
             })
         } else {
-            self.running.wait(Duration::MAX)?;
+            self.settle()?;
             one_by_one(staging, &mut || Ok(false))
         };
         synced.inspect_err(|_| distrust(staging))

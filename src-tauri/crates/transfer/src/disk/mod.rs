@@ -22,9 +22,10 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
-pub use self::batch::Batch;
+pub use self::batch::{Batch, Draft};
 use self::names::Spelling;
-pub use self::names::portable_name;
+#[cfg(test)]
+pub(crate) use self::names::portable_name;
 pub(crate) use self::tree::Tree;
 use crate::manifest::Entry;
 use crate::{Error, Result};
@@ -103,16 +104,7 @@ impl Destination {
 
     /// Moves a staged entry here, under `name` or the nearest name that is free.
     fn publish(&self, staging: &File, staged: &[u8], name: &[u8]) -> io::Result<Spelling> {
-        let stat = rustix::fs::statat(staging, staged, AtFlags::SYMLINK_NOFOLLOW)?;
-        let is_folder = FileType::from_raw_mode(stat.st_mode).is_dir();
-        let (to, flags) = (&self.folder, RenameFlags::NOREPLACE);
-        let rename =
-            |name: &OsStr| match rustix::fs::renameat_with(staging, staged, to, name, flags) {
-                Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
-                    move_without_flags(staging, staged, to, name, is_folder)
-                }
-                result => result,
-            };
+        let rename = |name: &OsStr| move_entry(staging, staged, &self.folder, name);
         Ok(self.spelling.claim(name, rename)?.1)
     }
 }
@@ -206,6 +198,18 @@ fn remove(at: &File, name: &[u8]) -> io::Result<()> {
             cap_std::fs::Dir::reopen_dir(at)?.remove_dir_all(OsStr::from_bytes(name))
         }
         result => Ok(result?),
+    }
+}
+
+/// Fails if `name` exists.
+fn move_entry(from: &File, staged: &[u8], to: &File, name: &OsStr) -> rustix::io::Result<()> {
+    match rustix::fs::renameat_with(from, staged, to, name, RenameFlags::NOREPLACE) {
+        Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
+            let stat = rustix::fs::statat(from, staged, AtFlags::SYMLINK_NOFOLLOW)?;
+            let is_folder = FileType::from_raw_mode(stat.st_mode).is_dir();
+            move_without_flags(from, staged, to, name, is_folder)
+        }
+        result => result,
     }
 }
 

@@ -1,7 +1,7 @@
 //! The names tried when an entry cannot have its own.
 
 use std::borrow::Cow;
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 
@@ -10,7 +10,8 @@ use rustix::io::Errno;
 const NAME_MAX: usize = 255;
 
 /// `name` in a form that exFAT, FAT and NTFS can hold and Windows can open.
-pub fn portable_name(name: &OsStr) -> OsString {
+#[cfg(test)]
+pub(crate) fn portable_name(name: &OsStr) -> std::ffi::OsString {
     let spelling = Spelling {
         portable: true,
         copy: 0,

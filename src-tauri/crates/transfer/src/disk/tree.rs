@@ -69,7 +69,15 @@ impl<'a> Tree<'a> {
         while !rest.is_empty() {
             rest = &rest[self.write_current(rest)?..];
         }
-        self.flusher.keep_up(&self.cursor)?;
+        let Cursor {
+            staging,
+            current,
+            position,
+            files,
+            ..
+        } = &self.cursor;
+        let file = current.as_ref().map(|current| &current.file);
+        self.flusher.keep_up(staging, file, *position, *files)?;
         self.journal.append(Record::Block {
             len: data.len() as u32,
             digest,

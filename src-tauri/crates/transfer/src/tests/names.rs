@@ -1,5 +1,4 @@
 use std::ffi::OsStr;
-use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
 
@@ -7,7 +6,8 @@ use rustix::io::Errno;
 
 use super::*;
 use crate::disk::move_without_flags;
-use crate::{Batch, Error, Violation, portable_name};
+use crate::disk::portable_name;
+use crate::{Batch, Error, Violation};
 
 #[tokio::test]
 async fn odd_names_and_near_twins_all_arrive_as_they_are() {
@@ -101,19 +101,19 @@ fn a_batch_confines_paths_and_publishes_together() {
     let scene = Scene::new();
     let mut batch = Batch::new(Destination::open(&scene.saved("")).unwrap(), KEY).unwrap();
     for path in ["../out", "/out", "tree/../../out", "", "a\0b"] {
-        let refused = batch.create(Path::new(path));
+        let draft = batch.draft().unwrap();
+        let refused = batch.keep(draft, Path::new(path));
         assert!(
             matches!(refused, Err(Error::Protocol(Violation::UnsafeName))),
             "{path}"
         );
     }
     for path in ["tree/sub/a", "alone", "tree/sub/a"] {
-        batch
-            .create(Path::new(path))
-            .unwrap()
-            .write_all(b"data")
-            .unwrap();
+        let mut draft = batch.draft().unwrap();
+        draft.write(b"data").unwrap();
+        batch.keep(draft, Path::new(path)).unwrap();
     }
+    batch.draft().unwrap().write(b"never kept").unwrap();
     scene.assert_nothing_published();
     let (paths, outcome) = batch.publish().unwrap();
     assert_eq!(paths, [scene.saved("tree"), scene.saved("alone")]);

@@ -221,7 +221,7 @@ impl Offer {
 }
 
 impl Summary {
-    pub(crate) fn empty(content: Content) -> Self {
+    pub fn empty(content: Content) -> Self {
         Self {
             content,
             names: Vec::new(),
@@ -231,7 +231,7 @@ impl Summary {
         }
     }
 
-    pub(crate) fn text(bytes: u64) -> Self {
+    pub fn text(bytes: u64) -> Self {
         Self {
             bytes,
             ..Self::empty(Content::Text)

@@ -1,9 +1,7 @@
-//! The rate limit on what strangers can set off: a pairing dialog, which is also one guess at the
-//! code, or work for the radio.
+//! The rate limit on what strangers can set off: a dialog, a guess at a code or PIN, or work for
+//! the radio.
 
-use std::time::Duration;
-
-use tokio::time::Instant;
+use std::time::{Duration, Instant};
 
 const WINDOW: Duration = Duration::from_secs(60);
 const PER_ADDRESS: usize = 3;
@@ -11,7 +9,8 @@ const PER_ADDRESS: usize = 3;
 const OVERALL: usize = 6;
 
 /// The tries of the last minute that have not been forgiven.
-pub(crate) struct Throttle<A>(Vec<(A, Instant)>);
+#[derive(Debug)]
+pub struct Throttle<A>(Vec<(A, Instant)>);
 
 impl<A> Default for Throttle<A> {
     fn default() -> Self {
@@ -20,7 +19,8 @@ impl<A> Default for Throttle<A> {
 }
 
 impl<A: PartialEq> Throttle<A> {
-    pub(crate) fn admit(&mut self, from: A, now: Instant) -> bool {
+    /// Counts a try, unless it is one too many.
+    pub fn admit(&mut self, from: A, now: Instant) -> bool {
         self.0.retain(|(_, at)| now < *at + WINDOW);
         let own = self
             .0
@@ -35,7 +35,7 @@ impl<A: PartialEq> Throttle<A> {
     }
 
     /// Takes back an address's latest try.
-    pub(crate) fn forgive(&mut self, from: A) {
+    pub fn forgive(&mut self, from: A) {
         if let Some(index) = self.0.iter().rposition(|(address, _)| *address == from) {
             self.0.remove(index);
         }

@@ -1,0 +1,138 @@
+use std::collections::HashSet;
+use std::convert::Infallible;
+use std::path::PathBuf;
+
+use console::{Term, style};
+use nearwave_node::Client;
+use nearwave_node::api::{
+    ErrorCode, Link, Result, SharedLink, State, Topic, Transfer, TransferStage,
+};
+
+use crate::context::{Context, absolute};
+use crate::progress;
+
+/// Share with any browser on this network, by an address and its QR code
+///
+/// The page lists the files for download and takes uploads, each after asking here. It is not
+/// encrypted, and is served until the link expires or this command ends.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  nearwave link ticket.pdf Photos
+  nearwave link --expires 120")]
+pub(crate) struct Args {
+    /// Files and folders; with none, the page only takes uploads
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// How long the link lasts [default: 1800]
+    #[arg(long, value_name = "SECONDS")]
+    expires: Option<u32>,
+    /// Accept uploads without asking
+    #[arg(long, short)]
+    yes: bool,
+}
+
+pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
+    let paths = args.paths.iter().map(|path| absolute(path).map(Into::into));
+    let topic = Topic::Link {
+        paths: paths.collect::<Result<_>>()?,
+        seconds: args.expires,
+    };
+    let client = cx.attach_quietly().await?;
+    let Err(end) = tokio::select! {
+        () = cx.stopped() => return Ok(()),
+        end = show(cx, &client, &topic) => end,
+        end = take_uploads(cx, &client, args.yes) => end,
+    };
+    if end.code != ErrorCode::TimedOut {
+        return Err(end);
+    }
+    cx.out.status(end);
+    Ok(())
+}
+
+async fn show(cx: &Context, client: &Client, topic: &Topic) -> Result<Infallible> {
+    let mut updates = client.subscribe::<SharedLink>(topic).await?;
+    let mut before: Option<SharedLink> = None;
+    loop {
+        let link = updates.next().await?;
+        if before
+            .as_ref()
+            .is_none_or(|it| it.addresses != link.addresses)
+        {
+            present(cx, &link)?;
+        }
+        if before.is_some_and(|it| it.downloaded != link.downloaded) {
+            cx.out
+                .status(format_args!("Downloads so far: {}.", link.downloaded));
+        }
+        before = Some(link);
+    }
+}
+
+fn present(cx: &Context, link: &SharedLink) -> Result<()> {
+    let Some(likeliest) = link.addresses.first() else {
+        cx.out
+            .status("This machine is on no network. The address appears once it joins one.");
+        return Ok(());
+    };
+    if Term::stderr().is_term() {
+        cx.out.status(draw(&likeliest.qr));
+    }
+    link.notes
+        .iter()
+        .for_each(|note| cx.out.status(format_args!("note: {note}")));
+    cx.out
+        .status("Open this in a browser on the same network. It is not encrypted. Ctrl-C ends it.");
+    let urls: Vec<_> = link.addresses.iter().map(|it| it.url.as_str()).collect();
+    cx.out.result(link, urls.join("\n"))
+}
+
+/// Two rows to a line, inside the light margin that a scanner needs. The light modules are the
+/// ones drawn, which without colours is right for a dark terminal.
+fn draw(qr: &[String]) -> String {
+    const MARGIN: isize = 3;
+    let is_light = |x: isize, y: isize| {
+        let row = usize::try_from(y).ok().and_then(|y| qr.get(y));
+        row.zip(usize::try_from(x).ok())
+            .and_then(|(row, x)| row.as_bytes().get(x))
+            != Some(&b'1')
+    };
+    let span = -MARGIN..qr.len().cast_signed() + MARGIN;
+    let line = |y| {
+        let cell = |x| match (is_light(x, y), is_light(x, y + 1)) {
+            (true, true) => '█',
+            (true, false) => '▀',
+            (false, true) => '▄',
+            (false, false) => ' ',
+        };
+        let cells: String = span.clone().map(cell).collect();
+        format!(
+            "{}\n",
+            style(cells).for_stderr().white().bright().on_black()
+        )
+    };
+    span.clone().step_by(2).map(line).collect()
+}
+
+async fn take_uploads(cx: &Context, client: &Client, yes: bool) -> Result<Infallible> {
+    let (mut watch, mut seen) = (client.watch().await?, HashSet::new());
+    loop {
+        let is_new = |it: &&Transfer| {
+            it.link == Link::Browser && it.stage == TransferStage::Offered && !seen.contains(&it.id)
+        };
+        let offer = watch
+            .wait_for(|state: &State| state.transfers.iter().find(is_new).cloned())
+            .await?;
+        seen.insert(offer.id.clone());
+        let taken = async {
+            if let Err(error) = super::receive::answer(cx, client, &mut watch, &offer, yes).await {
+                return client.answer_offer(offer.id, false).await.and(Err(error));
+            }
+            progress::follow(cx, client, offer.id).await
+        };
+        if let Err(error) = taken.await {
+            cx.out.status(error);
+        }
+    }
+}

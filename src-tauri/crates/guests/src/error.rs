@@ -1,0 +1,57 @@
+use std::io;
+use std::net::SocketAddr;
+
+use nearwave_transfer::{Reason, Stop, Violation};
+
+use crate::limits::{LINKED_FILES, OFFER_BYTES};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// What can befall a transfer of any protocol.
+    #[error(transparent)]
+    Transfer(#[from] nearwave_transfer::Error),
+    #[error("{address} cannot be reached: {source}.")]
+    Unreachable {
+        address: SocketAddr,
+        source: io::Error,
+    },
+    #[error(
+        "The device's certificate is not the one that it announced, so nothing was sent. Another device may be posing as it."
+    )]
+    Impostor,
+    #[error("The device asks for a PIN, which is in its LocalSend settings.")]
+    PinNeeded,
+    #[error("The PIN is wrong. Look it up in the device's LocalSend settings.")]
+    WrongPin,
+    #[error("The device answered with HTTP status {0}. Its own screen may say why.")]
+    Status(u16),
+    #[error("The list of files is over the limit of {} MiB. Send it in parts.", OFFER_BYTES >> 20)]
+    OfferTooLong,
+    #[error("A link holds at most {LINKED_FILES} files. Share them as an archive.")]
+    TooManyToLink,
+}
+
+impl Error {
+    /// The guest ended the transfer.
+    pub(crate) fn stopped(reason: Reason, detail: &str) -> Self {
+        let detail = detail.to_owned();
+        nearwave_transfer::Error::Peer(Stop { reason, detail }).into()
+    }
+
+    pub(crate) fn lost(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        nearwave_transfer::Error::Lost(io::Error::other(error)).into()
+    }
+
+    pub(crate) fn stalled() -> Self {
+        nearwave_transfer::Error::Stalled.into()
+    }
+}
+
+impl From<Violation> for Error {
+    fn from(violation: Violation) -> Self {
+        Self::Transfer(violation.into())
+    }
+}

@@ -1,0 +1,32 @@
+//! Everything that a guest controls is bounded here, or by [`nearwave_transfer::limits`].
+
+use std::time::Duration;
+
+/// Files behind one link, all of which its page lists.
+pub const LINKED_FILES: u64 = 2000;
+
+/// The JSON of an offer or of its answer: some 30,000 files.
+pub(crate) const OFFER_BYTES: usize = 8 << 20;
+/// The JSON in which a device describes itself.
+pub(crate) const INFO_BYTES: usize = 8 << 10;
+pub(crate) const HEADER_BYTES: usize = 16 << 10;
+/// Guests that may offer or send at once, one for each address.
+pub(crate) const SENDERS: usize = 4;
+/// Uploads of one offer that are read at once. Any others wait.
+pub(crate) const UPLOADS: usize = 8;
+pub(crate) const DEVICES: usize = 64;
+pub(crate) const ADDRESSES: usize = 8;
+
+/// For a TLS handshake, for the head of each request, and for a device to say who it is.
+pub(crate) const OPENING: Duration = Duration::from_secs(10);
+/// For a whole JSON body, between two pieces of a file, and between two files.
+pub(crate) const SILENCE: Duration = Duration::from_secs(20);
+/// For a receiver to confirm a file, which may first have to leave the socket's buffer.
+pub(crate) const CONFIRMATION: Duration = Duration::from_secs(120);
+/// A guest that cancels breaks the upload first, and says why within this time.
+pub(crate) const EXPLANATION: Duration = Duration::from_millis(500);
+/// For a last word: a cancel, or a refusal of what is still being sent.
+pub(crate) const FAREWELL: Duration = Duration::from_secs(2);
+
+/// File data that is read or written in one go.
+pub(crate) const BLOCK: usize = 256 << 10;

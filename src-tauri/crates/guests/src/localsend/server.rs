@@ -1,0 +1,126 @@
+//! The routes that LocalSend devices call.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Instant;
+
+use futures_util::FutureExt;
+use hyper::{Method, StatusCode};
+use serde::Deserialize;
+use tokio::net::TcpStream;
+use tokio::time::timeout;
+
+use super::info::Info;
+use super::tls::{self, Fingerprint};
+use super::{API, Device, LocalSend};
+use crate::http::{self, Refusal, Reply, Request};
+use crate::limits::{INFO_BYTES, OFFER_BYTES, OPENING};
+use crate::manifest::Manifest;
+use crate::{Sender, lock, secret};
+
+#[derive(Clone, Copy)]
+struct Caller {
+    address: SocketAddr,
+    /// Old clients have none.
+    certificate: Option<Fingerprint>,
+}
+
+#[derive(Deserialize)]
+struct Preparation {
+    info: Info,
+    files: Manifest,
+}
+
+impl LocalSend {
+    /// Answers one connection. An IPv4 `address` must not be in its IPv6-mapped form.
+    pub async fn serve(self: Arc<Self>, tcp: TcpStream, address: SocketAddr) {
+        let opening = async {
+            http::tune(&tcp)?;
+            timeout(OPENING, self.identity.accept(tcp)).await?
+        };
+        let stream = match opening.await {
+            Ok(stream) => stream,
+            Err(error) => return tracing::debug!(%error, %address, "no LocalSend handshake"),
+        };
+        let caller = Caller {
+            address,
+            certificate: tls::shown(stream.get_ref().1),
+        };
+        let answer = |request| {
+            self.route(caller, request)
+                .map(|reply| reply.unwrap_or_else(Refusal::into_json))
+        };
+        http::serve(stream, answer).await;
+    }
+
+    async fn route(self: &Arc<Self>, caller: Caller, request: Request) -> Reply {
+        let (from, path) = (caller.address.ip(), request.uri().path());
+        let route = path
+            .strip_prefix(API)
+            .or((path == "/api/localsend/v1/info").then_some("info"));
+        match (request.method(), route) {
+            (&Method::GET, Some("info")) => Ok(http::json(&Info::own(self))),
+            (&Method::POST, Some("register")) => {
+                let info = http::read_json(request.into_body(), INFO_BYTES).await?;
+                self.sight(&info, caller.address, caller.certificate);
+                Ok(http::json(&Info::own(self)))
+            }
+            (&Method::POST, Some("prepare-upload")) => self.prepare(caller, request).await,
+            (&Method::POST, Some("upload")) => self.inbox.upload(from, request).await,
+            (&Method::POST, Some("cancel")) => {
+                let session = http::query(&request, "sessionId");
+                if let Some(sending) = session.and_then(|it| lock(&self.sending).remove(&it)) {
+                    sending.cancel();
+                }
+                self.inbox.cancel(from, &request)
+            }
+            _ => Err(Refusal::new(
+                StatusCode::NOT_FOUND,
+                "There is no such route.",
+            )),
+        }
+    }
+
+    async fn prepare(self: &Arc<Self>, caller: Caller, request: Request) -> Reply {
+        if !self.profile.borrow().receives {
+            return Err(Refusal::forbidden(
+                "This device takes nothing over LocalSend.",
+            ));
+        }
+        self.check_pin(caller.address.ip(), http::query(&request, "pin"))?;
+        let seat = self.inbox.seat(caller.address.ip())?;
+        let Preparation { info, files } = http::read_json(request.into_body(), OFFER_BYTES).await?;
+
+        let listed = self.sight(&info, caller.address, caller.certificate);
+        let farewell = listed.clone().map(|device| {
+            let (this, session) = (self.clone(), seat.session.clone());
+            async move { this.cancel(&device, &session).await }.boxed()
+        });
+        let device =
+            listed.unwrap_or_else(|| Device::new(&info.alias, caller.address, caller.certificate));
+        self.inbox
+            .offer(seat, Sender::LocalSend(device), files, farewell)
+            .await
+    }
+
+    /// Asking with no PIN is how a sender learns of the need for one, and is no guess.
+    fn check_pin(&self, from: IpAddr, guess: Option<String>) -> Result<(), Refusal> {
+        let Some(pin) = self.profile.borrow().pin.clone() else {
+            return Ok(());
+        };
+        let unauthorised = |message| Refusal::new(StatusCode::UNAUTHORIZED, message);
+        let guess = guess
+            .filter(|it| !it.is_empty())
+            .ok_or_else(|| unauthorised("A PIN is needed."))?;
+        let mut guesses = lock(&self.pin_guesses);
+        if !guesses.admit(from, Instant::now()) {
+            let message = "Too many wrong PINs. Wait a minute.";
+            return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
+        }
+        if !secret::matches(&pin, &guess) {
+            return Err(unauthorised("The PIN is wrong."));
+        }
+        guesses.forgive(from);
+        Ok(())
+    }
+}

@@ -1,0 +1,172 @@
+//! The requests of a sending guest: offer, upload and cancel.
+
+use std::collections::HashMap;
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use futures_util::future::BoxFuture;
+use hyper::StatusCode;
+use hyper::body::Incoming;
+use nearwave_proto::Throttle;
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+
+use super::{Offer, Sender, declined};
+use crate::http::{self, Refusal, Reply, Request};
+use crate::limits::SENDERS;
+use crate::manifest::Manifest;
+use crate::{Error, lock, secret};
+
+pub(crate) struct Inbox {
+    offers: mpsc::Sender<Offer>,
+    seats: Mutex<HashMap<IpAddr, Handle>>,
+    /// Offers that were put to the user and not accepted.
+    prompts: Mutex<Throttle<IpAddr>>,
+}
+
+/// One address's turn to send, until this is dropped.
+pub(crate) struct Seat {
+    pub(crate) session: String,
+    pub(super) address: IpAddr,
+    pub(super) uploads: mpsc::Receiver<Upload>,
+    pub(super) cancelled: CancellationToken,
+}
+
+pub(super) struct Upload {
+    pub(super) file: String,
+    pub(super) token: String,
+    pub(super) body: Incoming,
+    pub(super) reply: oneshot::Sender<Result<(), Refusal>>,
+}
+
+/// The way to a [`Seat`].
+#[derive(Clone)]
+struct Handle {
+    session: String,
+    uploads: mpsc::Sender<Upload>,
+    cancelled: CancellationToken,
+}
+
+impl Inbox {
+    pub(crate) fn new(offers: mpsc::Sender<Offer>) -> Arc<Self> {
+        let (seats, prompts) = Default::default();
+        Arc::new(Self {
+            offers,
+            seats,
+            prompts,
+        })
+    }
+
+    /// Taken before an offer is read, so that it also bounds the memory that strangers can fill.
+    pub(crate) fn seat(&self, address: IpAddr) -> Result<Seat, Refusal> {
+        let mut seats = lock(&self.seats);
+        seats.retain(|_, handle| !handle.uploads.is_closed());
+        if seats.contains_key(&address) || seats.len() >= SENDERS {
+            let message = "Another transfer is under way. Try again when it has ended.";
+            return Err(Refusal::new(StatusCode::CONFLICT, message));
+        }
+        let (sender, uploads) = mpsc::channel(1);
+        let (session, cancelled) = (secret::token(), CancellationToken::new());
+        let handle = Handle {
+            session: session.clone(),
+            uploads: sender,
+            cancelled: cancelled.clone(),
+        };
+        seats.insert(address, handle);
+        Ok(Seat {
+            session,
+            address,
+            uploads,
+            cancelled,
+        })
+    }
+
+    /// Returns once the user has answered.
+    pub(crate) async fn offer(
+        self: &Arc<Self>,
+        seat: Seat,
+        sender: Sender,
+        manifest: Manifest,
+        farewell: Option<BoxFuture<'static, ()>>,
+    ) -> Reply {
+        if manifest.0.is_empty() {
+            return Ok(http::empty(StatusCode::NO_CONTENT));
+        }
+        let summary = manifest.summarise().map_err(Error::from)?;
+        if !lock(&self.prompts).admit(seat.address, Instant::now()) {
+            let message = "Too many offers were not accepted. Wait a minute.";
+            return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
+        }
+        let (inbox, (reply, replied)) = (self.clone(), oneshot::channel());
+        _ = self
+            .offers
+            .send(Offer {
+                sender,
+                summary,
+                manifest,
+                inbox,
+                seat,
+                reply,
+                farewell,
+            })
+            .await;
+        replied.await.unwrap_or_else(|_| Err(declined()))
+    }
+
+    pub(crate) async fn upload(&self, from: IpAddr, request: Request) -> Reply {
+        let names = ["sessionId", "fileId", "token"];
+        let [Some(session), Some(file), Some(token)] =
+            names.map(|name| http::query(&request, name))
+        else {
+            return Err(Refusal::bad_request(
+                "An upload needs sessionId, fileId and token.",
+            ));
+        };
+        let over = || Refusal::forbidden("This transfer has ended, or is not yours.");
+        let handle = self.find(from, Some(&session)).ok_or_else(over)?;
+        let (body, (reply, replied)) = (request.into_body(), oneshot::channel());
+        _ = handle
+            .uploads
+            .send(Upload {
+                file,
+                token,
+                body,
+                reply,
+            })
+            .await;
+        replied.await.map_err(|_| over())??;
+        Ok(http::empty(StatusCode::OK))
+    }
+
+    /// A sender whose offer has had no answer knows no session yet.
+    pub(crate) fn cancel(&self, from: IpAddr, request: &Request) -> Reply {
+        if let Some(handle) = self.find(from, http::query(request, "sessionId").as_deref()) {
+            handle.cancelled.cancel();
+        }
+        Ok(http::empty(StatusCode::OK))
+    }
+
+    pub(crate) fn cancel_all(&self) {
+        lock(&self.seats)
+            .drain()
+            .for_each(|(_, handle)| handle.cancelled.cancel());
+    }
+
+    pub(crate) fn is_idle(&self) -> bool {
+        lock(&self.seats)
+            .values()
+            .all(|handle| handle.uploads.is_closed())
+    }
+
+    pub(super) fn forgive(&self, address: IpAddr) {
+        lock(&self.prompts).forgive(address);
+    }
+
+    fn find(&self, from: IpAddr, session: Option<&str>) -> Option<Handle> {
+        let handle = lock(&self.seats).get(&from).cloned()?;
+        session
+            .is_none_or(|it| secret::matches(&handle.session, it))
+            .then_some(handle)
+    }
+}

@@ -1,0 +1,128 @@
+//! What guests send: an offer, the user's answer, and then one request for each file.
+//!
+//! Request handlers in `inbox` only pass things on. Whoever holds the [`Offer`] does the work, so
+//! that dropping it ends the transfer and removes its partial data.
+
+mod inbox;
+mod session;
+mod upload;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use hyper::StatusCode;
+use nearwave_transfer::{
+    Batch, Control, Destination, Outcome, Reason, Received, Summary, on_thread,
+};
+use tokio::sync::oneshot;
+
+pub(crate) use self::inbox::{Inbox, Seat};
+use self::session::Session;
+use crate::http::{self, Refusal, Reply};
+use crate::manifest::Manifest;
+use crate::{Error, Result};
+
+/// Who makes an offer. None of it is verified.
+#[derive(Debug, Clone)]
+pub enum Sender {
+    LocalSend(crate::localsend::Device),
+    Browser(std::net::IpAddr),
+}
+
+/// An offer that waits for its answer. Dropping it declines.
+pub struct Offer {
+    sender: Sender,
+    summary: Summary,
+    manifest: Manifest,
+    inbox: Arc<Inbox>,
+    // Before `reply`, so that the seat is free by the time that the guest hears of a refusal.
+    seat: Seat,
+    reply: oneshot::Sender<Reply>,
+    /// Tells the sender of a cancel on this side, where there is a way to.
+    farewell: Option<BoxFuture<'static, ()>>,
+}
+
+/// How an accepted offer ended. Files that the sender was told had arrived are kept even after a
+/// failure, unless the transfer was halted here.
+#[derive(Debug)]
+pub struct Arrival {
+    pub received: Received,
+    pub failure: Option<Error>,
+}
+
+impl Offer {
+    pub fn sender(&self) -> &Sender {
+        &self.sender
+    }
+
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// Checks that `folder` can take what is offered.
+    pub fn ensure_room(&self, folder: &Path) -> impl Future<Output = Result<()>> + use<> {
+        let needed =
+            (self.manifest.message().is_none()).then(|| (folder.to_owned(), self.summary.bytes));
+        async move {
+            let Some((folder, bytes)) = needed else {
+                return Ok(());
+            };
+            Ok(on_thread(move || Destination::open(&folder)?.ensure_room(bytes)).await?)
+        }
+    }
+
+    /// Waits until the sender gives up.
+    pub async fn withdrawn(&mut self) -> Error {
+        self.seat
+            .cancelled
+            .run_until_cancelled(self.reply.closed())
+            .await;
+        Error::stopped(Reason::Cancelled, "The offer was withdrawn.")
+    }
+
+    pub fn refuse(self, why: &Error) {
+        drop(self.seat);
+        _ = self.reply.send(Err(why.into()));
+    }
+
+    /// Saves the files in `folder`, staged under `key`. A message is only returned.
+    pub async fn accept(self, folder: PathBuf, key: String, control: &Control) -> Result<Arrival> {
+        self.inbox.forgive(self.seat.address);
+        if let Some(text) = self.manifest.message() {
+            drop(self.seat);
+            _ = self.reply.send(Ok(http::empty(StatusCode::NO_CONTENT)));
+            let outcome = Outcome {
+                bytes: self.summary.bytes,
+                ..Outcome::default()
+            };
+            let received = Received {
+                outcome,
+                path: None,
+                text: Some(text.to_owned()),
+            };
+            return Ok(Arrival {
+                received,
+                failure: None,
+            });
+        }
+        let batch = match on_thread(move || Batch::new(Destination::open(&folder)?, &key)).await {
+            Ok(batch) => batch,
+            Err(cause) => {
+                let error = cause.into();
+                self.refuse(&error);
+                return Err(error);
+            }
+        };
+        let (session, acceptance) = Session::new(self.seat, self.manifest, batch);
+        if self.reply.send(Ok(http::json(&acceptance))).is_err() {
+            session.seat.cancelled.cancel();
+        }
+        session.run(control, self.farewell).await
+    }
+}
+
+/// What a guest hears when nobody is left to answer it.
+fn declined() -> Refusal {
+    Refusal::forbidden("The offer was declined.")
+}

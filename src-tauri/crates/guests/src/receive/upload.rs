@@ -1,0 +1,120 @@
+//! One file, from a request's body to the disk. A thread hashes and writes while more arrives.
+
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use http_body_util::BodyExt;
+use hyper::body::{Body, Incoming};
+use nearwave_transfer::{Batch, Control, Error as Cause, Halt, Violation, on_thread};
+use ring::digest::{Context, SHA256};
+use tokio::sync::mpsc;
+use tokio::time::timeout;
+
+use crate::limits::{BLOCK, SILENCE};
+use crate::manifest::Entry;
+use crate::{Error, Result, lock};
+
+/// Empty once the session is over, which a thread may be late to notice.
+pub(super) type SharedBatch = Arc<Mutex<Option<Batch>>>;
+
+const BLOCKS_QUEUED: usize = 4;
+
+enum Piece {
+    More(Vec<u8>),
+    /// The body has ended, with as many bytes as were offered.
+    Last(Vec<u8>),
+}
+
+pub(super) async fn save(
+    body: Incoming,
+    entry: Entry,
+    batch: SharedBatch,
+    control: &Control,
+) -> Result<()> {
+    let size = entry.size;
+    if body.size_hint().exact().is_some_and(|len| len != size) {
+        return Err(Violation::NotAsOffered.into());
+    }
+    let (queue, pieces) = mpsc::channel(BLOCKS_QUEUED);
+    let reporter = control.clone();
+    let written = on_thread(move || write(pieces, &entry, &batch, &reporter));
+    let read = read(body, size, queue, control).await;
+    read.and(written.await.map_err(Error::from))
+}
+
+/// Also succeeds if the writer has gone, which then has the error to tell.
+async fn read(
+    mut body: Incoming,
+    mut left: u64,
+    queue: mpsc::Sender<Piece>,
+    control: &Control,
+) -> Result<()> {
+    let mut block = Vec::new();
+    while let Some(frame) = timeout(SILENCE, body.frame())
+        .await
+        .or(Err(Error::stalled()))?
+    {
+        let data = frame.map_err(Error::lost)?.into_data().unwrap_or_default();
+        if block.is_empty() {
+            block.reserve(left.min(2 * BLOCK as u64) as usize);
+        }
+        left = left
+            .checked_sub(data.len() as u64)
+            .ok_or(Violation::NotAsOffered)?;
+        block.extend_from_slice(&data);
+        if block.len() >= BLOCK {
+            let since = Instant::now();
+            if queue
+                .send(Piece::More(std::mem::take(&mut block)))
+                .await
+                .is_err()
+            {
+                return Ok(());
+            }
+            control.report(|progress| progress.destination_wait += since.elapsed());
+        }
+    }
+    if left > 0 {
+        return Err(Violation::NotAsOffered.into());
+    }
+    _ = queue.send(Piece::Last(block)).await;
+    Ok(())
+}
+
+fn write(
+    mut pieces: mpsc::Receiver<Piece>,
+    entry: &Entry,
+    batch: &SharedBatch,
+    control: &Control,
+) -> Result<(), Cause> {
+    const OVER: Cause = Cause::Halted(Halt::Leave);
+    let mut draft = lock(batch).as_mut().ok_or(OVER)?.draft()?;
+    let mut check = entry
+        .checksum()?
+        .map(|expected| (expected, Context::new(&SHA256)));
+    loop {
+        let piece = pieces.blocking_recv().ok_or(OVER)?;
+        let (Piece::More(data) | Piece::Last(data)) = &piece;
+        if let Some((_, hash)) = &mut check {
+            hash.update(data);
+        }
+        draft.write(data)?;
+        control.report(|progress| {
+            progress.bytes += data.len() as u64;
+            progress.moved += data.len() as u64;
+        });
+        if matches!(piece, Piece::Last(_)) {
+            break;
+        }
+    }
+    if check.is_some_and(|(expected, hash)| hash.finish().as_ref() != expected) {
+        return Err(Violation::Corrupt.into());
+    }
+    draft.finish(entry.modified())?;
+    lock(batch)
+        .as_mut()
+        .ok_or(OVER)?
+        .keep(draft, entry.path())?;
+    control.report(|progress| progress.files += 1);
+    Ok(())
+}

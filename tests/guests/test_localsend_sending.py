@@ -11,13 +11,18 @@ from harness.localsend import Receiver, announce
 
 
 @pytest.fixture
-def receiver(desk, other, caller):
+def unannounced(other, caller):
     with caller.connect().sock as tls:
         client = ssl.DER_cert_to_PEM_cert(tls.getpeercert(True))
     with Receiver(other, "tablet", client) as receiver:
-        announce(other, receiver.info | {"announce": True})
-        assert wait_for(lambda: receiver.registered, "the node's answer") == [True]
         yield receiver
+
+
+@pytest.fixture
+def receiver(other, unannounced):
+    announce(other, unannounced.info | {"announce": True})
+    assert wait_for(lambda: unannounced.registered, "the node's answer") == [True]
+    return unannounced
 
 
 def test_a_folder_is_offered_with_paths_types_dates_and_checksums(desk, receiver):
@@ -69,8 +74,7 @@ def test_a_file_that_changes_after_the_offer_is_not_sent(desk, receiver):
     assert receiver.files == {}
 
 
-def test_nothing_goes_to_a_certificate_that_was_not_announced(desk, other, receiver):
-    posed = receiver.info | {"alias": "posed", "fingerprint": "00" * 32}
-    wait_for(lambda: announce(other, posed) or desk.peers()[0]["name"] == "posed", "the name")
+def test_nothing_goes_to_a_certificate_that_was_not_announced(desk, other, unannounced):
+    announce(other, unannounced.info | {"alias": "posed", "fingerprint": "00" * 32})
     assert "posing" in desk.error("send", "--text", "secret", "--to", "posed")["message"]
-    assert receiver.offers == []
+    assert unannounced.offers == []

@@ -1,6 +1,8 @@
 """The real window, under Xvfb on its device's host, driven through WebKitWebDriver."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 from harness.device import binary
@@ -26,7 +28,8 @@ class Desktop:
             "WEBKIT_DISABLE_COMPOSITING_MODE": "1",
         }
         screen = ["-screen", "0", "1400x1300x24", "-nolock", "-nolisten", "unix", "-noreset"]
-        self.start("Xvfb", ":1", *screen, "-displayfd", "1").expect("^1$")
+        self.start("Xvfb", ":1", *screen, "-fbdir", runtime, "-displayfd", "1").expect("^1$")
+        self.frame_buffer = runtime / "Xvfb_screen0"
         # With no service folders, so that it starts nothing that this machine happens to have.
         config = device.home / "session.conf"
         config.write_text(
@@ -39,6 +42,13 @@ class Desktop:
 
     def start(self, *argv, **env):
         return self.host.start(*argv, env=self.env | env)
+
+    def services(self, *more):
+        """Starts a scripted notification server, and with "tray" a tray."""
+        argv = [sys.executable, Path(__file__).with_name("desktop_services.py"), *more]
+        process = self.host.start(*argv, env=self.env, stdin=subprocess.PIPE)
+        process.expect("serving org.kde" if more else "serving org.freedesktop")
+        return process
 
 
 class Window(Page):

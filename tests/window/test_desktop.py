@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from harness import binary, pair, wait_for
 from harness.window import Desktop, Window
 
@@ -13,13 +15,6 @@ CONTROL, ALT, TAB, ENTER, ESCAPE = "\ue009", "\ue00a", "\ue004", "\ue007", "\ue0
 
 def launch(desktop, desk, *arguments):
     return desktop.start(binary("nearwave-desktop"), "--state-dir", desk.state, *arguments)
-
-
-def services(desktop, *more):
-    argv = [sys.executable, Path(__file__).with_name("services.py"), *more]
-    process = desktop.host.start(*argv, env=desktop.env, stdin=subprocess.PIPE)
-    process.expect("serving org.kde" if more else "serving org.freedesktop")
-    return process
 
 
 def is_on_screen(desktop):
@@ -56,7 +51,7 @@ def test_pasted_text_is_sent_and_all_is_reached_by_keyboard(window, laptop):
 
 def test_in_the_tray_an_offer_is_answered_from_its_notification(device, desk):
     desktop, laptop = Desktop(desk), device("laptop").serve()
-    panel = services(desktop, "tray")
+    panel = desktop.services("tray")
     app = launch(desktop, desk, "--background")
     panel.expect("RegisterStatusNotifierItem")
     pair(laptop, desk)
@@ -100,3 +95,13 @@ def test_with_no_tray_closing_quits_and_leaves_a_served_node_running(desk):
     close_window(window.desktop)
     again.wait()
     assert desk.node.running
+
+
+@pytest.mark.parametrize(("module", "changed"), [("nvidia", True), ("nouveau", False)])
+def test_the_renderer_is_changed_only_under_nvidias_driver(desk, module, changed):
+    desktop = Desktop(desk)
+    loaded = f'mount -t tmpfs modules /sys/module && mkdir /sys/module/{module} && exec "$0"'
+    app = desktop.start("unshare", "--mount", "sh", "-c", loaded, binary("nearwave-desktop"))
+    wait_for(lambda: is_on_screen(desktop), "the window")
+    environment = Path(f"/proc/{app.pid}/environ").read_text()
+    assert ("WEBKIT_DISABLE_DMABUF_RENDERER=1" in environment) == changed

@@ -13,11 +13,11 @@
 
 <div class="page">
   <header class="inline">
-    <div class="grow">
+    <div class="heading">
       <h1>{title}</h1>
       <p class="muted">{subtitle}</p>
     </div>
-    {@render actions?.()}
+    {#if actions}<div class="inline">{@render actions()}</div>{/if}
   </header>
   {@render children()}
 </div>
@@ -31,6 +31,16 @@
     min-height: 100%;
     margin: 0 auto;
     padding: 24px 28px 32px;
+  }
+
+  header {
+    flex-wrap: wrap;
+    row-gap: 12px;
+  }
+
+  .heading {
+    flex: 1 1 240px;
+    min-width: 0;
   }
 
   h1 {

@@ -98,6 +98,10 @@
     text-align: center;
   }
 
+  select {
+    align-self: center;
+  }
+
   .url {
     overflow-wrap: anywhere;
     -webkit-user-select: all;

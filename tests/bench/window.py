@@ -1,0 +1,71 @@
+# bench needs: xvfb dbus-daemon python3-gi libwebkit2gtk-4.1-dev libayatana-appindicator3-dev npm
+# bench builds: nearwave-desktop
+"""The window's start beside an empty Tauri window's, and what it costs in the tray."""
+
+import os
+import struct
+import time
+from pathlib import Path
+from statistics import median
+
+from harness import binary
+from harness.window import Desktop
+
+ROUNDS = 9
+IDLE_SECONDS = 60
+# The sidebar is drawn once the node has answered, together with the first view.
+SIDEBAR, AT = bytes.fromhex("f2f1ed"), (4, 500)
+
+
+def pixel(desktop):
+    """Reads Xvfb's frame buffer, an XWD file."""
+    with desktop.frame_buffer.open("rb") as screen:
+        header = struct.unpack(">25I", screen.read(100))
+        screen.seek(header[0] + 12 * header[19] + AT[1] * header[12] + 4 * AT[0])
+        return screen.read(3)
+
+
+def seconds_to_draw(desktop, *argv):
+    while pixel(desktop) == SIDEBAR:
+        time.sleep(0.01)
+    start, window = time.monotonic(), desktop.start(*argv)
+    while pixel(desktop) != SIDEBAR:
+        assert window.running, window.stderr
+        assert time.monotonic() < start + 30
+        time.sleep(0.005)
+    seconds = time.monotonic() - start
+    window.kill()
+    return seconds
+
+
+def cpu_seconds(session):
+    """Of every process in a session, which takes in WebKit's."""
+    stats = (
+        path.read_text().rpartition(")")[2].split() for path in Path("/proc").glob("*[0-9]/stat")
+    )
+    ticks = sum(int(it[11]) + int(it[12]) for it in stats if int(it[3]) == session)
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
+def test_start(device):
+    desktop = Desktop(device("desk"))
+    programs = [binary("nearwave-desktop"), binary("examples/empty")]
+    rounds = [[seconds_to_draw(desktop, program) for program in programs] for _ in range(ROUNDS)]
+    ours, empty = map(median, zip(*rounds, strict=True))
+    print(f"\nNearwave {ours:.2f} s, an empty window {empty:.2f} s")
+    assert ours <= empty + 0.5
+
+
+def test_idle_in_the_tray(device):
+    device("neighbour").serve()
+    desktop = Desktop(device("desk"))
+    panel = desktop.services("tray")
+    app = desktop.start(binary("nearwave-desktop"), "--background")
+    panel.expect("RegisterStatusNotifierItem")
+    time.sleep(10)
+    before = cpu_seconds(app.pid)
+    time.sleep(IDLE_SECONDS)
+    percent = 100 * (cpu_seconds(app.pid) - before) / IDLE_SECONDS
+    print(f"\n{percent:.2f} % of a core")
+    assert app.running
+    assert percent < 1

@@ -101,11 +101,14 @@ def test_a_roam_gives_a_mark_and_no_spike_and_leaving_is_a_dropout(lab):
 
 def test_neighbours_give_the_free_channel(lab, home):
     a = lab.laptop("a")
+    # The kernel will still have this one on 11 after it has moved.
+    mover = lab.access_point("ap4").up("Garden", 11)
+    wait_for(lambda: "Garden" in a.sh("iw dev wlan0 scan flush", status=None), "a fresh scan")
     a.join(home)
     # They come after the laptop's own scans, so only the one that Nearwave asks for finds them.
     lab.access_point("ap2").up("Upstairs", 6, "ssid2=636166e9")
     lab.access_point("ap3").up("Bakery", 4, "ignore_broadcast_ssid=2")
-    lab.access_point("ap4").up("Garden", 1)
+    mover.up("Garden", 1)
     a.serve()
     report = health(a, lambda it: len(it["networks"]) >= 4, "the neighbours")
     heard = {(it["ssid"], it["channel"], it["security"], it["joined"]) for it in report["networks"]}

@@ -76,7 +76,8 @@ def test_each_obstacle_is_named_and_the_node_recovers(lab):
     wait_for(lambda: cause(a) == "no_network_manager", "NetworkManager to be missed")
     a.stop_daemon("supplicant")
     # It gets no card, which it would rebuild in its own way.
-    iwd = a.spawn("/usr/libexec/iwd", "--nophys", "*")
+    private = "mount -t tmpfs private /dev && mknod /dev/rfkill c 10 242"
+    iwd = a.spawn("unshare", "--mount", "sh", "-c", f"{private} && /usr/libexec/iwd --nophys '*'")
     wait_for(lambda: cause(a) == "iwd", "iwd to be noticed")
     doctor_says(a, "iwd")
     iwd.kill()
@@ -105,7 +106,8 @@ def test_sleep_is_held_off_only_while_a_transfer_runs(lab):
         manager = "org.freedesktop.login1 /org/freedesktop/login1 org.freedesktop.login1.Manager"
         return a.sh(f"busctl --auto-start=no call {manager} ListInhibitors", status=None)
 
-    wait_for(lambda: inhibitors().split()[1:] == ["0"], "logind")
+    wait_for(inhibitors, "logind")
+    assert "Nearwave" not in inhibitors()
     a.sh(f"tc qdisc add dev {a.groups()[0].split()[0]} root tbf rate 1mbit burst 32kb latency 99ms")
     send = a.start("send", a.write_noise("film", 30), "--to", b.name)
     wait_for(lambda: '"sleep" "Nearwave"' in inhibitors(), "a lock on sleep")

@@ -45,8 +45,8 @@ pub enum Error {
 
 impl From<zbus::Error> for Error {
     fn from(error: zbus::Error) -> Self {
-        match crate::bus::error_name(&error) {
-            Some(name)
+        match crate::bus::error_reply(&error) {
+            Some((name, _))
                 if name.ends_with(".AccessDenied") || name.ends_with(".PermissionDenied") =>
             {
                 Self::Denied

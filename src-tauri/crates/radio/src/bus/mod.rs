@@ -12,8 +12,8 @@ use serde::de::DeserializeOwned;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use zbus::{
-    Connection, DynamicType, MatchRule, Message, MessageStream, ObjectPath, OwnedVariant, Type,
-    Variant,
+    Connection, DBusError, DynamicType, MatchRule, Message, MessageStream, ObjectPath,
+    OwnedVariant, Type, Variant,
 };
 
 const DAEMON: &str = "org.freedesktop.DBus";
@@ -38,11 +38,14 @@ pub(crate) async fn owner(bus: &Connection, service: &str) -> Option<String> {
         .ok()
 }
 
-pub(crate) fn error_name(error: &zbus::Error) -> Option<&str> {
-    match error {
-        zbus::Error::MethodError(name, ..) => Some(name.as_str()),
-        _ => None,
-    }
+/// The name and text of an error that a service answered with. zbus keeps the standard ones apart.
+pub(crate) fn error_reply(error: &zbus::Error) -> Option<(String, &str)> {
+    let (name, text) = match error {
+        zbus::Error::MethodError(name, text, _) => (name.to_string(), text.as_deref()),
+        zbus::Error::FDO(error) => (error.name().to_string(), error.description()),
+        _ => return None,
+    };
+    Some((name, text.unwrap_or_default()))
 }
 
 /// A remote object. Properties are read one at a time and never cached: the supplicant signals few

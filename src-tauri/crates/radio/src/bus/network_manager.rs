@@ -11,6 +11,7 @@ use crate::{Error, Result};
 pub(crate) const SERVICE: &str = "org.freedesktop.NetworkManager";
 pub(crate) const DEVICE: &str = "org.freedesktop.NetworkManager.Device";
 pub(crate) const WIRELESS: &str = "org.freedesktop.NetworkManager.Device.Wireless";
+const P2P: &str = "org.freedesktop.NetworkManager.Device.WifiP2P";
 pub(crate) const ACTIVE: &str = "org.freedesktop.NetworkManager.Connection.Active";
 
 /// Values of NMDeviceType.
@@ -128,6 +129,12 @@ impl NetworkManager {
 impl Device {
     pub(crate) async fn current_state(&self) -> Result<u32> {
         Ok(self.object.get(DEVICE, "State").await?)
+    }
+
+    /// How many peers a P2P device knows of.
+    pub(crate) async fn peer_count(&self) -> Result<usize> {
+        let peers: Vec<OwnedObjectPath> = self.object.get(P2P, "Peers").await?;
+        Ok(peers.len())
     }
 }
 

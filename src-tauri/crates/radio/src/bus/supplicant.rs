@@ -10,7 +10,7 @@ use socket2::{Domain, SockAddr, Socket, Type};
 use tokio::net::UnixDatagram;
 use zbus::{Connection, Message, OwnedObjectPath, OwnedVariant};
 
-use super::{Object, Options, Signals, error_name};
+use super::{Object, Options, Signals, error_reply};
 use crate::direct::{Group, Steering};
 use crate::{Error, Result};
 
@@ -65,8 +65,8 @@ impl Supplicant {
         let path: OwnedObjectPath = root
             .call(SERVICE, "GetInterface", &interface)
             .await
-            .map_err(|error| match error_name(&error) {
-                Some("fi.w1.wpa_supplicant1.InterfaceUnknown") => Error::NoSupplicant,
+            .map_err(|error| match error_reply(&error) {
+                Some((name, _)) if name.ends_with(".InterfaceUnknown") => Error::NoSupplicant,
                 _ => error.into(),
             })?;
         Ok(Self {
@@ -131,6 +131,11 @@ impl Supplicant {
     pub(crate) async fn peers(&self) -> Result<Vec<MacAddress>> {
         let paths: Vec<OwnedObjectPath> = self.object.get(P2P, "Peers").await?;
         Ok(paths.iter().filter_map(|path| address_in(path)).collect())
+    }
+
+    /// Forgets every peer, and stops searching and listening.
+    pub(crate) async fn forget_peers(&self) -> Result<()> {
+        Ok(self.object.tell(P2P, "Flush", &()).await?)
     }
 
     /// What a peer advertised in its last probe response, and its signal in dBm.

@@ -41,6 +41,11 @@ impl Card {
         // An earlier holder of the card may have crashed.
         supplicant.set_elements(&[]).await?;
         supplicant.stop_search().await?;
+        // A restarted NetworkManager never hears of the peers that were found before it, and will
+        // connect to none of them.
+        if devices.p2p.peer_count().await? < supplicant.peers().await?.len() {
+            supplicant.forget_peers().await?;
+        }
         let driver = Driver {
             supplicant,
             manager,

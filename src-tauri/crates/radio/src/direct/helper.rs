@@ -13,7 +13,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::{Event, Request};
-use crate::bus::{self, Heard, Object, Signals, error_name};
+use crate::bus::{self, Heard, Object, Signals, error_reply};
 use crate::{Error, Result};
 
 /// The bus name, which is also the interface's.
@@ -72,14 +72,33 @@ impl Remote {
 }
 
 fn failure(error: zbus::Error) -> Error {
-    if let zbus::Error::MethodError(_, Some(json), _) = &error
-        && let Ok(sent) = serde_json::from_str(json)
-    {
+    let (name, text) = error_reply(&error).unwrap_or_default();
+    if let Ok(sent) = serde_json::from_str(text) {
         return sent;
     }
-    match error_name(&error).and_then(|name| name.strip_prefix("org.freedesktop.DBus.Error.")) {
+    match name.strip_prefix("org.freedesktop.DBus.Error.") {
         Some(name) if name == "ServiceUnknown" || name.starts_with("Spawn.") => Error::NoHelper,
         Some("NoReply") => Error::Stopped(LABEL.to_owned()),
         _ => error.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use zbus::fdo::Error::{AccessDenied, Failed, NoReply, ServiceUnknown, SpawnExecFailed};
+
+    use super::*;
+
+    #[test]
+    fn each_standard_refusal_keeps_its_meaning() {
+        for (reply, meaning) in [
+            (AccessDenied(String::new()), Error::Denied),
+            (ServiceUnknown(String::new()), Error::NoHelper),
+            (SpawnExecFailed(String::new()), Error::NoHelper),
+            (NoReply(String::new()), Error::Stopped(LABEL.into())),
+            (Failed(r#""InUse""#.into()), Error::InUse),
+        ] {
+            assert_eq!(failure(reply.into()), meaning);
+        }
     }
 }

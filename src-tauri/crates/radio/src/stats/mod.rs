@@ -131,9 +131,11 @@ pub(crate) fn cached_networks(interface: &str) -> io::Result<Vec<BssDesc>> {
     let interfaces = nl80211.dump(Dump::Interfaces, None, Interface::read)?;
     let named = interfaces.iter().find(|each| each.name == interface);
     let index = named.ok_or(io::ErrorKind::NotFound)?.index;
-    nl80211.dump(Dump::Scan, Some(index), |entry| {
-        Some(Bss::read(entry)?.description)
-    })
+    let cache = nl80211.dump(Dump::Scan, Some(index), Bss::read)?;
+    let current = cache
+        .iter()
+        .filter(|bss| !cache.iter().any(|other| bss.has_moved_to(other)));
+    Ok(current.map(|bss| bss.description.clone()).collect())
 }
 
 impl Followed {

@@ -203,6 +203,16 @@ impl Bss {
         self.description.frequency_khz / 1000
     }
 
+    /// The kernel keeps an access point's old channel for a while after it has left it. One BSSID
+    /// in two bands is two radios.
+    pub(super) fn has_moved_to(&self, other: &Self) -> bool {
+        let band = |bss: &Self| Channel::from_frequency(bss.frequency_mhz()).map(Channel::band);
+        self.description.bssid == other.description.bssid
+            && self.frequency_mhz() != other.frequency_mhz()
+            && band(self) == band(other)
+            && (!self.joined, self.age) > (!other.joined, other.age)
+    }
+
     /// What the access point says in its BSS Load element.
     pub(super) fn busy_percent(&self) -> Option<u8> {
         let load = Elements::parse(&self.description.elements).load()?;

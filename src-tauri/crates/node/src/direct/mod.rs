@@ -178,14 +178,9 @@ pub(crate) fn start(core: &Arc<Core>) {
                 {
                     tracing::info!("Wi-Fi Direct is not available. {error}");
                 }
-                let last_fault = status
-                    .link
-                    .is_some()
-                    .then(|| problem.message.clone())
-                    .or(status.last_fault.take());
                 *status = DirectStatus {
                     problem: Some(problem),
-                    last_fault,
+                    last_fault: status.last_fault.take(),
                     hotspot: status.hotspot.take(),
                     ..DirectStatus::default()
                 };
@@ -269,6 +264,9 @@ async fn use_radio(core: &Arc<Core>) -> Option<RadioError> {
         error = radio.run(core, events) => Some(error),
         () = core.stopping() => None,
     };
+    if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
+        radio.members.report_loss(core, &error.to_string());
+    }
     core.direct.radio.send_replace(None);
     radio.shut_down(core).await;
     failure

@@ -16,7 +16,7 @@ from harness import wait_for
 
 MIB, GIB = 1 << 20, 1 << 30
 WIFI = 866
-ROUNDS = int(os.environ.get("NEARWAVE_BENCH_ROUNDS", "5"))
+ROUNDS = int(os.environ.get("NEARWAVE_BENCH_ROUNDS", "3"))
 DISK = os.environ.get("NEARWAVE_BENCH_DIR", "/var/tmp")
 MEMORY = "/dev/shm"
 

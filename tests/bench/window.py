@@ -1,6 +1,6 @@
-# bench needs: xvfb dbus-daemon python3-gi libwebkit2gtk-4.1-dev libayatana-appindicator3-dev npm
+# bench needs: xvfb dbus-daemon python3-gi webkit2gtk-driver
 # bench builds: nearwave-desktop
-"""The window's start beside an empty Tauri window's, and what it costs in the tray."""
+"""The window's start beside an empty Tauri window's, what it costs in the tray, and how it responds."""
 
 import os
 import struct
@@ -8,13 +8,19 @@ import time
 from pathlib import Path
 from statistics import median
 
-from harness import binary
-from harness.window import Desktop
+from bench.transfer import many_files
+from harness import binary, pair
+from harness.window import Desktop, Window
 
 ROUNDS = 9
 IDLE_SECONDS = 60
 # The sidebar is drawn once the node has answered, together with the first view.
 SIDEBAR, AT = bytes.fromhex("f2f1ed"), (4, 500)
+WATCH_TIMERS = """
+let last = performance.now();
+window.longest = 0;
+setInterval(() => ([longest, last] = [Math.max(longest, performance.now() - last), performance.now()]));
+"""
 
 
 def pixel(desktop):
@@ -69,3 +75,17 @@ def test_idle_in_the_tray(device):
     print(f"\n{percent:.2f} % of a core")
     assert app.running
     assert percent < 1
+
+
+def test_response_during_100_000_files(device):
+    desk, laptop = device("desk"), device("laptop").serve()
+    desk.run("settings", "--download-dir", desk.downloads)
+    window = Window(desk).shows("Nearby")
+    pair(laptop, desk)
+    sending = laptop.start("send", many_files(laptop.home, 100_000), "--to", "desk")
+    window.shows("100,000 files").script(WATCH_TIMERS)
+    window.click("Accept").shows("Received")
+    sending.wait()
+    longest = window.script("return longest")
+    print(f"\nThe page's longest pause was {longest:.0f} ms")
+    assert longest < 200

@@ -77,6 +77,15 @@ def test_declining_and_cancelling_leave_nothing(lab):
     assert [peer["paired"] for peer in a.peers() + b.peers()].count(True) == 0
 
 
+def test_a_paired_device_may_call_more_often_than_a_stranger(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    for _ in range(4):
+        a.run("direct", "--close")
+        b.wait_clean()
+        a.run("send", "--text", "again", "--to", "b")
+    assert "too often" not in b.node.stderr
+
+
 def test_both_calling_at_once_gives_one_pairing(lab):
     a, b = lab.laptop("a").serve(), lab.laptop("b").serve()
     a.sees(b)

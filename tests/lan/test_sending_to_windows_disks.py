@@ -1,6 +1,6 @@
 """A download folder on real exFAT and NTFS, each an image behind its FUSE driver.
 
-Those drivers want a loop device, which takes a real root. For anyone else the tests do not exist.
+Those drivers want a loop device, which takes a real root. Anyone else is told by scripts/test.
 """
 
 import os

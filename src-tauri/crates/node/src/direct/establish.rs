@@ -259,14 +259,16 @@ impl<'a> Attempt<'a> {
         if hosting.is_none() {
             shown.stage(DirectStage::Confirming);
         }
+        let narrow_because = plan::why_narrow(radio.reach().await?, self.beacon.reach, &self.name);
+        let link = members::describe(&joined, narrow_because).await;
         let mut group = radio.group.subscribe();
         let confirmed = tokio::select! {
             confirmed = handshake::run(core, radio, &joined, self.address, &self.name) => confirmed?,
             Err(error) = self.keep_inviting(), if hosting.is_some() => return Err(error),
             _ = group.wait_for(|group| !matches!(group, GroupState::Up(_))) => return Err(self.explain(Ending::Dropped)),
         };
-        let narrow_because = plan::why_narrow(radio.reach().await?, self.beacon.reach, &self.name);
-        Ok(members::welcome(core, radio, joined, self.address, confirmed, narrow_because).await)
+        // With no wait in between, since the other side's first session is already on its way.
+        Ok(members::welcome(core, radio, link, self.address, confirmed))
     }
 
     /// Gives the group if this device owns one that the other can join, and otherwise leaves it.

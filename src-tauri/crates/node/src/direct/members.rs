@@ -79,13 +79,20 @@ impl Members {
             .map(|member| member.address)
     }
 
-    pub(super) fn vouch_for(&self, remote: SocketAddr) {
+    /// Returns the member at that address if this is the first key that it has proved.
+    pub(super) fn vouch_for(&self, remote: SocketAddr) -> Option<MacAddress> {
+        let mut first = None;
         self.0.send_modify(|members| {
             let there = members
                 .iter_mut()
-                .filter(|member| member.address.ip() == remote.ip());
-            there.for_each(|member| member.vouched = Some(Instant::now()));
+                .find(|member| member.address.ip() == remote.ip());
+            if let Some(member) = there
+                && member.vouched.replace(Instant::now()).is_none()
+            {
+                first = Some(member.device);
+            }
         });
+        first
     }
 
     pub(super) fn prefer(&self, address: SocketAddr) {
@@ -182,30 +189,17 @@ impl Members {
 }
 
 /// Makes a confirmed device a member, and gives its address.
-pub(super) async fn welcome(
+pub(super) fn welcome(
     core: &Arc<Core>,
     radio: &Arc<Radio>,
-    joined: Joined,
+    link: DirectLink,
     device: MacAddress,
     Confirmed {
         control,
         address,
         greeting,
     }: Confirmed,
-    narrow_because: String,
 ) -> SocketAddr {
-    let channel = Operating::of(&joined.group.interface).await.ok().flatten();
-    let width_mhz = channel.and_then(|channel| channel.width_mhz);
-    let link = DirectLink {
-        interface: joined.group.interface,
-        role: DirectRole::Peer,
-        peers: Vec::new(),
-        frequency_mhz: channel.map(|channel| channel.frequency_mhz),
-        width_mhz,
-        narrow_because: width_mhz
-            .is_some_and(|width| width < 80)
-            .then_some(narrow_because),
-    };
     let member = Member {
         device,
         address,
@@ -232,6 +226,22 @@ pub(super) async fn welcome(
     radio.members.publish(core);
     core.spawn(keep(core.clone(), radio.clone(), member, control));
     address
+}
+
+/// The group as shells see it, before it has members.
+pub(super) async fn describe(joined: &Joined, narrow_because: String) -> DirectLink {
+    let channel = Operating::of(&joined.group.interface).await.ok().flatten();
+    let width_mhz = channel.and_then(|channel| channel.width_mhz);
+    DirectLink {
+        interface: joined.group.interface.clone(),
+        role: DirectRole::Peer,
+        peers: Vec::new(),
+        frequency_mhz: channel.map(|channel| channel.frequency_mhz),
+        width_mhz,
+        narrow_because: width_mhz
+            .is_some_and(|width| width < 80)
+            .then_some(narrow_because),
+    }
 }
 
 /// Watches one member until it goes, and closes the group behind the last.
@@ -276,7 +286,6 @@ async fn trade_beats(core: &Core, radio: &Radio, member: &Member, control: &mut 
             _ = beats.tick() => {
                 let latest = radio.members.0.borrow().iter().find(|each| each.device == member.device).and_then(|each| each.vouched);
                 if vouched.is_none() && latest.is_some() {
-                    lock(&radio.throttle).forgive(member.device);
                     radio.members.publish(core);
                 }
                 vouched = latest;

@@ -104,8 +104,10 @@ impl Direct {
 
     /// Notes that the device at `address` has proved its key there.
     pub(crate) fn vouch_for(&self, address: SocketAddr) {
-        if let Some(radio) = &*self.radio.borrow() {
-            radio.members.vouch_for(address);
+        if let Some(radio) = &*self.radio.borrow()
+            && let Some(device) = radio.members.vouch_for(address)
+        {
+            crate::core::lock(&radio.throttle).forgive(device);
         }
     }
 

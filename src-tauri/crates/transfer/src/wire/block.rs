@@ -86,7 +86,8 @@ impl Block {
 /// less often while the data does not shrink.
 #[derive(Debug, Default)]
 pub(crate) struct Compressor {
-    spare_time: Duration,
+    /// Negative while the link is too fast for compression to win.
+    spare_seconds: f64,
     /// Blocks to pass over before the next try, and how many that was the last time.
     rest: u32,
     last_rest: u32,
@@ -94,17 +95,20 @@ pub(crate) struct Compressor {
 }
 
 impl Compressor {
-    const MOST_SPARE_TIME: Duration = Duration::from_millis(100);
+    const MOST_SECONDS: f64 = 0.1;
+    /// A plain block's time at 4 Gbit/s. Shorter waits are for a processor, which compressing
+    /// would only load further.
+    const FAST_LINK_SECONDS: f64 = 0.0005;
     const LONGEST_REST: u32 = 128;
 
     pub(crate) fn waited(&mut self, time: Duration) {
-        self.spare_time = (self.spare_time + time).min(Self::MOST_SPARE_TIME);
+        self.book(time.as_secs_f64());
     }
 
     pub(crate) fn consider(&mut self, block: &mut Block) {
         self.rest = self.rest.saturating_sub(1);
-        if self.rest > 0 || self.spare_time.is_zero() {
-            return;
+        if self.rest > 0 || self.spare_seconds <= 0.0 {
+            return self.book(-Self::FAST_LINK_SECONDS);
         }
         let start = Instant::now();
         self.scratch
@@ -121,6 +125,11 @@ impl Compressor {
                 self.rest = self.last_rest;
             }
         }
-        self.spare_time = self.spare_time.saturating_sub(start.elapsed());
+        self.book(-start.elapsed().as_secs_f64());
+    }
+
+    fn book(&mut self, seconds: f64) {
+        self.spare_seconds =
+            (self.spare_seconds + seconds).clamp(-Self::MOST_SECONDS, Self::MOST_SECONDS);
     }
 }

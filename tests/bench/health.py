@@ -67,7 +67,8 @@ def in_the_lab(lab: Lab) -> list[bool]:
     for name in ("with a scan", "within a minute of it"):
         crowd = b.spawn(*IN_GUEST, "crowd", address, INITIATORS, user=b.user).wait().json
         assert crowd["rows"] == [120] * INITIATORS, crowd
-        results.append(report(f"Slowest of {INITIATORS} queries, {name}", crowd["slowest"], "s", 5))
+        print(f"{INITIATORS} whole queries, {name}: {crowd['all']:.2f} s")
+        results.append(report("Their slowest answer", crowd["slowest"], "s", 5))
     return results
 
 

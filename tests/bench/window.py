@@ -6,13 +6,13 @@ import os
 import struct
 import time
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from bench.transfer import many_files
 from harness import binary, pair
 from harness.window import Desktop, Window
 
-ROUNDS = 9
+ROUNDS = 25
 IDLE_SECONDS = 60
 # The sidebar is drawn once the node has answered, together with the first view.
 SIDEBAR, AT = bytes.fromhex("f2f1ed"), (4, 500)
@@ -57,9 +57,12 @@ def test_start(device):
     desktop = Desktop(device("desk"))
     programs = [binary("nearwave-desktop"), binary("examples/empty")]
     rounds = [[seconds_to_draw(desktop, program) for program in programs] for _ in range(ROUNDS)]
-    ours, empty = map(median, zip(*rounds, strict=True))
-    print(f"\nNearwave {ours:.2f} s, an empty window {empty:.2f} s")
-    assert ours <= empty + 0.5
+    ours, empty = zip(*rounds, strict=True)
+    for name, times in (("Nearwave", ours), ("An empty window", empty)):
+        spread = f"{min(times):.2f} to {max(times):.2f}"
+        print(f"\n{name}: mean {mean(times):.2f} s, median {median(times):.2f} s ({spread})")
+    # Some starts of either take half a second longer, which makes a median jump.
+    assert mean(ours) <= mean(empty) + 0.5
 
 
 def test_idle_in_the_tray(device):

@@ -63,7 +63,8 @@ def wavemon() -> None:
 
 
 def crowd(address: str, count: str) -> None:
-    """Whole MS-QDP queries, all at once, timed from before the first connection."""
+    """Whole MS-QDP queries, all at once. The initiator's timer runs for each answer."""
+    waits = []
 
     async def query() -> int:
         reader, writer = await asyncio.open_connection(address, 2177)
@@ -71,10 +72,12 @@ def crowd(address: str, count: str) -> None:
         assert await reader.readexactly(4) == HANDSHAKE
         bodies = {}
         for request in (CONNECT, COLLECT, SCAN, LIST):
+            asked = time.monotonic()
             writer.write(struct.pack("!HH4x", 8, request))
             size, response = struct.unpack("!HH4x", await reader.readexactly(8))
             assert response == request + 1
             bodies[request] = await reader.readexactly(size - 8)
+            waits.append(time.monotonic() - asked)
         assert b"Home" in bodies[LIST]
         writer.close()
         return struct.unpack_from("!2xH", bodies[COLLECT])[0]
@@ -82,7 +85,7 @@ def crowd(address: str, count: str) -> None:
     async def everyone() -> None:
         start = time.monotonic()
         rows = await asyncio.gather(*(query() for _ in range(int(count))))
-        print(json.dumps({"rows": rows, "slowest": time.monotonic() - start}))
+        print(json.dumps({"rows": rows, "slowest": max(waits), "all": time.monotonic() - start}))
 
     asyncio.run(everyone())
 

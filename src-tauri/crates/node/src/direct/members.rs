@@ -25,8 +25,8 @@ const HEARTBEAT: Duration = Duration::from_secs(2);
 const SILENCE: Duration = Duration::from_secs(15);
 /// A group that nobody has used for this long is closed.
 const IDLE: Duration = Duration::from_secs(20);
-/// How long a goodbye gets to leave the card before the group is taken down.
-const FAREWELL: Duration = Duration::from_millis(500);
+/// How long a goodbye gets before the group is taken down. The other card may be away listening.
+const FAREWELL: Duration = Duration::from_millis(1500);
 
 /// The bytes on a control connection.
 mod beat {

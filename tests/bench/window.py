@@ -1,6 +1,6 @@
 # bench needs: xvfb dbus-daemon python3-gi webkit2gtk-driver
 # bench builds: nearwave-desktop
-"""The window's start beside an empty Tauri window's, what it costs in the tray, and how it responds."""
+"""The window's start beside an empty one's, its cost in the tray, and how it responds."""
 
 import os
 import struct
@@ -19,7 +19,10 @@ SIDEBAR, AT = bytes.fromhex("f2f1ed"), (4, 500)
 WATCH_TIMERS = """
 let last = performance.now();
 window.longest = 0;
-setInterval(() => ([longest, last] = [Math.max(longest, performance.now() - last), performance.now()]));
+setInterval(() => {
+  longest = Math.max(longest, performance.now() - last);
+  last = performance.now();
+});
 """
 
 

@@ -42,10 +42,15 @@ def downloads(request, device, alice):
     image = bob.home / "image"
     bob.host.run("truncate", "--size=32M", image)
     bob.host.run(*make.split(), image)
-    mount = bob.host.start("unshare", "-m", "sh", "-c", MOUNT, driver, image, bob.downloads)
+    # This outlives the driver, which as the namespace's last process would wait for ever for its
+    # own answer to the unmounting.
+    holder = bob.host.start("unshare", "-m", "sh", "-c", "echo ready; exec sleep infinity")
+    holder.expect("ready")
+    inside = ["nsenter", "-m", "-t", holder.pid]
+    mount = bob.host.start(*inside, "sh", "-c", MOUNT, driver, image, bob.downloads)
     wait_for(lambda: "fuseblk" in mounts(mount, bob.downloads), "the mount")
     serve = ["--state-dir", bob.state, "serve", "--accept", "--download-dir", bob.downloads]
-    bob.node = bob.host.start("nsenter", "-m", "-t", mount.pid, binary(), *serve, env=bob.env)
+    bob.node = bob.host.start(*inside, binary(), *serve, env=bob.env)
     bob.node.expect("^Serving")
     pair(alice, bob)
     return Path(f"/proc/{mount.pid}/root{bob.downloads}")

@@ -104,7 +104,9 @@ export function clock(time: number, seconds: number): string {
   });
 }
 
+/** Empty where the label would be cut off at the right edge. */
 function tick(plot: uPlot, time: number): string {
+  if (plot.valToPos(time, 'x') > plot.bbox.width / uPlot.pxRatio - 24) return '';
   const { min = 0, max = 0 } = plot.scales.x ?? {};
   return clock(time, max - min);
 }

@@ -75,7 +75,7 @@ export function zones(limits: HealthLimits): Record<MeasureId, Zone[]> {
   return {
     signal: [
       { tone: 'good', from: limits.good_signal_dbm, to: 0 },
-      { tone: 'warning', from: limits.bad_signal_dbm, to: limits.weak_signal_dbm },
+      { tone: 'warning', from: limits.bad_signal_dbm, to: limits.good_signal_dbm },
       { tone: 'problem', from: -200, to: limits.bad_signal_dbm },
     ],
     speed: [],

@@ -9,6 +9,8 @@ pub const LINKED_FILES: u64 = 2000;
 pub(crate) const OFFER_BYTES: usize = 8 << 20;
 /// The JSON in which a device describes itself.
 pub(crate) const INFO_BYTES: usize = 8 << 10;
+/// What is kept of its name, which in an offer could be as long as the offer.
+pub(crate) const ALIAS_BYTES: usize = 256;
 pub(crate) const HEADER_BYTES: usize = 16 << 10;
 /// Guests that may offer or send at once, one for each address.
 pub(crate) const SENDERS: usize = 4;

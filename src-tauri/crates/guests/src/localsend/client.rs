@@ -99,10 +99,8 @@ impl LocalSend {
         if info.is_nearwave() {
             return Err(Violation::Malformed.into());
         }
-        let device = Device {
-            alias: info.alias,
-            ..connection.device
-        };
+        let met = &connection.device;
+        let device = Device::new(&info.alias, met.addresses[0], met.fingerprint);
         self.devices.note(device.clone(), Instant::now());
         Ok(device)
     }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use super::tls::Fingerprint;
-use crate::limits::{ADDRESSES, DEVICES};
+use crate::limits::{ADDRESSES, ALIAS_BYTES, DEVICES};
 use crate::{lock, secret};
 
 /// Three rounds of asking, and a little.
@@ -33,7 +33,7 @@ impl Device {
         };
         Self {
             id: hex::encode(&id[..16]),
-            alias: alias.to_owned(),
+            alias: alias[..alias.floor_char_boundary(ALIAS_BYTES)].to_owned(),
             addresses: vec![address],
             fingerprint,
         }
@@ -115,6 +115,12 @@ mod tests {
             .collect();
         shapes.sort();
         assert_eq!(shapes, [(false, 1), (false, 1), (true, 2)]);
+    }
+
+    #[test]
+    fn a_long_name_is_cut_between_characters() {
+        let device = Device::new(&"€".repeat(100_000), ([192, 0, 2, 1], 1).into(), None);
+        assert_eq!(device.alias, "€".repeat(ALIAS_BYTES / 3));
     }
 
     #[test]

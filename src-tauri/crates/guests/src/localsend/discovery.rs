@@ -69,7 +69,6 @@ impl LocalSend {
                     greetings.extend(greeted.filter(|_| greetings.len() < DEVICES).map(greet));
                 }
                 Some(reached) = greetings.next() => unanswered |= !reached,
-                else => {}
             }
         }
     }

@@ -39,7 +39,7 @@ def receive_a_folder(desktop, laptop, desk_name):
     folder = sample_tree(laptop.home / "Holiday")
     sending = laptop.start("send", folder, "--to", desk_name)
     sending.expect("Waiting for")
-    press_until(desktop, lambda: not sending.running, "the offer")
+    press_until(desktop, lambda: "Sending" in sending.stderr or not sending.running, "the offer")
     sending.wait()
     return folder
 

@@ -43,6 +43,18 @@ class Desktop:
     def start(self, *argv, **env):
         return self.host.start(*argv, env=self.env | env)
 
+    def on_window(self, *command):
+        """Runs an xdotool command on Nearwave's window, and returns None if none is on screen."""
+        search = ["xdotool", "search", "--onlyvisible", "--name", "^Nearwave$", *command]
+
+        def undisturbed():
+            # A search fails if any window goes while it runs.
+            ended = self.start(*search).wait(None)
+            return "BadWindow" not in ended.stderr and ended
+
+        ended = wait_for(undisturbed, "xdotool")
+        return ended.stdout if ended.status == 0 else None
+
     def services(self, *more):
         """Starts a scripted notification server, and with "tray" a tray."""
         argv = [sys.executable, Path(__file__).with_name("desktop_services.py"), *more]
@@ -69,8 +81,8 @@ class Window(Page):
         return self
 
     def resize(self, width, height):
-        search = ["xdotool", "search", "--onlyvisible", "--name", "^Nearwave$"]
-        self.desktop.start(*search, "windowsize", width, height).wait()
+        wait_for(self.desktop.on_window, "the window")
+        self.desktop.on_window("windowsize", width, height)
         wait_for(
             lambda: self.script("return [innerWidth, innerHeight]") == [width, height],
             "the new size",

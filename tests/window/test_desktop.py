@@ -1,6 +1,8 @@
 """Living on a desktop: one instance, the tray, notifications, pasting, starting at login."""
 
 import json
+import os
+import select
 import subprocess
 import sys
 from pathlib import Path
@@ -18,15 +20,12 @@ def launch(desktop, desk, *arguments):
 
 
 def is_on_screen(desktop):
-    search = ["xdotool", "search", "--onlyvisible", "--name", "^Nearwave$"]
-    return desktop.start(*search).wait(None).status == 0
+    return desktop.on_window() is not None
 
 
 def close_window(desktop):
-    found = desktop.start("xdotool", "search", "--onlyvisible", "--name", "^Nearwave$").wait()
-    desktop.start(
-        sys.executable, Path(__file__).with_name("close.py"), found.stdout.split()[0]
-    ).wait()
+    window = wait_for(desktop.on_window, "the window").split()[0]
+    desktop.start(sys.executable, Path(__file__).with_name("close.py"), window).wait()
 
 
 def test_a_second_start_hands_over_its_files_to_be_sent_to_several(device, desk, window, laptop):
@@ -87,11 +86,12 @@ def test_with_no_tray_closing_quits_and_leaves_a_served_node_running(desk):
     window.click("Start at login")
     wait_for(lambda: not entry.exists(), "the entry to go")
 
+    ended = os.pidfd_open(int(window.desktop.on_window("getwindowpid")))
     close_window(window.desktop)
-    wait_for(lambda: not is_on_screen(window.desktop), "the window to close")
+    wait_for(lambda: select.select([ended], [], [], 0)[0], "the program to end")
+    os.close(ended)
     again = launch(window.desktop, desk)
-    search = ["xdotool", "search", "--sync", "--onlyvisible", "--name", "^Nearwave$"]
-    assert "900x600" in window.desktop.start(*search, "getwindowgeometry").wait().stdout
+    assert "900x600" in wait_for(lambda: window.desktop.on_window("getwindowgeometry"), "a window")
     close_window(window.desktop)
     again.wait()
     assert desk.node.running

@@ -99,7 +99,9 @@ fn download_dir_in(user_dirs: &str, home: &Path) -> Option<PathBuf> {
     let folder = value
         .strip_prefix("$HOME/")
         .map_or_else(|| value.into(), |inside| home.join(inside));
-    (folder.is_absolute() && folder != home).then_some(folder)
+    // A path in a legacy encoding would come out as another folder's.
+    let intact = !value.contains(char::REPLACEMENT_CHARACTER);
+    (intact && folder.is_absolute() && folder != home).then_some(folder)
 }
 
 #[cfg(test)]
@@ -118,6 +120,7 @@ mod tests {
             Some("/data/in".into())
         );
         assert_eq!(read("XDG_DOWNLOAD_DIR=\"$HOME/\""), None);
+        assert_eq!(read("XDG_DOWNLOAD_DIR=\"/T\u{fffd}l\""), None);
         assert_eq!(read("#XDG_DOWNLOAD_DIR=\"/data/in\""), None);
     }
 }

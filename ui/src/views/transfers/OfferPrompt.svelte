@@ -1,5 +1,6 @@
 <!-- @component Asks about incoming offers one at a time, whichever view is open. -->
 <script lang="ts">
+  import { SvelteSet } from 'svelte/reactivity';
   import type { State } from '../../generated/State';
   import type { TransferId } from '../../generated/TransferId';
   import Dialog from '../../lib/components/Dialog.svelte';
@@ -14,9 +15,12 @@
 
   let { node }: { node: State } = $props();
 
-  const offers = $derived(node.transfers.filter(awaitsAnswer));
+  // The node's state lags by a moment, in which a dialog must not take a second answer.
+  const answered = new SvelteSet<TransferId>();
+  const offers = $derived(node.transfers.filter((it) => awaitsAnswer(it) && !answered.has(it.id)));
 
   function answer(id: TransferId, accept: boolean) {
+    answered.add(id);
     // Leaving the view would close a dialog of its own, and lose what was typed there.
     if (accept && !document.querySelector('main dialog')) navigation.view = 'transfers';
     void attempt(call({ command: 'answer_offer', id, accept }));

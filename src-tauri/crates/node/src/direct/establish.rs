@@ -220,17 +220,17 @@ impl<'a> Attempt<'a> {
             }
             radio.members.remove(core, self.address);
         }
-        if incoming
-            && (asked.elapsed() > ANSWER_WAIT
-                || !lock(&radio.throttle).admit(self.address, Instant::now().into_std()))
-        {
-            return Err(Error::new(
+        let busy = |why| {
+            Err(Error::new(
                 ErrorCode::Busy,
-                format!(
-                    "{} called too often, or while this device was busy.",
-                    self.name
-                ),
-            ));
+                format!("{} called {why}.", self.name),
+            ))
+        };
+        if incoming && asked.elapsed() > ANSWER_WAIT {
+            return busy("while this device was busy");
+        }
+        if incoming && !lock(&radio.throttle).admit(self.address, Instant::now().into_std()) {
+            return busy("too often");
         }
         let hosting = self.make_room(intent).await?;
         *lock(&radio.engaged) = Some(self.address);

@@ -107,8 +107,11 @@ def test_neighbours_give_the_free_channel(lab, home):
     a.join(home)
     # They come after the laptop's own scans, so only the one that Nearwave asks for finds them.
     lab.access_point("ap2").up("Upstairs", 6, "ssid2=636166e9")
-    lab.access_point("ap3").up("Bakery", 4, "ignore_broadcast_ssid=2")
     mover.up("Garden", 1)
+    # A hidden one answers no probe, and a quick scan often misses its beacon.
+    hidden = lab.access_point("ap3").up("Bakery", 4, "ignore_broadcast_ssid=2", "beacon_int=50")
+    listen = "iw dev wlan0 scan freq 2427 passive"
+    wait_for(lambda: mac(hidden) in a.sh(listen, status=None), "its beacon")
     a.serve()
     report = health(a, lambda it: len(it["networks"]) >= 4, "the neighbours")
     heard = {(it["ssid"], it["channel"], it["security"], it["joined"]) for it in report["networks"]}

@@ -66,7 +66,9 @@ impl Supplicant {
             .call(SERVICE, "GetInterface", &interface)
             .await
             .map_err(|error| match error_reply(&error) {
-                Some((name, _)) if name.ends_with(".InterfaceUnknown") => Error::NoSupplicant,
+                Some((name, _)) if name == "fi.w1.wpa_supplicant1.InterfaceUnknown" => {
+                    Error::NoSupplicant
+                }
                 _ => error.into(),
             })?;
         Ok(Self {

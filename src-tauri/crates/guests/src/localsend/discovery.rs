@@ -7,7 +7,6 @@ use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use if_addrs::IfAddr;
 use socket2::{Domain, SockRef, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::time::{MissedTickBehavior, interval};
@@ -83,7 +82,7 @@ impl LocalSend {
     ) -> Option<Device> {
         let device = info
             .device(from, shown)
-            .filter(|_| !info.is_nearwave() && is_on_link(from.ip()))?;
+            .filter(|_| !info.is_nearwave() && (self.is_nearby)(from.ip()))?;
         self.devices.note(device.clone(), Instant::now());
         Some(device)
     }
@@ -168,13 +167,4 @@ fn current_places() -> BTreeSet<Place> {
         .filter(|entry| entry.ip().is_ipv4() || entry.is_link_local())
         .filter_map(|entry| Some((entry.index?, entry.ip())))
         .collect()
-}
-
-fn is_on_link(ip: IpAddr) -> bool {
-    let entries = if_addrs::get_if_addrs().unwrap_or_default();
-    entries.iter().any(|entry| match (&entry.addr, ip) {
-        (IfAddr::V4(own), IpAddr::V4(ip)) => own.ip & own.netmask == ip & own.netmask,
-        (IfAddr::V6(own), IpAddr::V6(ip)) => own.ip & own.netmask == ip & own.netmask,
-        _ => false,
-    })
 }

@@ -46,6 +46,8 @@ pub struct LocalSend {
     identity: Identity,
     /// The TCP port that is announced.
     port: u16,
+    /// Whether an address is reached without a router.
+    is_nearby: fn(IpAddr) -> bool,
     profile: watch::Receiver<Profile>,
     devices: Devices,
     inbox: Arc<Inbox>,
@@ -58,12 +60,14 @@ impl LocalSend {
     pub fn new(
         identity: Identity,
         port: u16,
+        is_nearby: fn(IpAddr) -> bool,
         profile: watch::Receiver<Profile>,
         offers: mpsc::Sender<Offer>,
     ) -> Arc<Self> {
         Arc::new(Self {
             identity,
             port,
+            is_nearby,
             profile,
             devices: Devices::default(),
             inbox: Inbox::new(offers),

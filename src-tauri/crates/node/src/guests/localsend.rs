@@ -135,6 +135,11 @@ async fn run(core: &Core) -> Result<Infallible> {
     let local = LocalSend::new(
         identity,
         port,
+        |ip| {
+            net::interfaces()
+                .iter()
+                .any(|entry| net::on_link(entry, ip))
+        },
         profile.subscribe(),
         core.guests.offers.clone(),
     );

@@ -1,5 +1,6 @@
 //! Finds the device that a user means by a name, an id or an address.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -58,9 +59,12 @@ async fn find(core: &Arc<Core>, text: &str, among: Among) -> Result<Peer> {
     }
     // A host name is asked for only if it looks like one, or once no device has answered to it.
     let dotted = text.contains(['.', ':']);
-    let is_host = async || net::lookup(text, DEFAULT_PORT).await.is_ok();
-    if net::is_literal(text) || dotted && is_host().await {
-        return ask(core, text, among).await;
+    let lookup = || net::lookup(text, DEFAULT_PORT);
+    if net::is_literal(text) {
+        return ask(core, text, &lookup().await?, among).await;
+    }
+    if dotted && let Ok(addresses) = lookup().await {
+        return ask(core, text, &addresses, among).await;
     }
     let search = (among != Among::Guests).then(|| core.direct.seek());
     let wait = match search.is_some() && core.direct.problem().await.is_none() {
@@ -72,19 +76,19 @@ async fn find(core: &Arc<Core>, text: &str, among: Among) -> Result<Peer> {
     let heard = state.wait_for(|state| state.peers.iter().any(wanted));
     if timeout(wait, heard).await.is_ok() {
         sleep_until(core.peers.started + FIRST_ANSWERS).await;
-    } else if !dotted && is_host().await {
-        return ask(core, text, among).await;
+    } else if !dotted && let Ok(addresses) = lookup().await {
+        return ask(core, text, &addresses, among).await;
     }
     named(among)?.ok_or_else(|| not_found(text, among, named(Among::All) != Ok(None)))
 }
 
 /// Asks an address, in Nearwave's own protocol first.
-async fn ask(core: &Core, text: &str, among: Among) -> Result<Peer> {
+async fn ask(core: &Core, text: &str, addresses: &[SocketAddr], among: Among) -> Result<Peer> {
     if among == Among::Guests {
         let found = guests::probe(core, text).await;
         return found.unwrap_or_else(|| Err(not_found(text, among, false)));
     }
-    let node = probe(core, &net::lookup(text, DEFAULT_PORT).await?, false).await;
+    let node = probe(core, addresses, false).await;
     if node.is_err()
         && among == Among::All
         && let Some(Ok(guest)) = guests::probe(core, text).await

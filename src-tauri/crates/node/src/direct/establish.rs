@@ -296,7 +296,8 @@ impl<'a> Attempt<'a> {
             .await
             .unwrap_or_default();
         let plans = plan::plans(reaches[0], reaches[1], &neighbours);
-        let ceiling = Memory::open(self.core, &self.peer, reaches)?.ceiling()?;
+        let memory = Memory::new(&self.core.config.state_dir, &self.peer, reaches);
+        let ceiling = memory.ceiling();
         let mut plans = plans.into_iter().filter(|plan| plan.grade as u8 <= ceiling);
         let mut plan = plans
             .next()
@@ -305,8 +306,9 @@ impl<'a> Attempt<'a> {
         loop {
             let ending = match self.form(plan.steering).await? {
                 Ok(joined) => {
-                    if stepped_down {
-                        Memory::open(self.core, &self.peer, reaches)?.note(plan.grade)?;
+                    // Where calls crossed, the other side may have chosen the channel.
+                    if stepped_down && joined.group.owner {
+                        memory.note(plan.grade);
                     }
                     return Ok(joined);
                 }
@@ -326,7 +328,9 @@ impl<'a> Attempt<'a> {
             *lock(&self.radio.engaged) = Some(self.address);
             // A card that was restarted listens on another channel, which only a search finds out.
             let _search = (ending == Ending::NoAnswer).then(|| self.core.direct.seek());
-            sleep(BETWEEN_TRIES).await;
+            // Two callers must not stay in step: the one that waits longer hears the other's call.
+            let yields = self.radio.address > self.address;
+            sleep(BETWEEN_TRIES * if yields { 2 } else { 1 }).await;
         }
     }
 

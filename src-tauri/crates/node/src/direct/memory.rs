@@ -1,10 +1,13 @@
 //! Remembers which channel a link fell back to, so that the next one does not fail its way there.
+//!
+//! This only saves time, so a file that cannot be used is logged, left as it is, and done without.
+
+use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::plan::{Grade, Reach};
-use crate::api::{PeerId, Result};
-use crate::core::Core;
+use crate::api::PeerId;
 use crate::store;
 
 const MIGRATIONS: &[&str] = &["
@@ -20,74 +23,104 @@ const LIFETIME_SECONDS: u32 = 7 * 24 * 3600;
 
 /// A pair of devices under the conditions that they advertise now.
 pub(super) struct Memory {
-    db: Connection,
+    path: PathBuf,
     peer: PeerId,
     conditions: String,
 }
 
 impl Memory {
-    pub(super) fn open(core: &Core, peer: &PeerId, reaches: [Reach; 2]) -> Result<Self> {
-        let db = store::open(&core.config.state_dir.join("direct.db"), MIGRATIONS)?;
+    pub(super) fn new(state_dir: &Path, peer: &PeerId, reaches: [Reach; 2]) -> Self {
         let describe =
             |reach: Reach| format!("{:x}@{}", reach.spans, reach.pinned_mhz.unwrap_or(0));
-        Ok(Self {
-            db,
+        Self {
+            path: state_dir.join("direct.db"),
             peer: peer.clone(),
             conditions: reaches.map(describe).join(" "),
-        })
+        }
     }
 
     /// The best grade that is worth trying.
-    pub(super) fn ceiling(&self) -> Result<u8> {
+    pub(super) fn ceiling(&self) -> u8 {
         let recent = "SELECT grade FROM fallbacks WHERE peer = ? AND conditions = ? AND noted > unixepoch() - ?";
-        let grade = self.db.query_row(
-            recent,
-            params![self.peer.0, self.conditions, LIFETIME_SECONDS],
-            |row| row.get(0),
-        );
-        Ok(grade.optional()?.unwrap_or(u8::MAX))
+        let key = params![self.peer.0, self.conditions, LIFETIME_SECONDS];
+        self.with_db(|db| db.query_row(recent, key, |row| row.get(0)).optional())
+            .flatten()
+            .unwrap_or(u8::MAX)
     }
 
-    pub(super) fn note(&self, worked: Grade) -> Result<()> {
-        self.db.execute(
-            "DELETE FROM fallbacks WHERE noted <= unixepoch() - ?",
-            [LIFETIME_SECONDS],
-        )?;
-        let row = params![self.peer.0, self.conditions, worked as u8];
-        self.db
-            .execute("REPLACE INTO fallbacks VALUES (?, ?, ?, unixepoch())", row)?;
-        Ok(())
+    pub(super) fn note(&self, worked: Grade) {
+        self.with_db(|db| {
+            db.execute(
+                "DELETE FROM fallbacks WHERE noted <= unixepoch() - ?",
+                [LIFETIME_SECONDS],
+            )?;
+            let row = params![self.peer.0, self.conditions, worked as u8];
+            db.execute("REPLACE INTO fallbacks VALUES (?, ?, ?, unixepoch())", row)
+        });
+    }
+
+    fn with_db<T>(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Option<T> {
+        store::open(&self.path, MIGRATIONS)
+            .and_then(|db| work(&db).map_err(|error| store::unusable(&self.path, error)))
+            .inspect_err(|error| tracing::warn!("Channel fallbacks are not remembered. {error}"))
+            .ok()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::testing::TestNode;
+    use std::fs;
 
-    #[tokio::test]
-    async fn a_fallback_holds_for_the_same_conditions_and_for_a_week() {
-        let node = TestNode::start("A").await;
-        let free = Reach {
-            spans: 0x7ff,
-            pinned_mhz: None,
+    use super::*;
+
+    const FREE: Reach = Reach {
+        spans: 0x7ff,
+        pinned_mhz: None,
+    };
+
+    fn memory(state_dir: &Path, theirs: Reach) -> Memory {
+        Memory::new(state_dir, &PeerId("peer".to_owned()), [FREE, theirs])
+    }
+
+    fn alter(memory: &Memory, sql: &str) {
+        memory.with_db(|db| db.execute_batch(sql)).unwrap();
+    }
+
+    #[test]
+    fn a_fallback_holds_for_the_same_conditions_and_for_a_week() {
+        let state = tempfile::tempdir().unwrap();
+        let free = memory(state.path(), FREE);
+        free.note(Grade::High40);
+        assert_eq!(free.ceiling(), 3);
+        let pinned = Reach {
+            pinned_mhz: Some(5180),
+            ..FREE
         };
-        let open = |theirs| Memory::open(&node.node.core, &node.id(), [free, theirs]).unwrap();
-        open(free).note(Grade::High40).unwrap();
-        assert_eq!(open(free).ceiling().unwrap(), 3);
-        assert_eq!(
-            open(Reach {
-                pinned_mhz: Some(5180),
-                ..free
-            })
-            .ceiling()
-            .unwrap(),
-            u8::MAX
+        assert_eq!(memory(state.path(), pinned).ceiling(), u8::MAX);
+        alter(
+            &free,
+            &format!("UPDATE fallbacks SET noted = noted - {LIFETIME_SECONDS}"),
         );
-        open(free)
-            .db
-            .execute("UPDATE fallbacks SET noted = noted - ?", [LIFETIME_SECONDS])
-            .unwrap();
-        assert_eq!(open(free).ceiling().unwrap(), u8::MAX);
+        assert_eq!(free.ceiling(), u8::MAX);
+    }
+
+    #[test]
+    fn a_file_that_cannot_be_used_rules_out_no_channel_and_is_left_alone() {
+        let faults: [fn(&Memory); 4] = [
+            |memory| fs::write(&memory.path, "not a database").unwrap(),
+            |memory| alter(memory, "PRAGMA user_version = 99"),
+            |memory| alter(memory, "DROP TABLE fallbacks"),
+            // Unlike a file's mode, this stops root from writing too.
+            |memory| fs::create_dir(&memory.path).unwrap(),
+        ];
+        for fault in faults {
+            let state = tempfile::tempdir().unwrap();
+            let memory = memory(state.path(), FREE);
+            fault(&memory);
+            let before = fs::read(&memory.path).ok();
+            memory.note(Grade::Low20);
+            assert_eq!(memory.ceiling(), u8::MAX);
+            assert_eq!(fs::read(&memory.path).ok(), before);
+        }
     }
 }

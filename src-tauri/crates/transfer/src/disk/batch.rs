@@ -1,30 +1,46 @@
 //! Confined writes for protocols that name each file by a path and send them in any order.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::FileExt;
 use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
+use rustix::fs::OFlags;
+
 use super::flush::Flusher;
-use super::{Destination, create_file, create_folder, move_entry, open_folder, remove, root_name};
+use super::{
+    Destination, create_file, create_folder, move_entry, names_in, open, open_folder, remove,
+    root_name, staging_name,
+};
 use crate::limits::Limit;
 use crate::{Error, Outcome, Remark, Result, Violation};
 
-/// Files that stay hidden until they are published together. Dropping it removes what is left.
+/// The staged file that has the offered name of each top-level entry, in order, each ended by a NUL.
+const ROOT_NAMES: &[u8] = b"names";
+/// For an entry whose name is not there.
+const NAMELESS: &[u8] = b"Recovered";
+const DRAFT_SUFFIX: &str = ".draft";
+
+/// Files that stay hidden until they are published together. Dropping it unpublished removes them.
 #[derive(Debug)]
 pub struct Batch {
     destination: Destination,
     key: String,
     staging: File,
-    /// The offered name of each top-level entry.
-    roots: Vec<Vec<u8>>,
+    /// The offered name of each top-level entry, by the number that it is staged under.
+    roots: BTreeMap<u32, Vec<u8>>,
+    /// How much of [`ROOT_NAMES`] is in use.
+    root_names_len: u64,
     /// The staged name of each folder, by its offered path.
     folders: HashMap<Vec<u8>, Vec<u8>>,
     drafts: u64,
     outcome: Outcome,
+    /// Whether what is staged outlives this value, for [`recover`](Self::recover) to find.
+    persists: bool,
 }
 
 /// A file that is being written. It joins its batch only if it is [kept](Batch::keep).
@@ -45,16 +61,23 @@ impl Batch {
         let staging = destination
             .staging(key)
             .map_err(|error| destination.error(error))?;
-        let (roots, folders, drafts, outcome) = Default::default();
-        Ok(Self {
-            destination,
-            key: key.to_owned(),
-            staging,
-            roots,
-            folders,
-            drafts,
-            outcome,
-        })
+        Ok(Self::staged_in(staging, destination, key))
+    }
+
+    /// Publishes the files that were kept under `key` before a crash, or before
+    /// [`publish`](Self::publish) failed. `None` if nothing is staged there.
+    pub fn recover(folder: &Path, key: &str) -> Result<Option<(Vec<PathBuf>, Outcome)>> {
+        let fail = |error| Error::writing(folder, error);
+        // A folder that is missing may be on a disk that comes back, so it is not made anew.
+        let parent = File::open(folder).map_err(fail)?;
+        let staging = match open_folder(&parent, &staging_name(key).map_err(fail)?) {
+            Err(rustix::io::Errno::NOENT) => return Ok(None),
+            opened => opened.map_err(|error| fail(error.into()))?,
+        };
+        let mut batch = Self::staged_in(staging, Destination::open(folder)?, key);
+        batch.persists = true;
+        batch.find_roots().map_err(fail)?;
+        batch.publish().map(Some)
     }
 
     /// Splits a path that a peer chose into its names, unless it is unsafe or over a limit.
@@ -74,7 +97,7 @@ impl Batch {
 
     pub fn draft(&mut self) -> Result<Draft> {
         self.drafts += 1;
-        let name = format!("{}.draft", self.drafts).into_bytes();
+        let name = format!("{}{DRAFT_SUFFIX}", self.drafts).into_bytes();
         let open = || -> io::Result<_> {
             Ok(Draft {
                 file: create_file(&self.staging, OsStr::from_bytes(&name), false)?,
@@ -101,11 +124,53 @@ impl Batch {
 
     /// Syncs the files and gives them their names. Returns the top-level paths, and an outcome
     /// with the totals and the names that were changed.
+    ///
+    /// A failure removes no file: what could not be moved is left for [`recover`](Self::recover).
     pub fn publish(mut self) -> Result<(Vec<PathBuf>, Outcome)> {
-        let paths = self
-            .move_roots()
+        self.persists = true;
+        let synced = self.sync();
+        let moved = self.move_roots();
+        self.persists = moved.is_err();
+        let paths = synced
+            .and(moved)
             .map_err(|error| self.destination.error(error))?;
         Ok((paths, std::mem::take(&mut self.outcome)))
+    }
+
+    fn staged_in(staging: File, destination: Destination, key: &str) -> Self {
+        Self {
+            destination,
+            key: key.to_owned(),
+            staging,
+            roots: BTreeMap::new(),
+            root_names_len: 0,
+            folders: HashMap::new(),
+            drafts: 0,
+            outcome: Outcome::default(),
+            persists: false,
+        }
+    }
+
+    fn find_roots(&mut self) -> io::Result<()> {
+        let mut recorded = Vec::new();
+        match open(&self.staging, ROOT_NAMES, OFlags::RDONLY, 0) {
+            Err(rustix::io::Errno::NOENT) => {}
+            file => _ = file?.read_to_end(&mut recorded)?,
+        }
+        let recorded: Vec<_> = recorded.split_inclusive(|byte| *byte == 0).collect();
+        let is_safe = |name: &&[u8]| {
+            Self::names(Path::new(OsStr::from_bytes(name))).is_ok_and(|names| names == [*name])
+        };
+        for staged in names_in(&self.staging)? {
+            let Some(index) = root_index(&staged) else {
+                continue;
+            };
+            let record = recorded.get(index as usize);
+            let name = record.and_then(|it| it.strip_suffix(b"\0")).filter(is_safe);
+            self.roots.insert(index, name.unwrap_or(NAMELESS).to_vec());
+            tally(&self.staging, &staged, &mut self.outcome)?;
+        }
+        Ok(())
     }
 
     fn place(&mut self, draft: &[u8], names: &[&[u8]]) -> io::Result<()> {
@@ -133,9 +198,15 @@ impl Batch {
     ) -> io::Result<(T, Vec<u8>)> {
         let name = path[path.len() - 1];
         if path.len() == 1 {
-            let staged = root_name(self.roots.len() as u32);
+            let (index, record) = (self.roots.len() as u32, [name, b"\0"].concat());
+            // The name comes first, so that a crash leaves no entry without one.
+            let flags = OFlags::WRONLY | OFlags::CREATE;
+            open(&self.staging, ROOT_NAMES, flags, 0o600)?
+                .write_all_at(&record, self.root_names_len)?;
+            let staged = root_name(index);
             let file = create(OsStr::from_bytes(&staged))?;
-            self.roots.push(name.to_vec());
+            self.root_names_len += record.len() as u64;
+            self.roots.insert(index, name.to_vec());
             return Ok((file, staged));
         }
         let (file, spelling) = self.destination.spelling.claim(name, create)?;
@@ -149,14 +220,31 @@ impl Batch {
         Ok((file, staged))
     }
 
-    fn move_roots(&mut self) -> io::Result<Vec<PathBuf>> {
+    fn sync(&self) -> io::Result<()> {
+        // Its writer may drop a draft at any moment, and the sync would then miss it and fail.
+        for name in names_in(&self.staging)? {
+            if name.ends_with(DRAFT_SUFFIX.as_bytes()) {
+                _ = remove(&self.staging, &name);
+            }
+        }
         let entries = self.outcome.files + self.folders.len() as u64;
-        Flusher::new(self.destination.file_system, entries).finish(&self.staging)?;
-        let mut paths = Vec::new();
-        for (index, name) in (0..).zip(&self.roots) {
-            let spelling = self
+        Flusher::new(self.destination.file_system, entries).finish(&self.staging)
+    }
+
+    /// An entry that cannot be moved holds up no other.
+    fn move_roots(&mut self) -> io::Result<Vec<PathBuf>> {
+        let (mut paths, mut failure) = (Vec::new(), None);
+        for (&index, name) in &self.roots {
+            let moved = self
                 .destination
-                .publish(&self.staging, &root_name(index), name)?;
+                .publish(&self.staging, &root_name(index), name);
+            let spelling = match moved {
+                Ok(spelling) => spelling,
+                Err(error) => {
+                    failure.get_or_insert(error);
+                    continue;
+                }
+            };
             let saved = spelling.apply(name).into_owned();
             if saved != *name {
                 self.outcome.note(
@@ -167,7 +255,7 @@ impl Batch {
             paths.push(self.destination.path.join(OsString::from_vec(saved)));
         }
         self.destination.folder.sync_all()?;
-        Ok(paths)
+        failure.map_or(Ok(paths), Err)
     }
 }
 
@@ -203,8 +291,30 @@ impl Drop for Draft {
 
 impl Drop for Batch {
     fn drop(&mut self) {
-        if let Err(error) = Destination::discard(&self.destination.path, &self.key) {
+        if !self.persists
+            && let Err(error) = Destination::discard(&self.destination.path, &self.key)
+        {
             tracing::warn!(%error, "partial data was left behind");
         }
     }
+}
+
+/// The inverse of [`root_name`].
+fn root_index(staged: &[u8]) -> Option<u32> {
+    let index = str::from_utf8(staged).ok()?.split('.').next()?.parse().ok();
+    index.filter(|index| root_name(*index) == staged)
+}
+
+/// Counts the files at and below `name`.
+fn tally(parent: &File, name: &[u8], outcome: &mut Outcome) -> io::Result<()> {
+    let entry = open(parent, name, OFlags::NONBLOCK, 0)?;
+    let metadata = entry.metadata()?;
+    if metadata.is_dir() {
+        return names_in(&entry)?
+            .iter()
+            .try_for_each(|name| tally(&entry, name, outcome));
+    }
+    outcome.files += 1;
+    outcome.bytes += metadata.len();
+    Ok(())
 }

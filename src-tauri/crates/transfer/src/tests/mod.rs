@@ -1,5 +1,6 @@
 //! Both ends over in-memory streams, with real files.
 
+mod batch;
 mod codec;
 mod delivery;
 mod misbehaviour;

@@ -1,6 +1,8 @@
+import ssl
+
 import pytest
 
-from harness.localsend import Caller
+from harness.localsend import Caller, Receiver
 
 
 @pytest.fixture
@@ -18,3 +20,15 @@ def other(network, lan):
 @pytest.fixture
 def caller(other, desk):
     return Caller(other, desk)
+
+
+@pytest.fixture
+def desk_certificate(caller):
+    with caller.connect().sock as tls:
+        return ssl.DER_cert_to_PEM_cert(tls.getpeercert(True))
+
+
+@pytest.fixture
+def unannounced(other, desk_certificate):
+    with Receiver(other, "tablet", desk_certificate) as receiver:
+        yield receiver

@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import signal
 import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
@@ -108,6 +110,82 @@ def test_files_that_were_confirmed_are_kept_when_a_later_one_fails(desk, caller)
     assert [caller.post("upload", DATA, **good), caller.post("upload", b"", **bad)] == [200, 400]
     caller.receiving.wait(1).expect("1 of 2 files arrived whole")
     assert os.listdir(desk.downloads) == ["good"]
+
+
+def test_a_file_that_fails_its_checksum_may_come_three_times(desk, caller):
+    offered = entry("a", DATA, sha256=hashlib.sha256(DATA).hexdigest())
+    [query] = caller.accepted(offered)
+    statuses = [caller.post("upload", body, **query) for body in [DATA[::-1]] * 3 + [DATA]]
+    assert statuses == [422, 422, 422, 403]
+    caller.receiving.wait(1).expect("checksum")
+
+    [query] = caller.accepted(offered)
+    statuses = [caller.post("upload", body, **query) for body in [DATA[::-1]] * 2 + [DATA]]
+    assert statuses == [422, 422, 200]
+    assert caller.receiving.wait().json["bytes"] == len(DATA)
+    assert (desk.downloads / "a").read_bytes() == DATA
+
+
+def two_of_three(desk, caller):
+    """Has two files confirmed, and returns the upload of a third, which is half written."""
+    *whole, cut = caller.accepted(*(entry(name, DATA) for name in ("a", "trip/b", "c")))
+    assert [caller.post("upload", DATA, **query) for query in whole] == [200, 200]
+    upload = caller.begin("upload", DATA[:900_000], {"Content-Length": len(DATA)}, **cut)
+    wait_for(lambda: desk.transfers()[-1]["bytes_done"] > 2 * len(DATA), "the third file")
+    caller.receiving.expect("Receiving")
+    return upload
+
+
+def assert_two_were_kept(desk):
+    wait_for(lambda: sorted(os.listdir(desk.downloads)) == ["a", "trip"], "the confirmed files")
+    assert [(desk.downloads / name).read_bytes() for name in ("a", "trip/b")] == [DATA, DATA]
+
+
+@pytest.mark.parametrize("how", ["quit", "crash", "off", "hidden", "cancelled there", "left"])
+def test_confirmed_files_outlast_any_end(desk, caller, how):
+    upload = two_of_three(desk, caller)
+    match how:
+        case "quit":
+            desk.stop()
+        case "crash":
+            desk.node.kill()
+            desk.serve()
+        case "off":
+            desk.run("settings", "--localsend", "off")
+        case "hidden":
+            desk.run("settings", "--hidden", "on")
+        case "cancelled there":
+            caller.post("cancel")
+        case "left":
+            caller.receiving.signal(signal.SIGINT).wait(1)
+            upload.close()
+    assert_two_were_kept(desk)
+    wait_for(lambda: "kept" in " ".join(desk.transfers()[-1]["notes"]), "the note")
+    assert desk.transfers()[-1]["files_done"] == 2
+
+
+def test_a_file_that_cannot_be_named_costs_no_other(desk, caller):
+    with closing(two_of_three(desk, caller)):
+        [staged] = desk.downloads.glob(".nearwave-*/0.part")
+        aside = staged.rename(desk.home / "aside")
+        caller.post("cancel")
+        caller.receiving.wait(1).expect("when Nearwave next starts")
+    assert (desk.downloads / "trip/b").read_bytes() == DATA
+    desk.stop()
+    aside.rename(staged)
+    desk.serve()
+    assert_two_were_kept(desk)
+
+
+def test_cancelling_here_removes_all_and_tells_the_sender(desk, caller, unannounced):
+    # LocalSend ignores a cancel from any address but the one that it called.
+    caller.address = desk.interface.ipv4.rsplit(".", 1)[0] + ".222"
+    desk.host.ip(f"address add {caller.address}/24 dev {desk.interface.name}")
+    caller.info = unannounced.info
+    with closing(two_of_three(desk, caller)):
+        desk.run("transfers", "cancel", desk.transfers()[0]["id"])
+    assert os.listdir(desk.downloads) == []
+    assert [address for address, _ in unannounced.cancels] == [caller.address]
 
 
 def test_an_upload_needs_its_own_token_and_address(network, lan, desk, caller):

@@ -2,20 +2,14 @@
 
 import hashlib
 import os
+import select
+import signal
 import ssl
 
 import pytest
 
 from harness import sample_tree, wait_for
-from harness.localsend import Receiver, announce
-
-
-@pytest.fixture
-def unannounced(other, caller):
-    with caller.connect().sock as tls:
-        client = ssl.DER_cert_to_PEM_cert(tls.getpeercert(True))
-    with Receiver(other, "tablet", client) as receiver:
-        yield receiver
+from harness.localsend import Caller, Receiver, announce, hear_announcements
 
 
 @pytest.fixture
@@ -42,10 +36,6 @@ def test_a_folder_is_offered_with_paths_types_dates_and_checksums(desk, receiver
 
 def test_each_answer_is_reported_as_what_it_is(desk, receiver):
     photos = sample_tree(desk.home / "trip") / "photos"
-    receiver.wants = lambda file: "zeros" in file["fileName"]
-    result = desk.json("send", photos, "--to", "tablet")
-    assert (result["files"], result["notes"]) == (1, ["The device took 1 of 2 files."])
-
     receiver.status = 204
     desk.run("send", "--text", "hello", "--to", "tablet")
     assert [it["preview"] for it in receiver.offers[-1].values()] == ["hello"]
@@ -56,6 +46,118 @@ def test_each_answer_is_reported_as_what_it_is(desk, receiver):
         302: "protocol",
     }.items():
         assert desk.error("send", photos, "--to", "tablet")["code"] == code
+
+
+def letters(desk, names):
+    for name in names:
+        (desk.home / name).write_text(name)
+    return list(names)
+
+
+def test_files_that_were_not_taken_are_named_and_fail_the_command(desk, receiver):
+    send = ["send", *letters(desk, "abc"), "--to", "tablet"]
+    for receiver.status, wanted, missing in [
+        (204, "", "a, b, c"),
+        (200, "", "a, b, c"),
+        (200, "b", "a, c"),
+    ]:
+        receiver.wants = lambda file, wanted=wanted: file["fileName"] in wanted
+        error = desk.error(*send)
+        assert error["code"] == "declined"
+        assert f"Not taken: {missing}." in error["message"]
+        last = desk.transfers()[-1]
+        assert (last["stage"]["kind"], last["files"], last["files_done"]) == (
+            "failed",
+            3,
+            len(wanted),
+        )
+    assert receiver.files == {"b": b"b"}
+
+    assert desk.error("send", "--text", "hello", "--to", "tablet")["code"] == "declined"
+    many = desk.run("send", *letters(desk, "cdefghijklmn"), "--to", "tablet", status=1)
+    many.expect(r"k, l and 2 more")
+    many.expect(r"n was not taken")
+
+
+def test_one_of_several_devices_that_takes_nothing_fails_the_command(
+    network, lan, desk, desk_certificate, receiver
+):
+    host = lan.join(network.host("second")).host
+    with Receiver(host, "picky", desk_certificate) as picky:
+        picky.status = 204
+        announce(host, picky.info)
+        sending = desk.run("send", *letters(desk, "a"), "--to", "tablet", "--to", "picky", status=1)
+    sending.expect(r"Not sent to picky: .* Not taken: a\.")
+    assert receiver.files == {"a": b"a"}
+
+
+def test_only_200_confirms_an_upload(desk, receiver):
+    for status in (202, 204, 500):
+        receiver.upload_statuses = [status]
+        message = desk.error("send", *letters(desk, "a"), "--to", "tablet")["message"]
+        assert f"status {status}" in message
+        assert "Not taken: a." in message
+
+
+def test_a_file_that_fails_its_checksum_is_uploaded_three_times_at_most(desk, receiver):
+    send = ["send", *letters(desk, "a"), "--to", "tablet"]
+    for statuses, unused in [([422] * 4, [422]), ([422, 403], [])]:
+        receiver.upload_statuses = statuses
+        assert "checksum" in desk.error(*send)["message"]
+        assert receiver.upload_statuses == unused
+    receiver.upload_statuses = [422, 422]
+    assert desk.json(*send)["bytes"] == 1
+    assert receiver.files == {"a": b"a"}
+
+
+@pytest.mark.parametrize("how", ["interrupt", "quit"])
+def test_a_withdrawn_offer_is_cancelled(desk, receiver, how):
+    receiver.answering.clear()
+    sending = desk.start("send", "--text", "hello", "--to", "tablet")
+    wait_for(lambda: receiver.offers, "the offer")
+    if how == "quit":
+        desk.stop()
+    else:
+        sending.signal(signal.SIGINT)
+    sending.wait(1)
+    assert wait_for(lambda: receiver.cancels, "the cancel") == [(desk.interface.ipv4, None)]
+
+
+def test_a_hidden_device_is_known_only_to_the_one_that_it_sends_to(
+    network, lan, desk, desk_certificate, other, unannounced
+):
+    desk.run("settings", "--hidden", "on")
+    wait_for(lambda: "53317" not in desk.host.run("ss", "-Hltun"), "LocalSend to rest")
+    host = lan.join(network.host("onlooker")).host
+    unannounced.answering.clear()
+    with hear_announcements(host) as udp, Receiver(host, "onlooker", desk_certificate) as onlooker:
+        sending = desk.start("send", *letters(desk, "a"), "--via", "localsend", "--to", "tablet")
+
+        def offered():
+            announce(host, onlooker.info | {"announce": True})
+            announce(other, unannounced.info | {"announce": True})
+            return unannounced.offers
+
+        wait_for(offered, "the offer")
+        wait_for(lambda: "onlooker" in (it["name"] for it in desk.peers()), "the onlooker")
+        with pytest.raises((ConnectionError, ssl.SSLError)):
+            Caller(host, desk).connect()
+        unannounced.answering.set()
+        sending.wait()
+        while select.select([udp], [], [], 0)[0]:
+            assert udp.recvfrom(9000)[1][0] != desk.interface.ipv4
+    assert (onlooker.registered, unannounced.files) == ([], {"a": b"a"})
+
+
+def test_a_cancel_from_another_address_is_ignored(network, lan, desk, receiver):
+    onlooker = Caller(lan.join(network.host("onlooker")).host, desk)
+    desk.interface.shape("10mbit")
+    (film := desk.home / "film").write_bytes(bytes(20_000_000))
+    sending = desk.start("send", film, "--to", "tablet")
+    wait_for(lambda: any(it["bytes_done"] for it in desk.transfers()), "the first bytes")
+    assert onlooker.post("cancel", sessionId="s") == 200
+    desk.interface.unshape()
+    sending.wait()
 
 
 def test_the_receiver_can_cancel(desk, caller, receiver):

@@ -87,11 +87,21 @@ def announce(host, message):
         udp.sendto(data, (GROUP, PORT))
 
 
+def hear_announcements(host):
+    """A socket that is in the multicast group."""
+    udp = host.call(socket.socket, type=socket.SOCK_DGRAM)
+    udp.bind(("", PORT))
+    membership = socket.inet_aton(GROUP) + socket.inet_aton(host.interfaces[0].ipv4)
+    udp.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
+    return udp
+
+
 class Caller:
     """Sends to a node over HTTPS. With no certificate it is an old client."""
 
     def __init__(self, host, node, alias="phone", certificate=None):
         self.host, self.node, self.info = host, node, describe(alias)
+        self.address = node.interface.ipv4
         self.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self.tls.check_hostname, self.tls.verify_mode = False, ssl.CERT_NONE
         if certificate:
@@ -100,7 +110,7 @@ class Caller:
         wait_for(self._listens, "the node's LocalSend port")
 
     def connect(self):
-        connection = http.client.HTTPConnection(self.node.interface.ipv4, PORT, timeout=TIMEOUT)
+        connection = http.client.HTTPConnection(self.address, PORT, timeout=TIMEOUT)
         connection.sock = self.tls.wrap_socket(self.host.connect(connection.host, PORT))
         return connection
 
@@ -135,7 +145,7 @@ class Caller:
 
     def _listens(self):
         with contextlib.suppress(ConnectionRefusedError):
-            self.host.connect(self.node.interface.ipv4, PORT).close()
+            self.host.connect(self.address, PORT).close()
             return True
 
 
@@ -155,6 +165,11 @@ class Receiver(http.server.ThreadingHTTPServer):
         self.offers, self.files, self.registered = [], {}, []
         # Tests set these: a status for every offer, and which files are wanted.
         self.status, self.wants = None, lambda file: True
+        # The statuses of the next uploads, and a gate that offers wait at.
+        self.upload_statuses, self.answering = [], threading.Event()
+        self.answering.set()
+        # The address and the session id of each cancel.
+        self.cancels = []
         tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         tls.load_cert_chain(self.certificate.path)
         tls.load_verify_locations(cadata=client)
@@ -165,6 +180,7 @@ class Receiver(http.server.ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def __exit__(self, *_):
+        self.answering.set()
         self.shutdown()
         self.server_close()
 
@@ -181,12 +197,18 @@ class _Handler(http.server.BaseHTTPRequestHandler):
             server.registered.append(json.loads(body)["fingerprint"] == shown)
         elif url.path == API + "prepare-upload":
             server.offers.append(files := json.loads(body)["files"])
+            server.answering.wait()
             tokens = {key: f"a token&{key}" for key, file in files.items() if server.wants(file)}
             status, answer = server.status or 200, {"sessionId": "s", "files": tokens}
         elif url.path == API + "upload":
             query = dict(parse_qsl(url.query))
             assert query["token"] == f"a token&{query['fileId']}"
-            server.files[server.offers[-1][query["fileId"]]["fileName"]] = body
+            status = server.upload_statuses.pop(0) if server.upload_statuses else 200
+            if status == 200:
+                server.files[server.offers[-1][query["fileId"]]["fileName"]] = body
+        elif url.path == API + "cancel":
+            session = dict(parse_qsl(url.query)).get("sessionId")
+            server.cancels.append((self.client_address[0].removeprefix("::ffff:"), session))
         reply = b"" if status == 204 else json.dumps(answer).encode()
         self.send_response(status)
         self.send_header("Content-Length", str(len(reply)))

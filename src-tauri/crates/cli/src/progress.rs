@@ -167,8 +167,11 @@ async fn withdraw(client: Client, id: TransferId) -> Result<()> {
     let watch = client.watch().await?;
     let transfer = watch.state().transfer(&id);
     let is_guest = transfer.is_some_and(|transfer| transfer.link.is_guest());
+    let is_incoming = transfer.is_some_and(|transfer| transfer.incoming);
     match transfer.map(|transfer| (&transfer.stage, transfer.bytes_done)) {
         Some((Connecting | Offered, 0)) => client.cancel_transfer(id).await,
+        // It cannot pause, and a cancel would remove files that the guest was told had arrived.
+        Some((Running, _)) if is_guest && is_incoming => Ok(()),
         Some((Running, _)) if is_guest => client.cancel_transfer(id).await,
         Some((Connecting | Offered | Running | Reconnecting, _)) => client.pause_transfer(id).await,
         _ => Ok(()),

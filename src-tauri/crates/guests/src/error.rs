@@ -28,6 +28,8 @@ pub enum Error {
     WrongPin,
     #[error("The device answered with HTTP status {0}. Its own screen may say why.")]
     Status(u16),
+    #[error("The device did not take all that was offered.")]
+    NotTaken,
     #[error("The list of files is over the limit of {} MiB. Send it in parts.", OFFER_BYTES >> 20)]
     OfferTooLong,
     #[error("A link holds at most {LINKED_FILES} files. Share them as an archive.")]

@@ -16,6 +16,8 @@ pub(crate) const HEADER_BYTES: usize = 16 << 10;
 pub(crate) const SENDERS: usize = 4;
 /// Uploads of one offer that are read at once. Any others wait.
 pub(crate) const UPLOADS: usize = 8;
+/// How often a file is uploaded at most while it fails its checksum, as in LocalSend 1.18.
+pub(crate) const ATTEMPTS: u32 = 3;
 pub(crate) const DEVICES: usize = 64;
 pub(crate) const ADDRESSES: usize = 8;
 
@@ -23,6 +25,8 @@ pub(crate) const ADDRESSES: usize = 8;
 pub(crate) const OPENING: Duration = Duration::from_secs(10);
 /// For a whole JSON body, between two pieces of a file, and between two files.
 pub(crate) const SILENCE: Duration = Duration::from_secs(20);
+/// For a file that failed its checksum to come again. A sender that retries does so at once.
+pub(crate) const RETRY: Duration = Duration::from_secs(5);
 /// For a receiver to confirm a file, which may first have to leave the socket's buffer.
 pub(crate) const CONFIRMATION: Duration = Duration::from_secs(120);
 /// A guest that cancels breaks the upload first, and says why within this time.

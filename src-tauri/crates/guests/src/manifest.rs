@@ -42,6 +42,7 @@ pub(crate) struct Metadata {
 pub(crate) struct Acceptance {
     pub(crate) session_id: String,
     /// A token for each file that is wanted.
+    #[serde(default)]
     pub(crate) files: BTreeMap<String, String>,
 }
 
@@ -145,6 +146,23 @@ mod tests {
     }
 
     #[test]
+    fn a_name_is_accepted_exactly_if_it_stays_inside() {
+        let mut names = vec![String::new()];
+        for _ in 0..6 {
+            let longer = |name| [".", "/", "a", "\0"].map(|last| format!("{name}{last}"));
+            names = names.iter().flat_map(longer).collect();
+            for name in &names {
+                let parts: Vec<_> = name.split('/').collect();
+                let is_inside = !matches!(parts[0], "" | ".") && !parts.contains(&"..");
+                let offer = manifest(json!({"a": {"fileName": name, "size": 0}}));
+                let top = offer.summarise().ok().map(|summary| summary.names.concat());
+                let expected = (is_inside && !name.contains('\0')).then_some(parts[0]);
+                assert_eq!(top.as_deref(), expected, "{name:?}");
+            }
+        }
+    }
+
+    #[test]
     fn dates_are_read_with_their_offset_or_else_ignored() {
         let read = |text| {
             let file = json!({"fileName": "a", "size": 0, "metadata": {"modified": text}});
@@ -168,13 +186,6 @@ mod tests {
             let entry = Entry { metadata: Metadata::modified(time), ..Entry::default() };
             let back: Entry = serde_json::from_value(json!(entry)).unwrap();
             prop_assert_eq!(back.modified(), Some(time));
-        }
-
-        #[test]
-        fn no_accepted_name_leads_out(name in r"(\.\.|\.|/|a|\x00){0,6}") {
-            let accepted = manifest(json!({"a": {"fileName": name, "size": 0}})).summarise().is_ok();
-            let leads_out = name.starts_with('/') || name.split('/').any(|part| part == "..");
-            prop_assert!(!accepted || !leads_out && !name.is_empty() && !name.contains('\0'));
         }
     }
 }

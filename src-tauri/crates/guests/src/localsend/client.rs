@@ -12,7 +12,7 @@ use hyper::header::{CONTENT_LENGTH, CONTENT_TYPE, HOST};
 use hyper_util::rt::TokioIo;
 use nearwave_transfer::{Stream, Violation};
 use serde::Serialize;
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -45,8 +45,8 @@ enum Security {
 impl LocalSend {
     /// Asks a typed address who it is, and lists it.
     pub async fn probe(&self, address: SocketAddr) -> Result<Device> {
-        let connection = match self.open(address, Security::FirstContact).await {
-            Err(Error::Transfer(_no_tls)) => self.open(address, Security::Plain).await,
+        let connection = match self.open(None, address, Security::FirstContact).await {
+            Err(Error::Transfer(_no_tls)) => self.open(None, address, Security::Plain).await,
             opened => opened,
         };
         self.introduce(connection?).await
@@ -54,20 +54,22 @@ impl LocalSend {
 
     /// Tells a device about this one, which also shows that it is still there.
     pub(super) async fn register(&self, device: &Device) -> Result<Device> {
-        self.introduce(self.connect(device).await?).await
+        self.introduce(self.connect(device, None).await?).await
     }
 
-    pub(super) async fn cancel(&self, device: &Device, session: &str) {
+    /// LocalSend heeds a cancel only `from` the address that it knows this device by. An offer that
+    /// has had no answer has no session yet.
+    pub(super) async fn cancel(
+        &self,
+        device: &Device,
+        from: Option<SocketAddr>,
+        session: Option<&str>,
+    ) {
         let cancel = async {
-            let mut connection = self.connect(device).await?;
+            let query = session.map(|session| ("sessionId", session));
+            let mut connection = self.connect(device, from).await?;
             connection
-                .post(
-                    "cancel",
-                    &[("sessionId", session)],
-                    "text/plain",
-                    0,
-                    http::body(""),
-                )
+                .post("cancel", query.as_slice(), "text/plain", 0, http::body(""))
                 .await
         };
         if let Err(error) = cancel.await {
@@ -75,14 +77,18 @@ impl LocalSend {
         }
     }
 
-    pub(super) async fn connect(&self, device: &Device) -> Result<Connection> {
+    pub(super) async fn connect(
+        &self,
+        device: &Device,
+        from: Option<SocketAddr>,
+    ) -> Result<Connection> {
         let security = device.fingerprint.map_or(Security::Plain, Security::Pinned);
         let attempts = (0..).zip(&device.addresses).map(|(rank, address)| {
             Box::pin(async move {
                 if rank > 0 {
                     sleep(STAGGER * rank).await;
                 }
-                self.open(*address, security).await
+                self.open(from, *address, security).await
             })
         });
         Ok(select_ok(attempts).await?.0)
@@ -105,14 +111,15 @@ impl LocalSend {
         Ok(device)
     }
 
-    async fn open(&self, address: SocketAddr, security: Security) -> Result<Connection> {
-        let dial = async {
-            let tcp = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
-            http::tune(&tcp).map(|()| tcp)
-        };
-        let tcp = dial
+    async fn open(
+        &self,
+        from: Option<SocketAddr>,
+        address: SocketAddr,
+        security: Security,
+    ) -> Result<Connection> {
+        let tcp = dial(from, address)
             .await
-            .map_err(|source: io::Error| Error::Unreachable { address, source })?;
+            .map_err(|source| Error::Unreachable { address, source })?;
         let pin = match security {
             Security::Plain => return Connection::over(tcp, Device::new("", address, None)).await,
             Security::Pinned(fingerprint) => Some(fingerprint),
@@ -128,6 +135,19 @@ impl LocalSend {
             Err(_) => Err(Error::stalled()),
         }
     }
+}
+
+async fn dial(from: Option<SocketAddr>, to: SocketAddr) -> io::Result<TcpStream> {
+    let socket = match to {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    if let Some(mut from) = from {
+        from.set_port(0);
+        socket.bind(from)?;
+    }
+    let tcp = timeout(CONNECT_TIMEOUT, socket.connect(to)).await??;
+    http::tune(&tcp).map(|()| tcp)
 }
 
 impl Connection {

@@ -38,7 +38,7 @@ impl LocalSend {
             v4: v4.ok(),
             v6: bind((Ipv6Addr::UNSPECIFIED, PORT).into()).ok(),
         };
-        let greet = async |device: Device| self.register(&device).await.is_ok();
+        let greet = async |device: Device| self.is_hidden() || self.register(&device).await.is_ok();
         let mut greetings = FuturesUnordered::new();
         let mut tick = interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -54,7 +54,7 @@ impl LocalSend {
                     }
                     let asks = ticks == 1 || ticks % ROUND == 0;
                     // A device that cannot be reached over TCP is answered by multicast.
-                    if std::mem::take(&mut unanswered) || asks {
+                    if (std::mem::take(&mut unanswered) || asks) && !self.is_hidden() {
                         sockets.announce(&places, &own.announcing(asks));
                     }
                     if ticks % ROUND == ROUND - 1 && greetings.len() < DEVICES {

@@ -11,6 +11,7 @@ mod tls;
 
 use std::collections::HashMap;
 use std::net::IpAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use nearwave_proto::Throttle;
@@ -20,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 pub use self::devices::Device;
 use self::devices::Devices;
 pub use self::parcel::Parcel;
-pub use self::send::{Accepted, Delivery};
+pub use self::send::{Accepted, Delivery, Shortfall};
 pub use self::tls::Identity;
 use crate::Offer;
 use crate::receive::Inbox;
@@ -49,11 +50,12 @@ pub struct LocalSend {
     /// Whether an address is reached without a router.
     is_nearby: fn(IpAddr) -> bool,
     profile: watch::Receiver<Profile>,
+    hidden: AtomicBool,
     devices: Devices,
     inbox: Arc<Inbox>,
     pin_guesses: Mutex<Throttle<IpAddr>>,
-    /// The transfers that a receiver can cancel, by the session id that it chose.
-    sending: Mutex<HashMap<String, CancellationToken>>,
+    /// The transfers that a receiver can cancel, by its address and the session id that it chose.
+    sending: Mutex<HashMap<(IpAddr, String), CancellationToken>>,
 }
 
 impl LocalSend {
@@ -69,6 +71,7 @@ impl LocalSend {
             port,
             is_nearby,
             profile,
+            hidden: AtomicBool::new(false),
             devices: Devices::default(),
             inbox: Inbox::new(offers),
             pin_guesses: Mutex::default(),
@@ -84,5 +87,15 @@ impl LocalSend {
     /// Ends what is being offered or received.
     pub fn cancel_incoming(&self) {
         self.inbox.cancel_all();
+    }
+
+    /// A hidden device announces nothing and answers nobody. It still hears announcements, and
+    /// gives its name to a device that it probes or sends to.
+    pub fn set_hidden(&self, hidden: bool) {
+        self.hidden.store(hidden, Ordering::Relaxed);
+    }
+
+    fn is_hidden(&self) -> bool {
+        self.hidden.load(Ordering::Relaxed)
     }
 }

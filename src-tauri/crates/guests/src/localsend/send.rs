@@ -1,5 +1,7 @@
 //! Offers a parcel, and uploads what the receiver wants of it.
 
+use std::collections::HashSet;
+use std::pin::pin;
 use std::sync::Mutex;
 
 use futures_util::TryStreamExt;
@@ -14,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use super::client::Connection;
 use super::info::Info;
 use super::{Device, LocalSend, Parcel};
-use crate::limits::{CONFIRMATION, EXPLANATION, FAREWELL, OFFER_BYTES};
+use crate::limits::{ATTEMPTS, CONFIRMATION, EXPLANATION, FAREWELL, OFFER_BYTES};
 use crate::manifest::{Acceptance, Entry};
 use crate::{Error, Result, contents, http, lock};
 
@@ -28,6 +30,8 @@ pub struct Accepted<'a> {
     parcel: &'a Parcel,
     /// `None` if nothing is to be uploaded.
     acceptance: Option<Acceptance>,
+    /// The ids of the files that the receiver has confirmed.
+    confirmed: Mutex<HashSet<&'a str>>,
 }
 
 /// What the receiver has confirmed.
@@ -39,68 +43,128 @@ pub struct Delivery {
     pub notes: Vec<String>,
 }
 
+/// A parcel that did not arrive whole.
+#[derive(Debug)]
+pub struct Shortfall {
+    pub delivered: Delivery,
+    /// The paths of the files that the receiver has not confirmed.
+    pub missing: Vec<String>,
+    pub cause: Error,
+}
+
 impl LocalSend {
-    /// Waits for the receiving user. Dropping the future withdraws the offer.
+    /// Waits for the receiving user. Dropping the future hangs up, which LocalSend before 1.18
+    /// does not notice: prefer [`offer_unless_halted`](Self::offer_unless_halted).
     pub async fn offer<'a>(
         &'a self,
         device: &Device,
         parcel: &'a Parcel,
         pin: Option<&str>,
     ) -> Result<Accepted<'a>> {
-        let mut connection = self.connect(device).await?;
+        self.offer_unless_halted(device, parcel, pin, &Control::default())
+            .await
+    }
+
+    /// Waits for the receiving user, and withdraws the offer after a halt or too long a wait.
+    pub async fn offer_unless_halted<'a>(
+        &'a self,
+        device: &Device,
+        parcel: &'a Parcel,
+        pin: Option<&str>,
+        control: &Control,
+    ) -> Result<Accepted<'a>> {
+        let connection = control.unless_halted(self.connect(device, None)).await??;
+        let device = connection.device.clone();
+        let mut answer = pin!(self.ask(connection, parcel, pin));
+        let cause = match control.unless_halted(timeout(CONSENT, &mut answer)).await {
+            Ok(Ok(acceptance)) => {
+                return Ok(Accepted {
+                    local: self,
+                    device,
+                    parcel,
+                    acceptance: acceptance?,
+                    confirmed: Mutex::default(),
+                });
+            }
+            Ok(Err(_elapsed)) => Cause::Unanswered,
+            Err(halted) => halted,
+        };
+        let withdraw = async {
+            self.cancel(&device, None, None).await;
+            // A yes that crossed the cancel has opened a session, which only its id can end.
+            if let Ok(Ok(Some(late))) = timeout(EXPLANATION, answer).await {
+                self.cancel(&device, None, Some(&late.session_id)).await;
+            }
+        };
+        _ = timeout(FAREWELL, withdraw).await;
+        Err(cause.into())
+    }
+
+    async fn ask(
+        &self,
+        mut connection: Connection,
+        parcel: &Parcel,
+        pin: Option<&str>,
+    ) -> Result<Option<Acceptance>> {
         let offer = json!({ "info": Info::own(self), "files": parcel.manifest });
         let query = pin.map(|pin| ("pin", pin));
-        let answer = connection.post_json("prepare-upload", query.as_slice(), &offer);
-        let answer = timeout(CONSENT, answer)
-            .await
-            .or(Err(Cause::Unanswered))??;
-        let acceptance = match answer.status() {
-            StatusCode::OK => Some(http::read_json(answer.into_body(), OFFER_BYTES).await?),
-            StatusCode::NO_CONTENT => None,
-            StatusCode::UNAUTHORIZED if pin.is_none() => return Err(Error::PinNeeded),
-            StatusCode::UNAUTHORIZED => return Err(Error::WrongPin),
-            StatusCode::FORBIDDEN => return Err(Error::stopped(Reason::Declined, "")),
-            status => return Err(refused(status)),
-        };
-        Ok(Accepted {
-            local: self,
-            device: connection.device,
-            parcel,
-            acceptance,
-        })
+        let answer = connection
+            .post_json("prepare-upload", query.as_slice(), &offer)
+            .await?;
+        match answer.status() {
+            StatusCode::OK => http::read_json(answer.into_body(), OFFER_BYTES)
+                .await
+                .map(Some),
+            StatusCode::NO_CONTENT => Ok(None),
+            StatusCode::UNAUTHORIZED if pin.is_none() => Err(Error::PinNeeded),
+            StatusCode::UNAUTHORIZED => Err(Error::WrongPin),
+            StatusCode::FORBIDDEN => Err(Error::stopped(Reason::Declined, "")),
+            status => Err(refused(status)),
+        }
     }
 }
 
 impl Accepted<'_> {
+    /// Fails unless the receiver confirms everything that was offered.
     pub async fn send(self, control: &Control) -> Result<Delivery> {
-        if let Some(acceptance) = &self.acceptance {
-            self.upload_or_cancel(acceptance, control).await?;
+        self.deliver(control)
+            .await
+            .map_err(|shortfall| shortfall.cause)
+    }
+
+    /// Like [`send`](Self::send), but a failure also says what did and did not arrive.
+    pub async fn deliver(self, control: &Control) -> Result<Delivery, Box<Shortfall>> {
+        let uploaded = match &self.acceptance {
+            Some(acceptance) => self.upload_or_cancel(acceptance, control).await,
+            None => Ok(()),
+        };
+        // A message travels in the offer itself, and 204 is how a receiver says that it has it.
+        let is_message = self.parcel.files.is_empty();
+        let was_read = is_message && self.acceptance.is_none();
+        let confirmed = lock(&self.confirmed);
+        let entries = self.parcel.manifest.0.values();
+        let (arrived, missing): (Vec<_>, Vec<_>) =
+            entries.partition(|entry| was_read || confirmed.contains(&*entry.id));
+        let delivered = Delivery {
+            files: if is_message { 0 } else { arrived.len() as u64 },
+            bytes: arrived.iter().map(|entry| entry.size).sum(),
+            notes: self.parcel.notes.clone(),
+        };
+        if missing.is_empty() {
+            return Ok(delivered);
         }
-        let (progress, offered) = (control.progress(), self.parcel.summary());
-        let mut notes = self.parcel.notes.clone();
-        if self.parcel.files.is_empty() {
-            return Ok(Delivery {
-                files: 0,
-                bytes: offered.bytes,
-                notes,
-            });
-        }
-        if progress.files < offered.files {
-            notes.push(format!(
-                "The device took {} of {} files.",
-                progress.files, offered.files
-            ));
-        }
-        Ok(Delivery {
-            files: progress.files,
-            bytes: progress.bytes,
-            notes,
-        })
+        let files = missing.iter().filter(|_| !is_message);
+        Err(Box::new(Shortfall {
+            delivered,
+            missing: files.map(|entry| entry.file_name.clone()).collect(),
+            cause: uploaded.err().unwrap_or(Error::NotTaken),
+        }))
     }
 
     async fn upload_or_cancel(&self, acceptance: &Acceptance, control: &Control) -> Result<()> {
         let (session, cancelled) = (&acceptance.session_id, CancellationToken::new());
-        lock(&self.local.sending).insert(session.clone(), cancelled.clone());
+        let key = (self.device.addresses[0].ip(), session.clone());
+        lock(&self.local.sending).insert(key.clone(), cancelled.clone());
         let work = async {
             let uploaded = tokio::select! {
                 uploaded = self.upload_all(acceptance, control) => uploaded,
@@ -114,14 +178,18 @@ impl Accepted<'_> {
         let ended = control
             .unless_halted(cancelled.run_until_cancelled(work))
             .await;
-        lock(&self.local.sending).remove(session);
+        lock(&self.local.sending).remove(&key);
         let error = match ended {
             Ok(Some(Ok(()))) => return Ok(()),
             Ok(None) => return Err(Error::stopped(Reason::Cancelled, "")),
             Ok(Some(Err(error))) => error,
             Err(halted) => halted.into(),
         };
-        _ = timeout(FAREWELL, self.local.cancel(&self.device, session)).await;
+        _ = timeout(
+            FAREWELL,
+            self.local.cancel(&self.device, None, Some(session)),
+        )
+        .await;
         Err(error)
     }
 
@@ -131,23 +199,16 @@ impl Accepted<'_> {
         let wanted = Mutex::new(wanted.collect::<Vec<_>>().into_iter());
         let next = || lock(&wanted).next();
         let worker = || async {
-            let mut kept: Option<Connection> = None;
+            let mut kept = None;
             while let Some((entry, token)) = next() {
-                if let Some(connection) = &mut kept
-                    && !connection.is_open().await
-                {
-                    kept = None;
-                }
-                let connection = match &mut kept {
-                    Some(connection) => connection,
-                    None => kept.insert(self.local.connect(&self.device).await?),
-                };
                 let query = [
                     ("sessionId", &*acceptance.session_id),
                     ("fileId", &entry.id),
                     ("token", token),
                 ];
-                self.upload(connection, entry, &query, control).await?;
+                self.upload(&mut kept, entry, &query, control).await?;
+                lock(&self.confirmed).insert(&entry.id);
+                control.report(|progress| progress.files += 1);
             }
             Ok(())
         };
@@ -156,13 +217,50 @@ impl Accepted<'_> {
             .map(drop)
     }
 
+    /// Only 200 says that a file is saved.
     async fn upload(
         &self,
-        connection: &mut Connection,
+        kept: &mut Option<Connection>,
         entry: &Entry,
         query: &[(&str, &str)],
         control: &Control,
     ) -> Result<()> {
+        const MISMATCH: StatusCode = StatusCode::UNPROCESSABLE_ENTITY;
+        for attempt in 1..=ATTEMPTS {
+            match self.post_file(kept, entry, query, control).await {
+                Ok(StatusCode::OK) => return Ok(()),
+                Ok(MISMATCH) => control.report(|progress| {
+                    progress.bytes = progress.bytes.saturating_sub(entry.size);
+                }),
+                Err(unreadable @ Error::Transfer(Cause::Read { .. })) => return Err(unreadable),
+                // Not every receiver takes a token twice, and the mismatch is then the cause.
+                _ if attempt > 1 => break,
+                Ok(StatusCode::FORBIDDEN | StatusCode::CONFLICT) => {
+                    return Err(Error::stopped(Reason::Cancelled, ""));
+                }
+                Ok(status) => return Err(refused(status)),
+                Err(error) => return Err(error),
+            }
+        }
+        Err(refused(MISMATCH))
+    }
+
+    async fn post_file(
+        &self,
+        kept: &mut Option<Connection>,
+        entry: &Entry,
+        query: &[(&str, &str)],
+        control: &Control,
+    ) -> Result<StatusCode> {
+        if let Some(connection) = kept
+            && !connection.is_open().await
+        {
+            *kept = None;
+        }
+        let connection = match kept {
+            Some(connection) => connection,
+            None => kept.insert(self.local.connect(&self.device, None).await?),
+        };
         let (file, reporter) = (self.parcel.files.get(&entry.id), control.clone());
         let body = match file {
             Some(file) => {
@@ -183,21 +281,12 @@ impl Accepted<'_> {
             entry.size,
             body,
         );
-        match posted.await.map(|response| response.status()) {
-            Ok(status) if status.is_success() => control.report(|progress| progress.files += 1),
-            Ok(StatusCode::FORBIDDEN | StatusCode::CONFLICT) => {
-                return Err(Error::stopped(Reason::Cancelled, ""));
-            }
-            Ok(status) => return Err(refused(status)),
-            Err(lost) => {
-                // hyper keeps a body's error to itself. If the file is the cause, this finds it.
-                if let Some(file) = file {
-                    _ = contents::read(file.clone(), 0..0).await?;
-                }
-                return Err(lost);
-            }
+        let status = posted.await.map(|response| response.status());
+        // hyper keeps a body's error to itself. If the file is the cause, this finds it.
+        if let (Err(_), Some(file)) = (&status, file) {
+            _ = contents::read(file.clone(), 0..0).await?;
         }
-        Ok(())
+        status
     }
 }
 

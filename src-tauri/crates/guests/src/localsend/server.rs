@@ -21,6 +21,8 @@ use crate::{Sender, lock, secret};
 #[derive(Clone, Copy)]
 struct Caller {
     address: SocketAddr,
+    /// The address of this device that it called.
+    called: Option<SocketAddr>,
     /// Old clients have none.
     certificate: Option<Fingerprint>,
 }
@@ -34,6 +36,18 @@ struct Preparation {
 impl LocalSend {
     /// Answers one connection. An IPv4 `address` must not be in its IPv6-mapped form.
     pub async fn serve(self: Arc<Self>, tcp: TcpStream, address: SocketAddr) {
+        // The handshake alone would show a lasting certificate.
+        if self.is_hidden()
+            && !lock(&self.sending)
+                .keys()
+                .any(|(to, _)| *to == address.ip())
+        {
+            return;
+        }
+        let called = tcp.local_addr().ok().map(|mut local| {
+            local.set_ip(local.ip().to_canonical());
+            local
+        });
         let opening = async {
             http::tune(&tcp)?;
             timeout(OPENING, self.identity.accept(tcp)).await?
@@ -44,6 +58,7 @@ impl LocalSend {
         };
         let caller = Caller {
             address,
+            called,
             certificate: tls::shown(stream.get_ref().1),
         };
         let answer = |request| {
@@ -57,7 +72,8 @@ impl LocalSend {
         let (from, path) = (caller.address.ip(), request.uri().path());
         let route = path
             .strip_prefix(API)
-            .or((path == "/api/localsend/v1/info").then_some("info"));
+            .or((path == "/api/localsend/v1/info").then_some("info"))
+            .filter(|route| *route == "cancel" || !self.is_hidden());
         match (request.method(), route) {
             (&Method::GET, Some("info")) => Ok(http::json(&Info::own(self))),
             (&Method::POST, Some("register")) => {
@@ -69,7 +85,9 @@ impl LocalSend {
             (&Method::POST, Some("upload")) => self.inbox.upload(from, request).await,
             (&Method::POST, Some("cancel")) => {
                 let session = http::query(&request, "sessionId");
-                if let Some(sending) = session.and_then(|it| lock(&self.sending).remove(&it)) {
+                if let Some(sending) =
+                    session.and_then(|it| lock(&self.sending).remove(&(from, it)))
+                {
                     sending.cancel();
                 }
                 self.inbox.cancel(from, &request)
@@ -94,7 +112,7 @@ impl LocalSend {
         let listed = self.sight(&info, caller.address, caller.certificate);
         let farewell = listed.clone().map(|device| {
             let (this, session) = (self.clone(), seat.session.clone());
-            async move { this.cancel(&device, &session).await }.boxed()
+            async move { this.cancel(&device, caller.called, Some(&session)).await }.boxed()
         });
         let device =
             listed.unwrap_or_else(|| Device::new(&info.alias, caller.address, caller.certificate));

@@ -1,10 +1,11 @@
 //! What guests send: an offer, the user's answer, and then one request for each file.
 //!
 //! Request handlers in `inbox` only pass things on. Whoever holds the [`Offer`] does the work, so
-//! that dropping it ends the transfer and removes its partial data.
+//! that dropping it ends the transfer.
 
 mod inbox;
 mod session;
+mod staging;
 mod upload;
 
 use std::path::{Path, PathBuf};
@@ -44,7 +45,7 @@ pub struct Offer {
 }
 
 /// How an accepted offer ended. Files that the sender was told had arrived are kept even after a
-/// failure, unless the transfer was halted here.
+/// failure, unless the transfer was cancelled here.
 #[derive(Debug)]
 pub struct Arrival {
     pub received: Received,
@@ -87,6 +88,9 @@ impl Offer {
     }
 
     /// Saves the files in `folder`, staged under `key`. A message is only returned.
+    ///
+    /// Only [`Halt::Cancel`](nearwave_transfer::Halt) removes files that have arrived. After a
+    /// crash or any other error, [`Batch::recover`] finds those that have no name yet.
     pub async fn accept(self, folder: PathBuf, key: String, control: &Control) -> Result<Arrival> {
         self.inbox.forgive(self.seat.address);
         if let Some(text) = self.manifest.message() {

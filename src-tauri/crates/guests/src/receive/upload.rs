@@ -1,21 +1,19 @@
 //! One file, from a request's body to the disk. A thread hashes and writes while more arrives.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Instant;
 
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
-use nearwave_transfer::{Batch, Control, Error as Cause, Halt, Violation, on_thread};
+use nearwave_transfer::{Control, Error as Cause, Violation, on_thread};
 use ring::digest::{Context, SHA256};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
+use super::staging::{OVER, Staging};
 use crate::limits::{BLOCK, SILENCE};
 use crate::manifest::Entry;
-use crate::{Error, Result, lock};
-
-/// Empty once the session is over, which a thread may be late to notice.
-pub(super) type SharedBatch = Arc<Mutex<Option<Batch>>>;
+use crate::{Error, Result};
 
 const BLOCKS_QUEUED: usize = 4;
 
@@ -27,8 +25,8 @@ enum Piece {
 
 pub(super) async fn save(
     body: Incoming,
-    entry: Entry,
-    batch: SharedBatch,
+    entry: Arc<Entry>,
+    staging: Arc<Staging>,
     control: &Control,
 ) -> Result<()> {
     let size = entry.size;
@@ -37,7 +35,7 @@ pub(super) async fn save(
     }
     let (queue, pieces) = mpsc::channel(BLOCKS_QUEUED);
     let reporter = control.clone();
-    let written = on_thread(move || write(pieces, &entry, &batch, &reporter));
+    let written = on_thread(move || write(pieces, &entry, &staging, &reporter));
     let read = read(body, size, queue, control).await;
     read.and(written.await.map_err(Error::from))
 }
@@ -84,11 +82,10 @@ async fn read(
 fn write(
     mut pieces: mpsc::Receiver<Piece>,
     entry: &Entry,
-    batch: &SharedBatch,
+    staging: &Staging,
     control: &Control,
 ) -> Result<(), Cause> {
-    const OVER: Cause = Cause::Halted(Halt::Leave);
-    let mut draft = lock(batch).as_mut().ok_or(OVER)?.draft()?;
+    let mut draft = staging.with(|batch| batch.draft())?;
     let mut check = entry
         .checksum()?
         .map(|expected| (expected, Context::new(&SHA256)));
@@ -108,13 +105,11 @@ fn write(
         }
     }
     if check.is_some_and(|(expected, hash)| hash.finish().as_ref() != expected) {
+        control.report(|progress| progress.bytes -= entry.size);
         return Err(Violation::Corrupt.into());
     }
     draft.finish(entry.modified())?;
-    lock(batch)
-        .as_mut()
-        .ok_or(OVER)?
-        .keep(draft, entry.path())?;
+    staging.with(|batch| batch.keep(draft, entry.path()))?;
     control.report(|progress| progress.files += 1);
     Ok(())
 }

@@ -143,6 +143,7 @@ async fn run(core: &Core) -> Result<Infallible> {
         profile.subscribe(),
         core.guests.offers.clone(),
     );
+    local.set_hidden(core.settings().hidden);
     core.guests
         .localsend
         .running
@@ -165,7 +166,10 @@ async fn run(core: &Core) -> Result<Infallible> {
             }
             Some(_) = connections.join_next() => {}
             _ = devices.changed() => publish(core, &devices.borrow_and_update().clone()),
-            _ = state.changed() => drop(profile.send_replace(profile_of(core))),
+            _ = state.changed() => {
+                local.set_hidden(core.settings().hidden);
+                profile.send_replace(profile_of(core));
+            }
         }
     }
 }

@@ -43,7 +43,7 @@ pub(crate) fn start(core: &Arc<Core>) {
     let node = core.clone();
     core.spawn(async move {
         while let Some(offer) = inbox.recv().await {
-            node.spawn(transfers::guest::receive(node.clone(), offer));
+            transfers::guest::receive(&node, offer).await;
         }
     });
     core.spawn(localsend::follow_demand(core.clone()));

@@ -3,18 +3,25 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use nearwave_guests::localsend::Parcel;
+use nearwave_guests::localsend::{Delivery, Parcel, Shortfall};
 use nearwave_guests::{Arrival, Error as Cause, Offer, Sender};
-use nearwave_transfer::{Error as Common, Reason};
+use nearwave_transfer::limits::NOTES;
+use nearwave_transfer::{Batch, Error as Common, Halt, Reason, on_thread};
 
 use super::{Ticket, Tracker, explain};
-use crate::api::{Error, ErrorCode, Link, Peer, PeerId, TransferStage};
-use crate::core::Core;
+use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Transfer, TransferId, TransferStage};
+use crate::core::{Core, lock};
 use crate::guests::{self, Lease};
 use crate::text::harmless;
 use crate::{net, peers};
 
-pub(crate) async fn receive(core: Arc<Core>, offer: Offer) {
+/// How many of the files that did not arrive an error names. Notes name the next.
+const MISSING_SHOWN: usize = 10;
+
+const STAGED: &str = "The files that had arrived are in a hidden folder in the download folder. They get their names when Nearwave next starts and can write there.";
+
+/// Puts an offer to the user, and sees it through on a task of its own.
+pub(crate) async fn receive(core: &Arc<Core>, offer: Offer) -> TransferId {
     let (peer, link) = match offer.sender() {
         Sender::LocalSend(device) => (guests::peer(device), Link::Localsend),
         Sender::Browser(ip) => {
@@ -25,9 +32,44 @@ pub(crate) async fn receive(core: Arc<Core>, offer: Offer) {
             )
         }
     };
-    let tracker = Tracker::register(&core, &peer, link, true).await;
+    let tracker = Tracker::register(core, &peer, link, true).await;
     tracker.describe(offer.summary());
-    settle(&tracker, answer(&tracker, offer).await).await;
+    let id = tracker.id();
+    core.spawn_tidy(async move { drive(&tracker, answer(&tracker, offer)).await });
+    id
+}
+
+/// Also true of a transfer that is not listed yet.
+pub(crate) fn is_under_way(core: &Core, id: &TransferId) -> bool {
+    let is_known = lock(&core.transfers.entries).contains_key(id);
+    is_known
+        && core
+            .watch()
+            .borrow()
+            .transfer(id)
+            .is_none_or(|it| !it.stage.is_over())
+}
+
+/// Gives their names to the files that a crash or a failure left staged in `folder`.
+pub(super) async fn recover(tracker: &Tracker, folder: PathBuf) {
+    let key = tracker.id().0;
+    let recovered = on_thread(move || Batch::recover(&folder, &key)).await;
+    if recovered.is_ok() {
+        tracker.set_ticket(None);
+        tracker.edit(|transfer| transfer.notes.retain(|note| note != STAGED));
+    }
+    match recovered {
+        Ok(Some((paths, outcome))) if outcome.files > 0 => tracker.edit(|transfer| {
+            transfer.files_done = transfer.files_done.max(outcome.files);
+            transfer.path = paths.into_iter().next().map(Into::into);
+            transfer.notes = explain::notes(&outcome);
+            let kept = "The files that had arrived were kept. If the power failed, check that they are whole.";
+            transfer.notes.push(kept.into());
+        }),
+        Ok(_) => {}
+        Err(error) => tracing::debug!(%error, "a guest's files stay staged"),
+    }
+    tracker.settle(tracker.transfer().stage).await;
 }
 
 pub(super) async fn send(
@@ -50,18 +92,18 @@ pub(super) async fn send(
         };
         tracker.describe(parcel.summary());
         tracker.show(TransferStage::Offered);
-        let offer = lease.local.offer(&device, &parcel, pin.as_deref());
-        let accepted = control.unless_halted(offer).await??;
-        let delivery = tracker.run(accepted.send(control)).await?;
-        tracker.edit(|transfer| {
-            // The receiver may have wanted only some.
-            (transfer.files, transfer.bytes) = (delivery.files, delivery.bytes);
-            (transfer.files_done, transfer.bytes_done) = (delivery.files, delivery.bytes);
-            transfer.notes = delivery.notes.iter().map(|note| harmless(note)).collect();
-        });
-        Ok(TransferStage::Done)
+        let offer = lease
+            .local
+            .offer_unless_halted(&device, &parcel, pin.as_deref(), control);
+        match tracker.run(offer.await?.deliver(control)).await {
+            Ok(delivery) => {
+                record(&tracker, &delivery);
+                Ok(TransferStage::Done)
+            }
+            Err(shortfall) => fall_short(&tracker, *shortfall),
+        }
     };
-    settle(&tracker, sent.await).await;
+    drive(&tracker, sent).await;
 }
 
 pub(crate) fn explain(cause: &Cause, peer_name: &str) -> Error {
@@ -77,6 +119,7 @@ pub(crate) fn explain(cause: &Cause, peer_name: &str) -> Error {
             return net::unreachable(&harmless(peer_name), address.port(), source);
         }
         Cause::PinNeeded | Cause::WrongPin => ErrorCode::Pin,
+        Cause::NotTaken => ErrorCode::Declined,
         Cause::OfferTooLong | Cause::TooManyToLink => ErrorCode::Limit,
         _ => ErrorCode::Protocol,
     };
@@ -108,7 +151,12 @@ async fn answer(tracker: &Tracker, mut offer: Offer) -> Result<TransferStage, Ca
     tracker.show(TransferStage::Running);
     tracker.save(TransferStage::Running).await;
     let accepted = offer.accept(folder, tracker.id().0, control);
-    let Arrival { received, failure } = tracker.run(accepted).await?;
+    let Arrival { received, failure } = tracker.run(accepted).await.inspect_err(|cause| {
+        if !matches!(cause, Cause::Transfer(Common::Halted(_))) && control.progress().files > 0 {
+            tracker.edit(|transfer| transfer.notes.push(STAGED.into()));
+        }
+    })?;
+    tracker.set_ticket(None);
     let stage = tracker.conclude(&received.outcome);
     tracker.edit(|transfer| {
         (transfer.path, transfer.text) = (received.path.map(Into::into), received.text);
@@ -122,19 +170,86 @@ async fn answer(tracker: &Tracker, mut offer: Offer) -> Result<TransferStage, Ca
     failure.map_or(Ok(stage), Err)
 }
 
-async fn settle(tracker: &Tracker, end: Result<TransferStage, Cause>) {
-    let stage = match end {
-        Ok(stage) => stage,
-        Err(Cause::Transfer(Common::Halted(_))) => return,
-        Err(Cause::Transfer(Common::Peer(stop))) if stop.reason == Reason::Declined => {
+fn record(tracker: &Tracker, delivery: &Delivery) {
+    tracker.edit(|transfer| {
+        (transfer.files_done, transfer.bytes_done) = (delivery.files, delivery.bytes);
+        transfer.notes = delivery.notes.iter().map(|note| harmless(note)).collect();
+    });
+}
+
+/// Says which files did not arrive: in the error if the stage has one, and else in a note.
+fn fall_short(tracker: &Tracker, shortfall: Shortfall) -> Result<TransferStage, Cause> {
+    let Shortfall {
+        delivered,
+        missing,
+        cause,
+    } = shortfall;
+    record(tracker, &delivered);
+    if missing.is_empty() {
+        return Err(cause);
+    }
+    let (shown, rest) = missing.split_at(missing.len().min(MISSING_SHOWN));
+    let more = match rest.len() {
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    let (
+        done,
+        Transfer {
+            files, peer_name, ..
+        },
+    ) = (delivered.files, tracker.transfer());
+    let account = harmless(&format!(
+        "{peer_name} took {done} of {files} files. Not taken: {}{more}.",
+        shown.join(", ")
+    ));
+    let notes = rest
+        .iter()
+        .take(NOTES)
+        .map(|path| harmless(&format!("{path} was not taken.")));
+    tracker.edit(|transfer| transfer.notes.extend(notes));
+    if let Some(TransferStage::Failed { mut error }) = stage(tracker, &cause) {
+        error.message = format!("{} {account}", error.message);
+        return Ok(TransferStage::Failed { error });
+    }
+    tracker.edit(|transfer| transfer.notes.push(account));
+    Err(cause)
+}
+
+/// Runs a transfer and settles it. A node that stops halts it, so that it can end in good order.
+async fn drive(tracker: &Tracker, work: impl Future<Output = Result<TransferStage, Cause>>) {
+    let halt_on_stop = async {
+        tracker.core().stopping().await;
+        tracker.control().halt(Halt::Leave);
+        std::future::pending().await
+    };
+    let end = tokio::select! {
+        end = work => end,
+        never = halt_on_stop => never,
+    };
+    if let Some(stage) = end.map_or_else(|cause| stage(tracker, &cause), Some) {
+        tracker.settle(stage).await;
+    }
+}
+
+/// Where `cause` leaves a transfer. `None` if the user here cancelled it, which settles it too.
+fn stage(tracker: &Tracker, cause: &Cause) -> Option<TransferStage> {
+    Some(match cause {
+        Cause::Transfer(Common::Halted(Halt::Cancel)) => return None,
+        Cause::Transfer(Common::Halted(_)) => {
+            let message = "Nearwave stopped before this transfer ended.";
+            TransferStage::Failed {
+                error: Error::new(ErrorCode::NotRunning, message),
+            }
+        }
+        Cause::Transfer(Common::Peer(stop)) if stop.reason == Reason::Declined => {
             TransferStage::Declined
         }
-        Err(Cause::Transfer(Common::Peer(stop))) if stop.reason == Reason::Cancelled => {
+        Cause::Transfer(Common::Peer(stop)) if stop.reason == Reason::Cancelled => {
             TransferStage::Cancelled
         }
-        Err(cause) => TransferStage::Failed {
-            error: explain(&cause, &tracker.transfer().peer_name),
+        cause => TransferStage::Failed {
+            error: explain(cause, &tracker.transfer().peer_name),
         },
-    };
-    tracker.settle(stage).await;
+    })
 }

@@ -7,7 +7,7 @@ use nearwave_transfer::{Control, Halt};
 use tokio::sync::oneshot;
 
 use super::history::{Change, History, Record};
-use super::{Ticket, Tracker, incoming};
+use super::{Ticket, Tracker, guest};
 use crate::Config;
 use crate::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
 use crate::core::{Core, lock};
@@ -75,14 +75,15 @@ pub(crate) fn start(core: &Arc<Core>) {
             let message = "Nearwave stopped before this transfer ended.";
             let error = Error::new(ErrorCode::NotRunning, message);
             transfer.stage = match ticket {
-                Some(Ticket::Guest { .. }) => {
-                    leftovers.push(transfer.id.clone());
-                    TransferStage::Failed { error }
-                }
+                Some(Ticket::Guest { .. }) | None => TransferStage::Failed { error },
                 Some(_) => TransferStage::Interrupted { error },
-                None => TransferStage::Failed { error },
             };
             (transfer.bytes_per_second, transfer.bottleneck) = (None, None);
+        }
+        if let (Some(Ticket::Guest { folder }), TransferStage::Failed { .. }) =
+            (&ticket, &transfer.stage)
+        {
+            leftovers.push((transfer.id.clone(), folder.clone()));
         }
         let entry = Entry {
             ticket,
@@ -91,12 +92,11 @@ pub(crate) fn start(core: &Arc<Core>) {
         lock(&core.transfers.entries).insert(transfer.id.clone(), entry);
         core.update(|state| state.put_transfer(transfer));
     }
-    for id in leftovers {
+    for (id, folder) in leftovers {
         let claim = Tracker::claim(core, &id, Halt::Leave);
         core.spawn_tidy(async {
             if let Ok(tracker) = claim.await {
-                incoming::discard(&tracker).await;
-                tracker.settle(tracker.transfer().stage).await;
+                guest::recover(&tracker, folder.into()).await;
             }
         });
     }

@@ -59,7 +59,7 @@ pub(crate) async fn send(
         let tracker = begin(core, &peer, Link::Localsend, &paths, text).await;
         tracker.show(TransferStage::Connecting);
         let id = tracker.id();
-        core.spawn(guest::send(tracker, lease, peer, paths, pin));
+        core.spawn_tidy(guest::send(tracker, lease, peer, paths, pin));
         return Ok(id);
     }
     if !peer.paired {

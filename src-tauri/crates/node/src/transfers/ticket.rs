@@ -13,7 +13,7 @@ use crate::core::Core;
 pub(super) enum Ticket {
     Outgoing(Sending),
     Incoming(Receiving),
-    /// Cannot resume, and only leads to partial data that a crash left.
+    /// Cannot resume, and only leads to files that are still staged.
     Guest {
         folder: LocalPath,
     },

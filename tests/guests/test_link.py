@@ -4,7 +4,7 @@ import http.client
 import json
 import os
 import random
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 
@@ -21,13 +21,28 @@ class Link:
         self.command = desk.start("--json", "link", *arguments, **popen)
         self.url = json.loads(self.command.expect(r"^\{.*\}$")[0])["addresses"][0]["url"]
 
-    def ask(self, path="", method="GET", body=None, **headers):
+    def begin(self, path="", method="GET", body=None, **headers):
         url = urlsplit(self.url)
         connection = http.client.HTTPConnection(url.hostname, url.port, timeout=TIMEOUT)
         connection.sock = self.host.connect(url.hostname, url.port)
         headers = {name.replace("_", "-"): value for name, value in headers.items()}
         connection.request(method, url.path + path, body, headers)
-        return connection.getresponse()
+        return connection
+
+    def ask(self, *arguments, **headers):
+        return self.begin(*arguments, **headers).getresponse()
+
+    def offer(self, *names):
+        files = {name: {"fileName": name, "size": len(DATA)} for name in names}
+        return self.begin("/prepare-upload", "POST", json.dumps({"files": files}))
+
+    def upload(self, acceptance, name):
+        query = {
+            "sessionId": acceptance["sessionId"],
+            "fileId": name,
+            "token": acceptance["files"][name],
+        }
+        return self.ask(f"/upload?{urlencode(query)}", "POST", DATA).status
 
 
 @pytest.fixture
@@ -110,6 +125,34 @@ def test_only_the_token_opens_it_and_only_while_it_is_shown(desk, other, film):
             return True
 
     wait_for(closed, "HTTP to be turned away")
+
+
+def test_each_link_answers_only_its_own_offers(desk, other):
+    asking, trusting = Link(desk, other, stdin=-1), Link(desk, other, "--yes")
+    waiting = asking.offer("private")
+    wait_for(desk.transfers, "the first offer")
+    accepted = json.load(trusting.offer("welcome").getresponse())
+    assert trusting.upload(accepted, "welcome") == 200
+    assert desk.transfers()[0]["stage"]["kind"] == "offered"
+
+    asking.command.expect("offers private")
+    asking.command.type("n\n")
+    assert waiting.getresponse().status == 403
+    assert "private" not in trusting.command.stderr
+    assert "welcome" not in asking.command.stderr
+
+
+@pytest.mark.parametrize("own_node", [False, True])
+def test_closing_it_keeps_the_files_that_were_confirmed(desk, other, own_node):
+    if own_node:
+        desk.run("settings", "--download-dir", desk.downloads)
+        desk.stop()
+    link = Link(desk, other, "--yes")
+    accepted = json.load(link.offer("first", "second").getresponse())
+    assert link.upload(accepted, "first") == 200
+    link.command.stop()
+    wait_for(lambda: os.listdir(desk.downloads) == ["first"], "the confirmed file")
+    assert (desk.downloads / "first").read_bytes() == DATA
 
 
 def test_it_expires_but_lets_a_running_download_finish(desk, other, film):

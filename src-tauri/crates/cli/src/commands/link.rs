@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use console::{Term, style};
 use nearwave_node::Client;
 use nearwave_node::api::{
-    ErrorCode, Link, Result, SharedLink, State, Topic, Transfer, TransferStage,
+    ErrorCode, Result, SharedLink, Topic, Transfer, TransferId, TransferStage,
 };
+use tokio::sync::watch;
 
 use crate::context::{Context, absolute};
 use crate::progress;
@@ -27,7 +28,7 @@ pub(crate) struct Args {
     /// How long the link lasts [default: 1800]
     #[arg(long, value_name = "SECONDS")]
     expires: Option<u32>,
-    /// Accept uploads without asking
+    /// Accept uploads through this link without asking
     #[arg(long, short)]
     yes: bool,
 }
@@ -39,10 +40,11 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         seconds: args.expires,
     };
     let client = cx.attach_quietly().await?;
+    let (uploads, own) = watch::channel(Vec::new());
     let Err(end) = tokio::select! {
         () = cx.stopped() => return Ok(()),
-        end = show(cx, &client, &topic) => end,
-        end = take_uploads(cx, &client, args.yes) => end,
+        end = show(cx, &client, &topic, &uploads) => end,
+        end = take_uploads(cx, &client, own, args.yes) => end,
     };
     if end.code != ErrorCode::TimedOut {
         return Err(end);
@@ -51,7 +53,12 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     Ok(())
 }
 
-async fn show(cx: &Context, client: &Client, topic: &Topic) -> Result<Infallible> {
+async fn show(
+    cx: &Context,
+    client: &Client,
+    topic: &Topic,
+    uploads: &watch::Sender<Vec<TransferId>>,
+) -> Result<Infallible> {
     let mut updates = client.subscribe::<SharedLink>(topic).await?;
     let mut before: Option<SharedLink> = None;
     loop {
@@ -66,6 +73,7 @@ async fn show(cx: &Context, client: &Client, topic: &Topic) -> Result<Infallible
             cx.out
                 .status(format_args!("Downloads so far: {}.", link.downloaded));
         }
+        uploads.send_replace(link.uploads.clone());
         before = Some(link);
     }
 }
@@ -115,15 +123,26 @@ fn draw(qr: &[String]) -> String {
     span.clone().step_by(2).map(line).collect()
 }
 
-async fn take_uploads(cx: &Context, client: &Client, yes: bool) -> Result<Infallible> {
+/// Answers the offers that are this link's `own`. Those of any other link are for whoever shows it.
+async fn take_uploads(
+    cx: &Context,
+    client: &Client,
+    mut own: watch::Receiver<Vec<TransferId>>,
+    yes: bool,
+) -> Result<Infallible> {
     let (mut watch, mut seen) = (client.watch().await?, HashSet::new());
     loop {
+        let ids = own.borrow_and_update().clone();
         let is_new = |it: &&Transfer| {
-            it.link == Link::Browser && it.stage == TransferStage::Offered && !seen.contains(&it.id)
+            it.stage == TransferStage::Offered && ids.contains(&it.id) && !seen.contains(&it.id)
         };
-        let offer = watch
-            .wait_for(|state: &State| state.transfers.iter().find(is_new).cloned())
-            .await?;
+        let Some(offer) = watch.state().transfers.iter().find(is_new).cloned() else {
+            tokio::select! {
+                changed = watch.changed() => changed.map(drop)?,
+                Ok(()) = own.changed() => {}
+            }
+            continue;
+        };
         seen.insert(offer.id.clone());
         let taken = async {
             if let Err(error) = super::receive::answer(cx, client, &mut watch, &offer, yes).await {

@@ -1,6 +1,8 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
+use super::TransferId;
+
 /// One item of [`Topic::Link`](super::Topic::Link).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
 pub struct SharedLink {
@@ -15,6 +17,9 @@ pub struct SharedLink {
     pub downloaded: u32,
     /// What was left out, in plain words.
     pub notes: Vec<String>,
+    /// The transfers that were offered through this link, and have not ended.
+    #[serde(default)]
+    pub uploads: Vec<TransferId>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

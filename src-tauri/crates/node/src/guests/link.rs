@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use nearwave_guests::link::Link;
@@ -9,7 +10,7 @@ use qrcode::{Color, QrCode};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
-use crate::api::{Error, ErrorCode, LinkAddress, LocalPath, Result, SharedLink};
+use crate::api::{Error, ErrorCode, LinkAddress, LocalPath, Result, SharedLink, TransferId};
 use crate::core::Core;
 use crate::text::harmless;
 use crate::{net, transfers};
@@ -19,7 +20,7 @@ const MAX_SECONDS: u32 = 24 * 3600;
 const REFRESH: Duration = Duration::from_millis(250);
 
 pub(crate) async fn share(
-    core: &Core,
+    core: &Arc<Core>,
     paths: Vec<LocalPath>,
     seconds: Option<u32>,
     updates: mpsc::Sender<SharedLink>,
@@ -31,33 +32,37 @@ pub(crate) async fn share(
     }
     let paths = paths.into_iter().map(PathBuf::from).collect();
     let (name, lifetime) = (core.settings().name, Duration::from_secs(seconds.into()));
-    let link = core
-        .guests
-        .links
-        .open(name, paths, lifetime, core.guests.offers.clone());
+    let (offers, mut offered) = mpsc::channel(1);
+    let link = core.guests.links.open(name, paths, lifetime, offers);
     let link = link
         .await
         .map_err(|error| transfers::guest::explain(&error, ""))?;
 
-    let mut shown = None;
+    let (mut shown, mut uploads) = (None, Vec::new());
     while !link.is_spent() {
-        let now = (places(), link.downloads());
+        let now = (places(), link.downloads(), uploads.clone());
         if shown.as_ref() != Some(&now) {
-            if updates
-                .send(describe(&link, &now.0, core.port))
-                .await
-                .is_err()
-            {
+            let update = describe(&link, &now.0, core.port, &uploads);
+            if updates.send(update).await.is_err() {
                 return Ok(());
             }
             shown = Some(now);
         }
-        sleep(REFRESH).await;
+        tokio::select! {
+            Some(offer) = offered.recv() => uploads.push(transfers::guest::receive(core, offer).await),
+            () = sleep(REFRESH) => {}
+        }
+        uploads.retain(|id| transfers::guest::is_under_way(core, id));
     }
     Err(Error::new(ErrorCode::TimedOut, "The link has expired."))
 }
 
-fn describe(link: &Link, places: &[(String, IpAddr)], port: u16) -> SharedLink {
+fn describe(
+    link: &Link,
+    places: &[(String, IpAddr)],
+    port: u16,
+    uploads: &[TransferId],
+) -> SharedLink {
     let address = |(interface, ip): &(String, IpAddr)| {
         let url = format!("http://{}/{}", SocketAddr::new(*ip, port), link.token());
         LinkAddress {
@@ -75,6 +80,7 @@ fn describe(link: &Link, places: &[(String, IpAddr)], port: u16) -> SharedLink {
         downloading: link.downloads().running,
         downloaded: link.downloads().finished,
         notes: link.notes().iter().map(|note| harmless(note)).collect(),
+        uploads: uploads.to_vec(),
     }
 }
 

@@ -92,7 +92,7 @@ impl Manifest {
                 return Err(Violation::Malformed.into());
             }
             entry.check()?;
-            open_folders = entry.depth + usize::from(matches!(entry.kind, Kind::Folder { .. }));
+            open_folders = entry.depth + usize::from(entry.is_folder());
             summary.entries += 1;
             Limit::Entries.check(summary.entries)?;
             if let Kind::File(file) = entry.kind {
@@ -127,6 +127,10 @@ impl Entry<'_> {
     /// Whether it arrives directly in the download folder.
     pub(crate) fn is_root(&self) -> bool {
         self.depth == 0 && !matches!(self.kind, Kind::LeftOut(_))
+    }
+
+    pub(crate) fn is_folder(&self) -> bool {
+        matches!(self.kind, Kind::Folder { .. })
     }
 
     pub(crate) fn size(&self) -> u64 {

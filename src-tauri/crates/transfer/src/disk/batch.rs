@@ -182,18 +182,21 @@ impl Batch {
                 parent = open_folder(&parent, staged)?;
             } else {
                 let (folder, staged) =
-                    self.add(&names[..end], |name| create_folder(&parent, name))?;
+                    self.add(&names[..end], true, |name| create_folder(&parent, name))?;
                 self.folders.insert(offered, staged);
                 parent = folder;
             }
         }
-        self.add(names, |name| move_entry(&staging, draft, &parent, name))
-            .map(drop)
+        self.add(names, false, |name| {
+            move_entry(&staging, draft, &parent, name)
+        })
+        .map(drop)
     }
 
     fn add<T>(
         &mut self,
         path: &[&[u8]],
+        is_folder: bool,
         create: impl Fn(&OsStr) -> rustix::io::Result<T>,
     ) -> io::Result<(T, Vec<u8>)> {
         let name = path[path.len() - 1];
@@ -209,7 +212,8 @@ impl Batch {
             self.roots.insert(index, name.to_vec());
             return Ok((file, staged));
         }
-        let (file, spelling) = self.destination.spelling.claim(name, create)?;
+        let first = self.destination.spelling.for_folder(is_folder);
+        let (file, spelling) = first.claim(name, create)?;
         let staged = spelling.apply(name).into_owned();
         if staged != name {
             self.outcome.note(

@@ -9,6 +9,7 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use rustix::fs::OFlags;
 use serde::{Deserialize, Serialize};
 
+use super::Spelling;
 use crate::{Digest, Omission, wire};
 
 pub(super) const NAME: &[u8] = b"journal";
@@ -34,6 +35,34 @@ pub(super) enum Record {
     Sealed,
     /// The [witness](super::witness) of a file after its latest write.
     Witnessed { index: u32, witness: Digest },
+    /// Like `Spelled`, with the number after the whole name.
+    SpelledFolder {
+        index: u32,
+        portable: bool,
+        copy: u16,
+    },
+}
+
+impl Record {
+    pub(super) fn spelled(index: u32, spelling: Spelling) -> Self {
+        let Spelling {
+            portable,
+            copy,
+            folder,
+        } = spelling;
+        match folder {
+            true => Self::SpelledFolder {
+                index,
+                portable,
+                copy,
+            },
+            false => Self::Spelled {
+                index,
+                portable,
+                copy,
+            },
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -49,7 +49,7 @@ impl Destination {
             let file_system = FileSystem::of(&folder)?;
             let spelling = Spelling {
                 portable: file_system.windows,
-                copy: 0,
+                ..Spelling::default()
             };
             Ok(Self {
                 path: path.to_owned(),
@@ -105,7 +105,8 @@ impl Destination {
     /// Moves a staged entry here, under `name` or the nearest name that is free.
     fn publish(&self, staging: &File, staged: &[u8], name: &[u8]) -> io::Result<Spelling> {
         let rename = |name: &OsStr| move_entry(staging, staged, &self.folder, name);
-        Ok(self.spelling.claim(name, rename)?.1)
+        let spelling = self.spelling.for_folder(is_folder(staging, staged)?);
+        Ok(spelling.claim(name, rename)?.1)
     }
 }
 
@@ -177,6 +178,11 @@ fn open_folder(at: &File, name: &[u8]) -> rustix::io::Result<File> {
     open(at, name, OFlags::DIRECTORY, 0)
 }
 
+fn is_folder(at: &File, name: &[u8]) -> rustix::io::Result<bool> {
+    let stat = rustix::fs::statat(at, name, AtFlags::SYMLINK_NOFOLLOW)?;
+    Ok(FileType::from_raw_mode(stat.st_mode).is_dir())
+}
+
 fn create_folder(at: &File, name: &OsStr) -> rustix::io::Result<File> {
     rustix::fs::mkdirat(at, name, Mode::from_raw_mode(0o777))?;
     open_folder(at, name.as_bytes())
@@ -205,9 +211,7 @@ fn remove(at: &File, name: &[u8]) -> io::Result<()> {
 fn move_entry(from: &File, staged: &[u8], to: &File, name: &OsStr) -> rustix::io::Result<()> {
     match rustix::fs::renameat_with(from, staged, to, name, RenameFlags::NOREPLACE) {
         Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
-            let stat = rustix::fs::statat(from, staged, AtFlags::SYMLINK_NOFOLLOW)?;
-            let is_folder = FileType::from_raw_mode(stat.st_mode).is_dir();
-            move_without_flags(from, staged, to, name, is_folder)
+            move_without_flags(from, staged, to, name, is_folder(from, staged)?)
         }
         result => result,
     }

@@ -14,7 +14,7 @@ const NAME_MAX: usize = 255;
 pub(crate) fn portable_name(name: &OsStr) -> std::ffi::OsString {
     let spelling = Spelling {
         portable: true,
-        copy: 0,
+        ..Spelling::default()
     };
     OsStr::from_bytes(&spelling.apply(name.as_bytes())).to_owned()
 }
@@ -26,11 +26,17 @@ pub(super) struct Spelling {
     pub(super) portable: bool,
     /// 1 gives `name (2).ext`.
     pub(super) copy: u16,
+    /// A folder's name has no extension, whatever dots it holds.
+    pub(super) folder: bool,
 }
 
 impl Spelling {
+    pub(super) fn for_folder(self, folder: bool) -> Self {
+        Self { folder, ..self }
+    }
+
     pub(super) fn apply(self, name: &[u8]) -> Cow<'_, [u8]> {
-        if self == Self::default() {
+        if !self.portable && self.copy == 0 {
             return name.into();
         }
         let name = if self.portable {
@@ -42,7 +48,10 @@ impl Spelling {
             0 => String::new(),
             copy => format!(" ({})", u32::from(copy) + 1),
         };
-        let (stem, extension) = split_extension(&name);
+        let (stem, extension) = match self.folder {
+            true => (&name[..], &[][..]),
+            false => split_extension(&name),
+        };
         let room = NAME_MAX - number.len() - extension.len();
         let kept =
             str::from_utf8(stem).map_or(room.min(stem.len()), |s| s.floor_char_boundary(room));
@@ -66,10 +75,7 @@ impl Spelling {
                 Err(Errno::INVAL | Errno::ILSEQ | Errno::NAMETOOLONG | Errno::NOENT)
                     if !self.portable =>
                 {
-                    self = Self {
-                        portable: true,
-                        copy: 0,
-                    };
+                    (self.portable, self.copy) = (true, 0);
                 }
                 Err(error) => return Err(error.into()),
             }

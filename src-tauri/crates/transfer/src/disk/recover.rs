@@ -74,8 +74,21 @@ fn learn(cursor: &mut Cursor, records: impl Iterator<Item = Record>) -> bool {
                 index,
                 portable,
                 copy,
+            }
+            | Record::SpelledFolder {
+                index,
+                portable,
+                copy,
             } => {
-                cursor.spellings.insert(index, Spelling { portable, copy });
+                let folder = matches!(record, Record::SpelledFolder { .. });
+                cursor.spellings.insert(
+                    index,
+                    Spelling {
+                        portable,
+                        copy,
+                        folder,
+                    },
+                );
             }
             Record::Skipped { index, omission } => {
                 cursor.skipped.insert(index, omission);
@@ -124,7 +137,11 @@ fn verify(cursor: &mut Cursor, record: Record, buffer: &mut [u8]) -> io::Result<
             cursor.pass_over();
             Ok(())
         }
-        Record::Spelled { .. } | Record::Witnessed { .. } | Record::Sealed | Record::Torn => Ok(()),
+        Record::Spelled { .. }
+        | Record::SpelledFolder { .. }
+        | Record::Witnessed { .. }
+        | Record::Sealed
+        | Record::Torn => Ok(()),
     }
 }
 

@@ -198,15 +198,11 @@ impl<'a> Tree<'a> {
             if entry.depth == 0 {
                 return Ok(create(OsStr::from_bytes(&root_name(index)))?);
             }
-            let (file, spelling) = destination.spelling.claim(entry.name, create)?;
+            let first = destination.spelling.for_folder(entry.is_folder());
+            let (file, spelling) = first.claim(entry.name, create)?;
             if *spelling.apply(entry.name) != *entry.name {
-                let Spelling { portable, copy } = spelling;
                 cursor.spellings.insert(index, spelling);
-                journal.append(Record::Spelled {
-                    index,
-                    portable,
-                    copy,
-                })?;
+                journal.append(Record::spelled(index, spelling))?;
             }
             Ok(file)
         })

@@ -127,3 +127,23 @@ fn a_batch_confines_paths_and_publishes_together() {
     );
     assert_eq!(fs::read(scene.saved("tree/sub/a (2)")).unwrap(), b"data");
 }
+
+#[tokio::test]
+async fn a_second_folder_is_numbered_after_its_whole_name() {
+    let scene = Scene::new();
+    scene.put("Trip 2031.07/a.jpg", "new");
+    for _ in 0..2 {
+        scene.deliver(&scene.list().await).await;
+    }
+    let mut batch = Batch::new(Destination::open(&scene.saved("")).unwrap(), KEY).unwrap();
+    for path in ["Trip 2031.07/v1.2", "Trip 2031.07/v1.2/a.jpg"] {
+        let draft = batch.draft().unwrap();
+        batch.keep(draft, Path::new(path)).unwrap();
+    }
+    batch.publish().unwrap();
+    assert_eq!(
+        names(&scene.saved("")),
+        ["Trip 2031.07", "Trip 2031.07 (2)", "Trip 2031.07 (3)"].map(PathBuf::from)
+    );
+    assert!(scene.saved("Trip 2031.07 (3)/v1.2 (2)/a.jpg").exists());
+}

@@ -136,12 +136,12 @@ fn contents(transfer: &Transfer) -> String {
         _ if transfer.is_text => "A text message".to_owned(),
         1 => format!(
             "{}, {:.1} MB",
-            transfer.names.join(", "),
+            transfer.title(),
             transfer.bytes as f64 / 1e6
         ),
         files => format!(
             "{}: {files} files, {:.1} MB",
-            transfer.names.join(", "),
+            transfer.title(),
             transfer.bytes as f64 / 1e6
         ),
     }

@@ -176,6 +176,19 @@ def test_a_file_that_changes_after_the_offer_is_not_sent(desk, receiver):
     assert receiver.files == {}
 
 
+def test_a_log_that_grows_after_the_offer_is_sent_as_it_was(desk, receiver):
+    (log := desk.home / "log").write_text("one")
+    others = [desk.home / f"f{number}" for number in range(9)]
+    for other in others:
+        other.write_text("other")
+    wants = receiver.wants
+    receiver.wants = lambda file: log.write_text("one, two") and wants(file)
+    sending = desk.run("send", log, *others, "--to", "tablet")
+    assert receiver.files["log"] == b"one"
+    assert "log grew" in sending.stderr
+    assert "and 2 more (10 files" in sending.stdout
+
+
 def test_nothing_goes_to_a_certificate_that_was_not_announced(desk, other, unannounced):
     announce(other, unannounced.info | {"alias": "posed", "fingerprint": "00" * 32})
     assert "posing" in desk.error("send", "--text", "secret", "--to", "posed")["message"]

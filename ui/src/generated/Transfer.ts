@@ -14,7 +14,11 @@ started_ms: number,
 /**
  * The first few top-level names, safe to show. Empty for text.
  */
-names: Array<string>, is_text: boolean, 
+names: Array<string>, 
+/**
+ * How many top-level names there are in all. An older sender does not say.
+ */
+name_count?: number, is_text: boolean, 
 /**
  * The message. An incoming one is here only after it was accepted.
  */
@@ -36,6 +40,6 @@ seconds: number, stage: TransferStage,
  */
 path: LocalPath | null, 
 /**
- * What was left out or saved under another name, in plain words.
+ * What was left out, grew or was saved under another name, in plain words.
  */
 notes: Array<string>, };

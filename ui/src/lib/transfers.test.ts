@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import type { State } from '../generated/State';
 import type { Transfer } from '../generated/Transfer';
 import { applyUpdate } from './state';
-import { figures, progress } from './transfers';
+import { figures, progress, unnamed } from './transfers';
 
 function transfer(fields: Partial<Transfer>): Transfer {
   const running = { files: 1, files_done: 0, bytes: 50e6, bytes_done: 10e6, bytes_per_second: 2e6 };
@@ -20,6 +20,14 @@ describe('a transfer', () => {
     { stage: { kind: 'paused' } },
   ])('promises no time left with %o', (fields) => {
     expect(figures(transfer(fields))).toEqual(['10.0 MB of 50.0 MB']);
+  });
+
+  it('owns up to the names that it does not show', () => {
+    const names = Array.from({ length: 8 }, (_, index) => String(index));
+    expect(unnamed(transfer({ names, name_count: 1200 }))).toBe('and 1,192 more');
+    expect(unnamed(transfer({ names, name_count: 8 }))).toBe('');
+    expect(unnamed(transfer({ names }))).toBe('and possibly more');
+    expect(unnamed(transfer({ names: ['a'] }))).toBe('');
   });
 
   it('makes progress when every file is empty', () => {

@@ -4,6 +4,9 @@ import type { Transfer } from '../generated/Transfer';
 import type { TransferStage } from '../generated/TransferStage';
 import { count, deviceName, duration, isGuest, isolated, size, speed } from './format';
 
+/** The most names that an offer holds. */
+const NAMES_SHOWN = 8;
+
 export function isOver({ stage }: Transfer): boolean {
   return ['done', 'declined', 'cancelled', 'failed'].includes(stage.kind);
 }
@@ -17,9 +20,18 @@ export function otherEnd({ peer_name, demo, link }: Transfer): string {
   return deviceName(peer_name, demo) + (isGuest(link) ? ' (unverified)' : '');
 }
 
-export function title({ is_text, names, files }: Transfer): string {
+export function title(transfer: Transfer): string {
+  const { is_text, names, files } = transfer;
   if (is_text) return 'Text message';
-  return names.length > 0 ? names.map(isolated).join(', ') : count(files, 'file');
+  if (names.length === 0) return count(files, 'file');
+  return `${names.map(isolated).join(', ')} ${unnamed(transfer)}`.trimEnd();
+}
+
+/** What follows the names where they are not all: "and 1,192 more". */
+export function unnamed({ names, name_count }: Transfer): string {
+  if (name_count === undefined) return names.length < NAMES_SHOWN ? '' : 'and possibly more';
+  const more = name_count - names.length;
+  return more > 0 ? `and ${more.toLocaleString('en')} more` : '';
 }
 
 export function contents({ is_text, files, bytes }: Transfer): string {

@@ -139,7 +139,7 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
 
 fn check(transfer: &Transfer) -> Result<()> {
     let device = words::other_end(transfer);
-    let resume = "What has arrived is kept: send it again to resume.";
+    let resume = how_to_resume(transfer);
     let (code, message) = match &transfer.stage {
         TransferStage::Done => return Ok(()),
         TransferStage::Failed { error } if error.code == ErrorCode::Pin => {
@@ -159,6 +159,21 @@ fn check(transfer: &Transfer) -> Result<()> {
         ),
     };
     Err(Error::new(code, message))
+}
+
+fn how_to_resume(transfer: &Transfer) -> String {
+    let id = &transfer.id;
+    match (
+        transfer.bytes_done > 0 || transfer.files_done > 0,
+        transfer.incoming,
+    ) {
+        (true, false) => "What has arrived is kept: send it again to resume.".to_owned(),
+        (false, false) => "Send it again to go on.".to_owned(),
+        (true, true) => {
+            format!("What has arrived is kept: `nearwave transfers resume {id}` goes on.")
+        }
+        (false, true) => format!("`nearwave transfers resume {id}` goes on with it."),
+    }
 }
 
 /// Stops a transfer that its command has left, keeping whatever can be resumed.

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use chrono::{DateTime, Local};
 use indicatif::DecimalBytes;
 use nearwave_node::api::{Link, Transfer, TransferStage};
 use nearwave_node::text::harmless;
@@ -31,7 +32,7 @@ pub(crate) fn contents(transfer: &Transfer) -> String {
     if transfer.is_text {
         return "a message".to_owned();
     }
-    let names = harmless(&transfer.names.join(", "));
+    let names = harmless(&transfer.title());
     let plural = if transfer.files == 1 { "" } else { "s" };
     format!(
         "{names} ({} file{plural}, {})",
@@ -51,6 +52,15 @@ pub(crate) fn outcome(transfer: &Transfer) -> String {
             format!("Received {contents} from {device}: {path}")
         }
     }
+}
+
+/// When a transfer began, in local time.
+pub(crate) fn started(transfer: &Transfer) -> String {
+    let time = i64::try_from(transfer.started_ms)
+        .ok()
+        .and_then(DateTime::from_timestamp_millis);
+    let local = time.map(|time| time.with_timezone(&Local).format("%Y-%m-%d %H:%M"));
+    local.map(|time| time.to_string()).unwrap_or_default()
 }
 
 pub(crate) fn stage(transfer: &Transfer) -> String {

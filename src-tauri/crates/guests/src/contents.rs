@@ -12,7 +12,7 @@ use nearwave_transfer::{ListedFile, Result, on_thread};
 use crate::http::Body;
 use crate::limits::BLOCK;
 
-/// Yields no byte that was read after the file changed, so nothing arrives as a mixture.
+/// Fails before its last block if the contents change, so nothing arrives as a mixture.
 pub(crate) async fn read(
     listed: ListedFile,
     range: Range<u64>,

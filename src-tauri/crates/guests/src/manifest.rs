@@ -1,6 +1,6 @@
 //! The JSON of an offer and of its acceptance, in LocalSend's form. The link's page uses it too.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -53,6 +53,14 @@ impl Manifest {
         let is_text = entry.file_type.as_ref()?.starts_with("text");
         let preview = entry.preview.as_deref()?;
         (is_text && entry.size <= preview.len() as u64).then_some(preview)
+    }
+
+    pub(crate) fn top_level(&self) -> u64 {
+        let files = self.0.values().filter(|_| self.message().is_none());
+        let tops: HashSet<_> = files
+            .map(|entry| entry.path().components().next())
+            .collect();
+        tops.len() as u64
     }
 
     /// Checks every entry, so that the user is never asked about what cannot be saved.

@@ -43,7 +43,7 @@ impl<S: Stream> Channel<S> {
     pub(crate) fn new(stream: S) -> Self {
         let hello = Message::Hello {
             version: wire::VERSION,
-            features: wire::LZ4,
+            features: wire::LZ4 | wire::EXTENSIONS,
         };
         Self {
             stream,
@@ -65,6 +65,10 @@ impl<S: Stream> Channel<S> {
     pub(crate) fn peer_has(&self, feature: u64) -> bool {
         self.features
             .is_some_and(|features| features & feature != 0)
+    }
+
+    pub(crate) fn has_greeted(&self) -> bool {
+        self.features.is_some()
     }
 
     /// The frame leaves while any other method is awaited.

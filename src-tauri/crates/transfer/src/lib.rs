@@ -29,6 +29,6 @@ pub use self::listing::{ListedFile, Listing};
 pub use self::manifest::Omission;
 pub use self::outcome::{Note, Outcome, Remark};
 pub use self::receive::{Incoming, Received, Request, listen};
-pub use self::send::{Outgoing, Source, offer, signal};
+pub use self::send::{Outgoing, Source, offer, offer_watched, signal};
 pub use self::text::harmless;
 pub use self::wire::{Content, Digest, Id, Offer, Reason, Signal, Stop, Summary};

@@ -13,6 +13,9 @@ use serde::{Deserialize, Serialize};
 use crate::limits::{Limit, NAMES_SHOWN};
 use crate::{Content, Result, Summary, Violation};
 
+/// The permissions that a sender can withhold: the owner's to write, and all of everyone else's.
+pub(crate) const WITHHOLDABLE: u8 = 0o277;
+
 /// Why an entry is not sent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
@@ -52,7 +55,7 @@ pub(crate) struct FileInfo {
     pub(crate) changed: Time,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Time {
     pub(crate) seconds: i64,
     pub(crate) nanoseconds: u32,
@@ -79,7 +82,11 @@ impl Time {
 
 /// Entries that have passed every check.
 #[derive(Debug, Clone)]
-pub(crate) struct Manifest(Arc<Vec<u8>>);
+pub(crate) struct Manifest {
+    bytes: Arc<Vec<u8>>,
+    /// The permissions that each entry lacks. They travel apart, and the digest leaves them out.
+    withheld: Arc<Vec<u8>>,
+}
 
 impl Manifest {
     pub(crate) fn parse(bytes: Vec<u8>) -> Result<(Self, Summary)> {
@@ -108,16 +115,37 @@ impl Manifest {
                     .push(String::from_utf8_lossy(entry.name).into_owned());
             }
         }
-        Ok((Self(Arc::new(bytes)), summary))
+        let (bytes, withheld) = (Arc::new(bytes), Arc::default());
+        Ok((Self { bytes, withheld }, summary))
+    }
+
+    pub(crate) fn withholding(self, withheld: Vec<u8>) -> Self {
+        Self {
+            withheld: Arc::new(withheld),
+            ..self
+        }
+    }
+
+    pub(crate) fn withheld(&self) -> &[u8] {
+        &self.withheld
+    }
+
+    pub(crate) fn withheld_from(&self, index: u32) -> u32 {
+        let bits = self.withheld.get(index as usize);
+        bits.map_or(0, |bits| (bits & WITHHOLDABLE).into())
+    }
+
+    pub(crate) fn top_level(&self) -> u64 {
+        self.entries().filter(|(_, entry)| entry.is_root()).count() as u64
     }
 
     pub(crate) fn as_bytes(&self) -> &[u8] {
-        &self.0
+        &self.bytes
     }
 
     pub(crate) fn entries(&self) -> Entries<'_> {
         Entries {
-            rest: &self.0,
+            rest: &self.bytes,
             index: 0,
         }
     }

@@ -28,6 +28,8 @@ pub struct Note {
 pub enum Remark {
     LeftOut(Omission),
     SavedAs(String),
+    /// More was appended after it was listed, and that did not arrive.
+    Grew,
 }
 
 impl Outcome {
@@ -52,6 +54,11 @@ impl fmt::Display for Note {
         match &self.remark {
             Remark::LeftOut(omission) => write!(f, "{} was left out: {omission}.", self.path),
             Remark::SavedAs(name) => write!(f, "{} was saved as {name}.", self.path),
+            Remark::Grew => write!(
+                f,
+                "{} grew meanwhile, and was sent as long as it was when listed.",
+                self.path
+            ),
         }
     }
 }

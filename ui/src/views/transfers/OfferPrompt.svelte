@@ -11,7 +11,7 @@
   import { navigation } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
-  import { awaitsAnswer, contents } from '../../lib/transfers';
+  import { awaitsAnswer, contents, unnamed } from '../../lib/transfers';
 
   let { node }: { node: State } = $props();
 
@@ -44,6 +44,7 @@
         {#each offer.is_text ? ['Text message'] : offer.names as name, index (index)}
           <h3><Name {name} /></h3>
         {/each}
+        {#if unnamed(offer)}<p>{unnamed(offer)}</p>{/if}
         <p class="muted small">{contents(offer)}</p>
       </div>
     </div>

@@ -70,15 +70,19 @@ async fn list(cx: &Context, client: &Client) -> Result<()> {
     let text = if transfers.is_empty() {
         "No transfers yet.".to_owned()
     } else {
-        table(["ID", "DEVICE", "WHAT", "STATE"], transfers.iter().map(row))
+        table(
+            ["ID", "STARTED", "DEVICE", "WHAT", "STATE"],
+            transfers.iter().map(row),
+        )
     };
     cx.out.result(&json!({ "transfers": transfers }), text)
 }
 
-fn row(transfer: &Transfer) -> [String; 4] {
+fn row(transfer: &Transfer) -> [String; 5] {
     let direction = if transfer.incoming { "from" } else { "to" };
     [
         transfer.id.to_string().chars().take(SHORT_ID).collect(),
+        words::started(transfer),
         format!("{direction} {}", words::other_end(transfer)),
         words::contents(transfer),
         words::stage(transfer),

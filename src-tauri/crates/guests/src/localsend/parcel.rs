@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use nearwave_transfer::limits::Limit;
+use nearwave_transfer::limits::{Limit, NOTES};
 use nearwave_transfer::{Control, Error as Cause, ListedFile, Listing, Summary, on_thread};
 use ring::digest::{Context, SHA256};
 
@@ -51,6 +51,21 @@ impl Parcel {
 
     pub fn summary(&self) -> &Summary {
         &self.summary
+    }
+
+    /// How many top-level names there are, of which the summary has the first few.
+    pub fn top_level(&self) -> u64 {
+        self.manifest.top_level()
+    }
+
+    /// Notes on the files that are longer now than when they were listed.
+    pub(super) async fn grown(&self) -> Vec<String> {
+        let files: Vec<_> = self.files.values().cloned().collect();
+        let grown = on_thread(move || {
+            let notes = files.iter().filter_map(ListedFile::growth).take(NOTES);
+            Ok(notes.map(|note| note.to_string()).collect())
+        });
+        grown.await.unwrap_or_default()
     }
 
     fn describe(listing: &Listing, control: &Control) -> Result<Self, Cause> {

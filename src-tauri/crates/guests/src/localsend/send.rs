@@ -141,6 +141,7 @@ impl Accepted<'_> {
         // A message travels in the offer itself, and 204 is how a receiver says that it has it.
         let is_message = self.parcel.files.is_empty();
         let was_read = is_message && self.acceptance.is_none();
+        let notes = [self.parcel.notes.clone(), self.parcel.grown().await].concat();
         let confirmed = lock(&self.confirmed);
         let entries = self.parcel.manifest.0.values();
         let (arrived, missing): (Vec<_>, Vec<_>) =
@@ -148,7 +149,7 @@ impl Accepted<'_> {
         let delivered = Delivery {
             files: if is_message { 0 } else { arrived.len() as u64 },
             bytes: arrived.iter().map(|entry| entry.size).sum(),
-            notes: self.parcel.notes.clone(),
+            notes,
         };
         if missing.is_empty() {
             return Ok(delivered);

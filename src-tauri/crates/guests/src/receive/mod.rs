@@ -61,6 +61,11 @@ impl Offer {
         &self.summary
     }
 
+    /// How many top-level names there are, of which the summary has the first few.
+    pub fn top_level(&self) -> u64 {
+        self.manifest.top_level()
+    }
+
     /// Checks that `folder` can take what is offered.
     pub fn ensure_room(&self, folder: &Path) -> impl Future<Output = Result<()>> + use<> {
         let needed =

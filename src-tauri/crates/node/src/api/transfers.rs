@@ -1,6 +1,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use nearwave_transfer::limits::NAMES_SHOWN;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
@@ -85,6 +86,10 @@ pub struct Transfer {
     pub started_ms: u64,
     /// The first few top-level names, safe to show. Empty for text.
     pub names: Vec<String>,
+    /// How many top-level names there are in all. An older sender does not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub name_count: Option<u64>,
     pub is_text: bool,
     /// The message. An incoming one is here only after it was accepted.
     pub text: Option<String>,
@@ -104,8 +109,27 @@ pub struct Transfer {
     pub stage: TransferStage,
     /// What to show in a file manager: where it was saved, or what was sent.
     pub path: Option<LocalPath>,
-    /// What was left out or saved under another name, in plain words.
+    /// What was left out, grew or was saved under another name, in plain words.
     pub notes: Vec<String>,
+}
+
+impl Transfer {
+    /// The names, and how many are not among them: "a, b and 1,192 more".
+    pub fn title(&self) -> String {
+        let (names, shown) = (self.names.join(", "), self.names.len());
+        match self.name_count.map(|all| all.saturating_sub(shown as u64)) {
+            Some(more @ 1..) => format!("{names} and {} more", grouped(more)),
+            None if shown >= NAMES_SHOWN => format!("{names} and possibly more"),
+            _ => names,
+        }
+    }
+}
+
+fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

@@ -1,6 +1,6 @@
 //! How a connection's end looks to the user.
 
-use nearwave_transfer::{Error as Cause, Outcome, Reason};
+use nearwave_transfer::{Error as Cause, Outcome, Reason, Remark};
 
 use crate::api::{Error, ErrorCode, TransferStage};
 use crate::text::harmless;
@@ -80,9 +80,11 @@ pub(super) fn outcome(outcome: &Outcome) -> TransferStage {
 pub(super) fn notes(outcome: &Outcome) -> Vec<String> {
     let listed = outcome.notes.iter().take(nearwave_transfer::limits::NOTES);
     let listed = listed.map(|note| harmless(&format!("{:.PEER_TEXT$}", note.to_string())));
+    let grew = outcome.notes.iter().any(|note| note.remark == Remark::Grew);
     let more = format!(
-        "{} more were left out or saved under another name.",
-        outcome.more_notes
+        "{} more {}were left out or saved under another name.",
+        outcome.more_notes,
+        if grew { "grew, or " } else { "" }
     );
     listed
         .chain((outcome.more_notes > 0).then_some(more))

@@ -34,6 +34,7 @@ pub(crate) async fn receive(core: &Arc<Core>, offer: Offer) -> TransferId {
     };
     let tracker = Tracker::register(core, &peer, link, true).await;
     tracker.describe(offer.summary());
+    tracker.count_names(Some(offer.top_level()));
     let id = tracker.id();
     core.spawn_tidy(async move { drive(&tracker, answer(&tracker, offer)).await });
     id
@@ -91,6 +92,7 @@ pub(super) async fn send(
             None => Parcel::files(paths, control).await?,
         };
         tracker.describe(parcel.summary());
+        tracker.count_names(Some(parcel.top_level()));
         tracker.show(TransferStage::Offered);
         let offer = lease
             .local

@@ -94,7 +94,7 @@ async fn follow(core: &Arc<Core>, peer: &Peer, wire: Id, signal: Signal) -> Resu
     let transfer = super::unfinished(core, &id.ok_or_else(ledger::not_found)?)?;
     let stage = match signal {
         Signal::Resume if transfer.incoming => return Err(ledger::not_found()),
-        Signal::Resume => return outgoing::resume(core, &transfer.id).await,
+        Signal::Resume => return outgoing::resume_for_receiver(core, &transfer.id).await,
         Signal::Pause => TransferStage::Paused,
         Signal::Cancel => TransferStage::Cancelled,
     };
@@ -155,6 +155,7 @@ async fn answer_offer(
     }
     let tracker = Tracker::register(core, peer, link, true).await;
     tracker.describe(&offer.summary);
+    tracker.count_names(connection.top_level());
     let ticket = Receiving {
         wire: offer.id,
         digest: offer.digest,
@@ -242,6 +243,9 @@ async fn ask(
     connection
         .ensure_room(offer, folder, tracker.control())
         .await?;
+    if !tracker.has_standing_consent() {
+        connection.tell_asking();
+    }
     let consent = async { tracker.consent().await.ok_or(Cause::Unanswered) };
     connection.during(tracker.control(), consent).await
 }

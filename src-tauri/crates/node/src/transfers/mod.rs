@@ -10,6 +10,7 @@ mod history;
 mod incoming;
 mod ledger;
 mod meter;
+mod offered;
 mod outgoing;
 #[cfg(test)]
 mod tests;
@@ -139,7 +140,9 @@ async fn halt(core: &Arc<Core>, transfer: Transfer, halt: Halt) -> Result<()> {
     // On a task of its own, so that a shell that goes away leaves no transfer half stopped.
     core.clone().spawn(async move {
         let here = async {
-            stop(&claim.await?, stage).await;
+            let tracker = claim.await?;
+            outgoing::hold(&tracker);
+            stop(&tracker, stage).await;
             Ok(())
         };
         let there = async {

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nearwave_transfer::{Error as Cause, Halt, Id, Source};
+use nearwave_transfer::{Error as Cause, Halt, Id, Listing, Source, offer_watched};
 use tokio::time::{Instant, sleep};
 
 use super::ticket::Sending;
-use super::{RECONNECTING, Ticket, Tracker, explain, guest, ledger};
+use super::{RECONNECTING, Ticket, Tracker, explain, guest, ledger, offered};
 use crate::api::{
     Error, ErrorCode, Link, Payload, Peer, Result, Transfer, TransferId, TransferStage,
 };
@@ -42,6 +42,7 @@ pub(crate) async fn send(
         paths,
         via,
         accepted: false,
+        held: false,
     };
     let paths = ticket.paths();
     check(&paths, text.as_deref())?;
@@ -75,13 +76,13 @@ pub(crate) async fn send(
         if known.paths() == paths && (text.is_none() || earlier.stage.is_stopped()) {
             let tracker = Tracker::claim(core, &earlier.id, Halt::Leave).await?;
             if !tracker.transfer().stage.is_over() {
-                return Ok(launch(tracker, Sending { via, ..known }));
+                return Ok(launch(tracker, Sending { via, ..known }, None));
             }
         }
     }
 
     let tracker = begin(core, &peer, via.unwrap_or(Link::Lan), &paths, text).await;
-    Ok(launch(tracker, ticket))
+    Ok(launch(tracker, ticket, None))
 }
 
 async fn begin(
@@ -98,6 +99,7 @@ async fn begin(
         transfer.names = names
             .map(|name| harmless(&name.to_string_lossy()))
             .collect();
+        transfer.name_count = Some(paths.len() as u64);
         transfer.path = paths.first().cloned().map(Into::into);
         (transfer.is_text, transfer.text) = (text.is_some(), text);
     });
@@ -108,13 +110,57 @@ pub(super) async fn resume(core: &Arc<Core>, id: &TransferId) -> Result<()> {
     let tracker = Tracker::claim(core, id, Halt::Leave).await?;
     match tracker.ticket() {
         Some(Ticket::Outgoing(ticket)) if !tracker.transfer().stage.is_over() => {
-            launch(tracker, ticket);
+            launch(tracker, ticket, None);
             Ok(())
         }
         _ => Err(Error::new(
             ErrorCode::Invalid,
             "That transfer has already ended.",
         )),
+    }
+}
+
+/// Goes on with what was offered and accepted, and with nothing else. Errors are for the receiver.
+pub(super) async fn resume_for_receiver(core: &Arc<Core>, id: &TransferId) -> Result<()> {
+    let refusal = |cause: &str| Error::new(ErrorCode::Invalid, format!("{cause} Resume it there."));
+    let resumable = || match core.transfers.ticket(id) {
+        Some(Ticket::Outgoing(ticket)) if ticket.held => {
+            Err(refusal("The sender paused this transfer."))
+        }
+        Some(Ticket::Outgoing(ticket)) if ticket.accepted => Ok(ticket),
+        _ => Err(refusal("The sender has not seen this offer accepted.")),
+    };
+    // A claim halts whatever is under way, so a request that is refused anyway makes none.
+    resumable()?;
+    let tracker = Tracker::claim(core, id, Halt::Leave).await?;
+    let (ticket, transfer) = (resumable()?, tracker.transfer());
+    if transfer.stage.is_over() {
+        return Err(ledger::not_found());
+    }
+    let listing = match transfer.is_text {
+        true => None,
+        false => offered::recall(&tracker, ticket.paths()).await,
+    };
+    if listing.is_none() && !transfer.is_text {
+        let cause = "The files may have changed since they were offered.";
+        if !transfer.stage.is_stopped() {
+            let error = Error::new(ErrorCode::File, cause);
+            tracker.settle(TransferStage::Interrupted { error }).await;
+        }
+        return Err(refusal(cause));
+    }
+    launch(tracker, ticket, listing);
+    Ok(())
+}
+
+/// Notes that this side's user has stopped a transfer, if it is an outgoing one.
+pub(super) fn hold(tracker: &Tracker) {
+    if let Some(Ticket::Outgoing(ticket)) = tracker.ticket() {
+        let held = Sending {
+            held: true,
+            ..ticket
+        };
+        tracker.set_ticket(Some(Ticket::Outgoing(held)));
     }
 }
 
@@ -144,7 +190,9 @@ fn check(paths: &[PathBuf], text: Option<&str>) -> Result<()> {
         .map_err(|cause| explain::error(&cause, ""))
 }
 
-fn launch(tracker: Tracker, ticket: Sending) -> TransferId {
+/// Without a `listing`, the paths are listed anew.
+fn launch(tracker: Tracker, mut ticket: Sending, listing: Option<Listing>) -> TransferId {
+    ticket.held = false;
     tracker.set_ticket(Some(Ticket::Outgoing(ticket.clone())));
     tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
     tracker.show(TransferStage::Connecting);
@@ -157,7 +205,7 @@ fn launch(tracker: Tracker, ticket: Sending) -> TransferId {
             attempts: 0,
             running: false,
         };
-        if let Some(stage) = driver.drive().await {
+        if let Some(stage) = driver.drive(listing).await {
             driver.tracker.settle(stage).await;
         }
     });
@@ -179,11 +227,11 @@ enum Attempt {
 }
 
 impl Driver {
-    async fn drive(&mut self) -> Option<TransferStage> {
+    async fn drive(&mut self, listing: Option<Listing>) -> Option<TransferStage> {
         let control = self.tracker.control().clone();
         let source = match self.tracker.transfer().text {
             Some(text) => Source::text(&text),
-            None => Source::files(self.ticket.paths(), &control).await,
+            None => self.files(listing).await,
         };
         let source = match source {
             Ok(source) => source,
@@ -191,6 +239,9 @@ impl Driver {
             Err(cause) => return Some(self.give_up(explain::error(&cause, ""))),
         };
         self.tracker.describe(&source.summary());
+        if let Source::Files(listing) = &source {
+            self.tracker.count_names(Some(listing.top_level()));
+        }
 
         let (mut headway, mut pause) = (Instant::now(), RETRY.0);
         loop {
@@ -217,6 +268,16 @@ impl Driver {
         }
     }
 
+    async fn files(&self, listing: Option<Listing>) -> Result<Source, Cause> {
+        let listing = match listing {
+            Some(listing) => listing,
+            None => offered::list(&self.tracker, self.ticket.paths()).await?,
+        };
+        let listing = Arc::new(listing);
+        offered::keep(&self.tracker, listing.clone()).await;
+        Ok(Source::Files(listing))
+    }
+
     async fn attempt(&mut self, source: &Source) -> Attempt {
         let Transfer {
             peer, peer_name, ..
@@ -237,13 +298,17 @@ impl Driver {
         let automatic = self.attempts > 0;
         self.attempts += 1;
         tracker.edit(|transfer| transfer.link = session.link);
-        if !self.running {
-            tracker.show(TransferStage::Offered);
-        }
+        let asking = || tracker.show(TransferStage::Offered);
         let sent = async {
-            let accepted =
-                nearwave_transfer::offer(session, self.ticket.wire, source, automatic, control)
-                    .await?;
+            let accepted = offer_watched(
+                session,
+                self.ticket.wire,
+                source,
+                automatic,
+                control,
+                asking,
+            )
+            .await?;
             (self.running, self.ticket.accepted) = (true, true);
             tracker.set_ticket(Some(Ticket::Outgoing(self.ticket.clone())));
             drop(tracker.save(TransferStage::Running));

@@ -26,6 +26,9 @@ pub(super) struct Sending {
     pub(super) paths: Vec<LocalPath>,
     pub(super) via: Option<Link>,
     pub(super) accepted: bool,
+    /// This side's user has stopped it, which the receiver cannot undo.
+    #[serde(default)]
+    pub(super) held: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

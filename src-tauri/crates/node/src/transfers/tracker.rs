@@ -10,7 +10,7 @@ use tokio::time::{sleep, timeout};
 use super::history::{Change, Record};
 use super::ledger::{self, Entry};
 use super::meter::Meter;
-use super::{Ticket, explain};
+use super::{Ticket, explain, offered};
 use crate::api::{Link, Peer, Result, Transfer, TransferId, TransferStage};
 use crate::core::{Core, lock};
 use crate::identity::random;
@@ -47,6 +47,7 @@ impl Tracker {
             link,
             started_ms: now.as_millis() as u64,
             names: Vec::new(),
+            name_count: None,
             is_text: false,
             text: None,
             files: 0,
@@ -121,7 +122,15 @@ impl Tracker {
             transfer.names = summary.names.iter().map(|name| harmless(name)).collect();
             transfer.is_text = summary.content == Content::Text;
             (transfer.files, transfer.bytes) = (summary.files, summary.bytes);
+            let named = summary.names.len();
+            let names_all = named < limits::NAMES_SHOWN || named as u64 == summary.entries;
+            transfer.name_count = names_all.then_some(named as u64);
         });
+    }
+
+    /// Adds to the description how many top-level names there are, if that is known.
+    pub(crate) fn count_names(&self, count: Option<u64>) {
+        self.edit(|transfer| transfer.name_count = count.or(transfer.name_count));
     }
 
     pub(crate) fn show(&self, stage: TransferStage) {
@@ -143,8 +152,7 @@ impl Tracker {
             },
             ticket: self.ticket(),
         };
-        let kept = !record.transfer.demo && !self.core.config.simulated;
-        let saved = kept.then(|| {
+        let saved = self.is_stored().then(|| {
             self.core
                 .transfers
                 .history
@@ -157,21 +165,31 @@ impl Tracker {
         }
     }
 
+    pub(super) fn is_stored(&self) -> bool {
+        !lock(&self.transfer).demo && !self.core.config.simulated
+    }
+
     /// Stores `stage` and then shows it, since a shell may end the node on seeing it.
     pub(crate) async fn settle(&self, stage: TransferStage) {
+        if stage.is_over() && matches!(self.ticket(), Some(Ticket::Outgoing(_))) {
+            offered::forget(self).await;
+        }
         self.save(stage.clone()).await;
         self.show(stage);
     }
 
-    /// Whether an offer is accepted, by a standing choice or by the user. `None` if nobody answers.
-    pub(crate) async fn consent(&self) -> Option<bool> {
-        let Transfer { id, peer, .. } = self.transfer();
+    pub(super) fn has_standing_consent(&self) -> bool {
         let standing =
             |peer: Peer| peer.always_accept || peer.paired && self.core.config.accept_paired;
-        if self.core.peer(&peer).is_some_and(standing) {
+        self.core.peer(&self.transfer().peer).is_some_and(standing)
+    }
+
+    /// Whether an offer is accepted, by a standing choice or by the user. `None` if nobody answers.
+    pub(crate) async fn consent(&self) -> Option<bool> {
+        if self.has_standing_consent() {
             return Some(true);
         }
-        let (answer, answered) = oneshot::channel();
+        let (id, (answer, answered)) = (self.id(), oneshot::channel());
         lock(&self.core.transfers.entries).get_mut(&id)?.answer = Some(answer);
         self.show(TransferStage::Offered);
         timeout(limits::CONSENT, answered).await.ok()?.ok()

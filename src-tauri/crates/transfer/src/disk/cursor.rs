@@ -6,7 +6,7 @@ use std::io;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Spelling, witness};
+use super::{Spelling, mode, witness};
 use crate::manifest::{Entries, Entry, FileInfo, Kind, Manifest, Time};
 use crate::{Digest, Omission};
 
@@ -16,6 +16,7 @@ use crate::{Digest, Omission};
 /// at a position are exactly those that start before it.
 pub(super) struct Cursor<'a> {
     pub(super) staging: File,
+    pub(super) manifest: &'a Manifest,
     pub(super) entries: Entries<'a>,
     pub(super) folders: Vec<(File, Time)>,
     pub(super) current: Option<Current<'a>>,
@@ -44,6 +45,7 @@ impl<'a> Cursor<'a> {
     ) -> Self {
         Self {
             staging,
+            manifest,
             entries: manifest.entries(),
             folders: Vec::new(),
             current: None,
@@ -119,6 +121,7 @@ impl<'a> Cursor<'a> {
         // One that is untouched has its date, and would lose its witness by getting it again.
         if !self.is_untouched(&whole) {
             whole.info.modified.stamp(&whole.file);
+            mode::finish(&whole.file, self.manifest.withheld_from(whole.index));
         }
         self.files += 1;
         Some(whole)

@@ -3,10 +3,12 @@
 //! Each system call names one component, relative to an open folder, follows no link and fails on
 //! a name that exists. So nothing is written outside the download folder or over anything in it.
 
+mod audit;
 mod batch;
 mod cursor;
 mod flush;
 mod journal;
+mod mode;
 mod names;
 mod recover;
 mod tree;
@@ -145,6 +147,11 @@ impl FileSystem {
     }
 }
 
+/// FAT and FUSE may give a file another inode number whenever it leaves the kernel's cache.
+pub(crate) fn keeps_inodes(file: &File) -> bool {
+    FileSystem::of(file).is_ok_and(|it| !it.windows && !it.fuse)
+}
+
 pub(crate) fn names_in(folder: &File) -> io::Result<Vec<Vec<u8>>> {
     let mut names = Vec::new();
     for entry in rustix::fs::Dir::read_from(folder)? {
@@ -184,12 +191,19 @@ fn is_folder(at: &File, name: &[u8]) -> rustix::io::Result<bool> {
 }
 
 fn create_folder(at: &File, name: &OsStr) -> rustix::io::Result<File> {
-    rustix::fs::mkdirat(at, name, Mode::from_raw_mode(0o777))?;
+    create_folder_as(at, name, 0o777)
+}
+
+fn create_folder_as(at: &File, name: &OsStr, mode: u32) -> rustix::io::Result<File> {
+    rustix::fs::mkdirat(at, name, Mode::from_raw_mode(mode))?;
     open_folder(at, name.as_bytes())
 }
 
 fn create_file(at: &File, name: &OsStr, executable: bool) -> rustix::io::Result<File> {
-    let mode = if executable { 0o777 } else { 0o666 };
+    create_file_as(at, name, if executable { 0o777 } else { 0o666 })
+}
+
+fn create_file_as(at: &File, name: &OsStr, mode: u32) -> rustix::io::Result<File> {
     open(
         at,
         name.as_bytes(),

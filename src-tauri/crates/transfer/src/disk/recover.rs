@@ -1,26 +1,37 @@
 //! Finds how much of the partial data can be trusted, and removes the rest.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 
 use rustix::fs::OFlags;
+use rustix::io::Errno;
 
 use super::cursor::{Current, Cursor};
 use super::journal::{self, Journal, Record};
-use super::{Spelling, names_in, remove, root_name, staged_name};
+use super::{Destination, Spelling, audit, mode, names_in, remove, root_name, staged_name};
 use crate::Digest;
 use crate::limits::BLOCK;
-use crate::manifest::{Entry, Kind, Manifest};
+use crate::manifest::{Entry, Kind};
 
-/// Moves a new cursor to the end of the intact data. Also says whether that data was sealed.
+/// What an earlier run had done towards publishing.
+#[derive(Default)]
+pub(super) struct Published {
+    /// The top-level entries that are in the download folder, and their names there.
+    pub(super) roots: HashMap<u32, Spelling>,
+    /// Whether all others are synced and ready to follow.
+    pub(super) sealed: bool,
+}
+
+/// Moves a new cursor to the end of the intact data.
 pub(super) fn recover<'a>(
     mut cursor: Cursor<'a>,
-    manifest: &'a Manifest,
+    destination: &Destination,
     journal: &Journal,
-) -> io::Result<(Cursor<'a>, bool)> {
+) -> io::Result<(Cursor<'a>, Published)> {
+    let manifest = cursor.manifest;
     let (staging, abandoned) = (cursor.staging.try_clone()?, cursor.abandoned);
     let fresh = || {
         staging
@@ -28,15 +39,13 @@ pub(super) fn recover<'a>(
             .map(|staging| Cursor::new(staging, manifest, abandoned))
     };
 
-    let sealed = learn(&mut cursor, journal.records()?);
-    if sealed {
-        // Once something has been moved out, the rest can only follow it.
-        let mut roots = manifest.entries().filter(|(_, entry)| entry.is_root());
-        let is_gone = |index| super::open(&staging, &root_name(index), OFlags::PATH, 0).is_err();
-        if roots.any(|(index, _)| is_gone(index)) {
-            cursor.position = manifest.entries().map(|(_, entry)| entry.size()).sum();
-            return Ok((cursor, true));
-        }
+    let published = match learn(&mut cursor, journal.records()?) {
+        true => published(&cursor, destination)?,
+        false => Published::default(),
+    };
+    if published.sealed {
+        cursor.position = manifest.entries().map(|(_, entry)| entry.size()).sum();
+        return Ok((cursor, published));
     }
 
     let (mut intact, mut position, mut buffer) = (0, 0, vec![0; BLOCK]);
@@ -63,7 +72,24 @@ pub(super) fn recover<'a>(
         cursor = fresh()?;
         restore(&mut cursor, 0)?;
     }
-    Ok((cursor, false))
+    Ok((cursor, published))
+}
+
+/// An entry that has left the staging folder counts as moved only if it is found where it belongs.
+fn published(cursor: &Cursor, destination: &Destination) -> io::Result<Published> {
+    let (mut roots, mut whole) = (HashMap::new(), true);
+    for root in audit::roots(cursor.manifest, cursor) {
+        if !root.has_left(cursor)? {
+            whole &= root.is_staged(cursor)?;
+        } else if let Some(spelling) = root.find_published(destination, cursor) {
+            roots.insert(root.index, spelling);
+        } else {
+            whole = false;
+        }
+    }
+    // While nothing has been moved out, the hashes can still be checked.
+    let sealed = whole && !roots.is_empty();
+    Ok(Published { roots, sealed })
 }
 
 /// Tells the cursor where entries were put. Returns whether the records end in a seal.
@@ -154,14 +180,26 @@ fn reopen(cursor: &Cursor, index: u32, entry: &Entry) -> io::Result<File> {
             staged_name(index, entry, cursor.spelling(index)),
         ),
     };
-    let Kind::File(info) = entry.kind else {
-        return Ok(super::open_folder(parent, &name)?);
+    let file = match entry.kind {
+        Kind::File(_) => open_writable(parent, &name)?,
+        _ => super::open_folder(parent, &name)?,
     };
-    let file = super::open(parent, &name, OFlags::RDWR, 0)?;
-    if file.metadata()?.len() > info.size {
-        file.set_len(info.size)?;
+    if !entry.is_folder() && file.metadata()?.len() > entry.size() {
+        file.set_len(entry.size())?;
     }
+    mode::narrow(&file, cursor.manifest.withheld_from(index));
     Ok(file)
+}
+
+/// A file that was whole may have been made read-only, as it is again when its end is reached.
+fn open_writable(parent: &File, name: &[u8]) -> io::Result<File> {
+    match super::open(parent, name, OFlags::RDWR, 0) {
+        Err(Errno::ACCESS) => {
+            mode::unlock(&super::open(parent, name, OFlags::NONBLOCK, 0)?)?;
+            Ok(super::open(parent, name, OFlags::RDWR, 0)?)
+        }
+        file => Ok(file?),
+    }
 }
 
 /// Opens what is around `position`, and removes all that comes after it. Only the folders that are

@@ -1,5 +1,6 @@
 //! Turns the content stream into files in the staging folder, and publishes them once all is whole.
 
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -11,8 +12,10 @@ use tokio_util::sync::CancellationToken;
 use super::cursor::{Current, Cursor};
 use super::flush::Flusher;
 use super::journal::{Journal, Record};
+use super::recover::Published;
 use super::{
-    Destination, Spelling, create_file, create_folder, recover, root_name, staged_name, witness,
+    Destination, Spelling, audit, create_file_as, create_folder_as, mode, recover, root_name,
+    staged_name, witness,
 };
 use crate::manifest::{Entry, Kind, Manifest};
 use crate::{Digest, Omission, Outcome, Remark};
@@ -24,7 +27,7 @@ pub(crate) struct Tree<'a> {
     journal: Journal,
     cursor: Cursor<'a>,
     flusher: Flusher,
-    sealed: bool,
+    published: Published,
 }
 
 impl<'a> Tree<'a> {
@@ -39,7 +42,7 @@ impl<'a> Tree<'a> {
         let staging = destination.staging(key)?;
         let journal = Journal::open(&staging, digest)?;
         let cursor = Cursor::new(staging, manifest, abandoned);
-        let (mut cursor, sealed) = recover::recover(cursor, manifest, &journal)?;
+        let (mut cursor, published) = recover::recover(cursor, destination, &journal)?;
         if let Some(checked) = &cursor.current {
             cursor
                 .witnesses
@@ -51,7 +54,7 @@ impl<'a> Tree<'a> {
             journal,
             cursor,
             flusher: Flusher::new(destination.file_system, manifest.entries().count() as u64),
-            sealed,
+            published,
         })
     }
 
@@ -97,10 +100,11 @@ impl<'a> Tree<'a> {
     }
 
     /// Syncs everything and moves it into the download folder. Returns the first entry's path.
-    pub(crate) fn publish(mut self) -> io::Result<(Outcome, PathBuf)> {
-        if !self.sealed {
+    pub(crate) fn publish(mut self, grown: &HashSet<u32>) -> io::Result<(Outcome, PathBuf)> {
+        if !self.published.sealed {
             self.next_file()?;
             self.cursor.close_folders(0);
+            self.audit()?;
             self.flusher.finish(&self.cursor.staging)?;
             self.cursor.check()?;
             self.journal.seal()?;
@@ -118,16 +122,17 @@ impl<'a> Tree<'a> {
                 (Kind::File(file), None) => {
                     outcome.files += 1;
                     outcome.bytes += file.size;
+                    if grown.contains(&index) {
+                        outcome.note(&path, Remark::Grew);
+                    }
                 }
                 (Kind::Folder { .. }, None) => {}
             }
             let spelling = match entry.depth {
                 0 => self.publish_root(index, &entry)?,
-                _ => Some(self.cursor.spelling(index)),
+                _ => self.cursor.spelling(index),
             };
-            let Some(name) = spelling.map(|spelling| spelling.apply(entry.name)) else {
-                continue;
-            };
+            let name = spelling.apply(entry.name);
             if *name != *entry.name {
                 outcome.note(
                     &path,
@@ -145,14 +150,22 @@ impl<'a> Tree<'a> {
         ))
     }
 
-    /// `None` if an earlier run moved it and ended before it could say so.
-    fn publish_root(&self, index: u32, entry: &Entry) -> io::Result<Option<Spelling>> {
-        match self
-            .destination
-            .publish(&self.cursor.staging, &root_name(index), entry.name)
-        {
-            Err(error) if self.sealed && error.kind() == io::ErrorKind::NotFound => Ok(None),
-            result => result.map(Some),
+    /// Any program of this user can reach into the staging folder while it fills.
+    fn audit(&self) -> io::Result<()> {
+        for root in audit::roots(self.manifest, &self.cursor) {
+            if !root.is_staged(&self.cursor)? {
+                return Err(io::Error::other("some of what had arrived was removed"));
+            }
+        }
+        Ok(())
+    }
+
+    fn publish_root(&self, index: u32, entry: &Entry) -> io::Result<Spelling> {
+        match self.published.roots.get(&index) {
+            Some(spelling) => Ok(*spelling),
+            None => self
+                .destination
+                .publish(&self.cursor.staging, &root_name(index), entry.name),
         }
     }
 
@@ -191,9 +204,10 @@ impl<'a> Tree<'a> {
             ..
         } = self;
         cursor.seek_file(|cursor, index, entry| {
+            let mode = mode::staged(entry, cursor.manifest.withheld_from(index));
             let create = |name: &OsStr| match entry.kind {
-                Kind::File(file) => create_file(cursor.parent(), name, file.executable),
-                _ => create_folder(cursor.parent(), name),
+                Kind::File(_) => create_file_as(cursor.parent(), name, mode),
+                _ => create_folder_as(cursor.parent(), name, mode),
             };
             if entry.depth == 0 {
                 return Ok(create(OsStr::from_bytes(&root_name(index)))?);

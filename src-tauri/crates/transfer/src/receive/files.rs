@@ -15,7 +15,7 @@ use crate::control::on_thread;
 use crate::disk::Tree;
 use crate::limits::{BLOCK, BLOCKS_QUEUED, WINDOW};
 use crate::manifest::Manifest;
-use crate::wire::{Frame, Message};
+use crate::wire::{Extension, Frame, Message};
 use crate::{Control, Destination, Error, Halt, Offer, Result, Violation};
 
 const REPORT_EVERY: Duration = Duration::from_millis(100);
@@ -24,6 +24,8 @@ const REPORT_AFTER: u64 = WINDOW / 6;
 
 pub(super) struct Job {
     pub(super) offer: Offer,
+    pub(super) top_level: Option<u64>,
+    pub(super) withheld: Vec<u8>,
     pub(super) folder: PathBuf,
     pub(super) key: String,
     pub(super) control: Control,
@@ -121,14 +123,16 @@ async fn pass<S: Stream>(
 
 impl Job {
     fn write(
-        self,
+        mut self,
         manifest: Vec<u8>,
         ready: oneshot::Sender<u64>,
         mut frames: mpsc::Receiver<Frame>,
         abandoned: &CancellationToken,
     ) -> Result<Received> {
         let (manifest, summary) = Manifest::parse(manifest)?;
-        if summary != self.offer.summary {
+        let manifest = manifest.withholding(std::mem::take(&mut self.withheld));
+        let miscounted = self.top_level.is_some_and(|it| it != manifest.top_level());
+        if summary != self.offer.summary || miscounted {
             return Err(Violation::NotAsOffered.into());
         }
         let destination = Destination::open(&self.folder)?;
@@ -148,7 +152,7 @@ impl Job {
             .send(tree.position())
             .or(Err(Error::Halted(Halt::Leave)))?;
 
-        let mut scratch = vec![0; BLOCK];
+        let (mut scratch, mut grown) = (vec![0; BLOCK], None);
         while let Some(frame) = frames.blocking_recv().filter(|_| !abandoned.is_cancelled()) {
             let left = summary.bytes - tree.position();
             match frame {
@@ -164,8 +168,12 @@ impl Job {
                     tree.skip(omission).map_err(failed)?;
                     self.report(&tree, 0);
                 }
+                Frame::Extension(Extension::Grown(indices)) if left == 0 && grown.is_none() => {
+                    grown = Some(indices.into_iter().collect());
+                }
                 Frame::Message(Message::End) if left == 0 => {
-                    let (outcome, path) = tree.publish().map_err(failed)?;
+                    let (outcome, path) =
+                        tree.publish(&grown.unwrap_or_default()).map_err(failed)?;
                     return Ok(Received {
                         outcome,
                         path: Some(path),

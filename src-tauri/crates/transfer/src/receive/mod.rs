@@ -9,10 +9,10 @@ use tokio::time::timeout;
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
 use crate::limits::OPENING;
-use crate::wire::{Frame, Message};
+use crate::wire::{Extension, Frame, Message};
 use crate::{
     Content, Control, Destination, Digest, Error, Id, Offer, Outcome, Reason, Result, Signal, Stop,
-    Violation,
+    Summary, Violation,
 };
 
 /// What a peer opened a connection for.
@@ -34,23 +34,56 @@ pub struct Received {
 /// Reads the request that opens a connection. An offer over a limit is refused here.
 pub async fn listen<S: Stream>(stream: S) -> Result<(Request, Incoming<S>)> {
     let mut channel = Channel::new(stream);
-    let request = match timeout(OPENING, channel.message())
-        .await
-        .unwrap_or(Err(Error::Stalled))
-    {
-        Ok(Message::Offer(offer)) => offer.check().map(|()| Request::Offer(offer)),
-        Ok(Message::Signal { id, signal }) => Ok(Request::Signal { id, signal }),
-        other => other.and(Err(Violation::OutOfOrder.into())),
+    let opening = timeout(OPENING, opening(&mut channel)).await;
+    let opening = opening.unwrap_or(Err(Error::Stalled));
+    let (request, top_level) = channel.conclude(opening).await?;
+    Ok((request, Incoming { channel, top_level }))
+}
+
+async fn opening<S: Stream>(channel: &mut Channel<S>) -> Result<(Request, Option<u64>)> {
+    let (top_level, message) = match channel.frame().await? {
+        Frame::Extension(Extension::TopLevel(count)) => (Some(count), channel.message().await?),
+        Frame::Message(message) => (None, message),
+        _ => return Err(Violation::OutOfOrder.into()),
     };
-    Ok((channel.conclude(request).await?, Incoming { channel }))
+    match message {
+        Message::Offer(offer) => {
+            offer.check()?;
+            let Summary {
+                names,
+                entries,
+                files,
+                ..
+            } = &offer.summary;
+            if top_level.is_some_and(|count| !(names.len() as u64..=*entries).contains(&count)) {
+                return Err(Violation::Malformed.into());
+            }
+            // Without folders, every file is at the top.
+            let top_level = top_level.or((entries == files).then_some(*files));
+            Ok((Request::Offer(offer), top_level))
+        }
+        Message::Signal { id, signal } => Ok((Request::Signal { id, signal }, None)),
+        _ => Err(Violation::OutOfOrder.into()),
+    }
 }
 
 /// A connection whose request awaits an answer. A method that fails has told the peer why.
 pub struct Incoming<S> {
     channel: Channel<S>,
+    top_level: Option<u64>,
 }
 
 impl<S: Stream> Incoming<S> {
+    /// How many top-level names are offered, where the sender has said or the totals show it.
+    pub fn top_level(&self) -> Option<u64> {
+        self.top_level
+    }
+
+    /// Tells the sender that the answer is up to the user. Call it at most once.
+    pub fn tell_asking(&mut self) {
+        self.channel.queue(Extension::Asking);
+    }
+
     /// Keeps the connection alive while `work` runs, as when the user is being asked.
     pub async fn during<T>(
         &mut self,
@@ -104,10 +137,12 @@ impl<S: Stream> Incoming<S> {
         let body = control.unless_halted(self.body(offer)).await.flatten();
         let result = match (body, offer.summary.content) {
             (Err(error), _) => Err(error),
-            (Ok(body), Content::Text) => text(body, control),
-            (Ok(body), Content::Files) => {
+            (Ok((body, _)), Content::Text) => text(body, control),
+            (Ok((body, withheld)), Content::Files) => {
                 let job = files::Job {
                     offer: offer.clone(),
+                    top_level: self.top_level,
+                    withheld,
                     folder: folder.to_owned(),
                     key: key.to_owned(),
                     control: control.clone(),
@@ -137,16 +172,25 @@ impl<S: Stream> Incoming<S> {
             .await;
     }
 
-    async fn body(&mut self, offer: &Offer) -> Result<Vec<u8>> {
-        let mut body = Vec::new();
+    /// The body, and the permissions that its entries lack.
+    async fn body(&mut self, offer: &Offer) -> Result<(Vec<u8>, Vec<u8>)> {
+        let (mut body, mut withheld) = (Vec::new(), Vec::new());
         while (body.len() as u64) < offer.body_len {
-            let Frame::Body(piece) = self.channel.frame().await? else {
-                return Err(Violation::OutOfOrder.into());
-            };
-            body.extend(piece);
+            let unsaid = offer.summary.entries - withheld.len() as u64;
+            match self.channel.frame().await? {
+                Frame::Body(piece) => body.extend(piece),
+                Frame::Extension(Extension::Withheld(piece))
+                    if (1..=unsaid).contains(&(piece.len() as u64)) =>
+                {
+                    withheld.extend(piece)
+                }
+                _ => return Err(Violation::OutOfOrder.into()),
+            }
         }
         let as_offered = body.len() as u64 == offer.body_len && Digest::of(&body) == offer.digest;
-        Ok(as_offered.then_some(body).ok_or(Violation::NotAsOffered)?)
+        Ok(as_offered
+            .then_some((body, withheld))
+            .ok_or(Violation::NotAsOffered)?)
     }
 }
 

@@ -10,11 +10,18 @@ use tokio::time::{Instant, timeout};
 
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
-use crate::limits::{BLOCK, BLOCKS_QUEUED, CONSENT, Limit, OPENING, STALL, WINDOW};
-use crate::wire::{self, Frame, Message};
-use crate::{
-    Control, Digest, Error, Id, Listing, Offer, Outcome, Result, Signal, Summary, Violation,
+use crate::limits::{
+    BLOCK, BLOCKS_QUEUED, CONSENT, Limit, NAMES_SHOWN, NOTES, OPENING, STALL, WINDOW,
 };
+use crate::wire::{self, Extension, Frame, Message};
+use crate::{
+    Control, Digest, Error, Id, Listing, Note, Offer, Outcome, Result, Signal, Summary, Violation,
+};
+
+/// A receiver that does not say when it asks its user is taken to be asking after this long.
+const HESITATION: Duration = Duration::from_millis(500);
+/// Keeps the list of grown files inside one frame.
+const GROWN: usize = BLOCK / 8;
 
 /// What is sent. It is cheap to clone, and serves every connection of one transfer.
 #[derive(Debug, Clone)]
@@ -58,9 +65,26 @@ pub async fn offer<S: Stream>(
     automatic: bool,
     control: &Control,
 ) -> Result<Outgoing<S>> {
+    offer_watched(stream, id, source, automatic, control, || ()).await
+}
+
+/// Like [`offer`], and calls `asking` if the answer is up to the receiving user.
+pub async fn offer_watched<S: Stream>(
+    stream: S,
+    id: Id,
+    source: &Source,
+    automatic: bool,
+    control: &Control,
+    asking: impl FnOnce(),
+) -> Result<Outgoing<S>> {
     let (summary, body) = (source.summary(), source.body());
     let (digest, body_len) = (Digest::of(body), body.len() as u64);
     let mut channel = Channel::new(stream);
+    if let Source::Files(listing) = source
+        && summary.names.len() == NAMES_SHOWN
+    {
+        channel.queue(Extension::TopLevel(listing.top_level()));
+    }
     channel.queue(Message::Offer(Offer {
         id,
         automatic,
@@ -69,7 +93,7 @@ pub async fn offer<S: Stream>(
         body_len,
     }));
     let answer = async {
-        match timeout(CONSENT + STALL, channel.message())
+        match timeout(CONSENT + STALL, answer(&mut channel, asking))
             .await
             .or(Err(Error::Unanswered))??
         {
@@ -86,6 +110,24 @@ pub async fn offer<S: Stream>(
         control: control.clone(),
         delivered,
     })
+}
+
+async fn answer<S: Stream>(channel: &mut Channel<S>, asking: impl FnOnce()) -> Result<Message> {
+    loop {
+        match timeout(HESITATION, channel.frame())
+            .await
+            .ok()
+            .transpose()?
+        {
+            Some(Frame::Message(message)) => return Ok(message),
+            Some(Frame::Extension(Extension::Asking)) => break,
+            Some(_) => return Err(Violation::OutOfOrder.into()),
+            None if channel.has_greeted() && !channel.peer_has(wire::EXTENSIONS) => break,
+            None => {}
+        }
+    }
+    asking();
+    channel.message().await
 }
 
 /// Tells the other side of a transfer what this side's user did, and waits until it has acted.
@@ -126,6 +168,13 @@ impl<S: Stream> Outgoing<S> {
     }
 
     async fn run(&mut self) -> Result<Outcome> {
+        if let Source::Files(listing) = &self.source
+            && self.channel.peer_has(wire::EXTENSIONS)
+        {
+            for piece in listing.manifest.withheld().chunks(BLOCK) {
+                self.channel.queue(Extension::Withheld(piece.to_vec()));
+            }
+        }
         for piece in self.source.body().chunks(BLOCK) {
             while !self.channel.is_drained() {
                 if self.channel.frame_or_drained().await?.is_some() {
@@ -134,11 +183,11 @@ impl<S: Stream> Outgoing<S> {
             }
             self.channel.queue(Frame::Body(piece.to_vec()));
         }
-        match (self.channel.message().await?, self.source.clone()) {
+        let untold = match (self.channel.message().await?, self.source.clone()) {
             (Message::Start { position }, Source::Files(listing))
                 if position <= listing.summary().bytes =>
             {
-                self.stream(listing, position).await?;
+                self.stream(listing, position).await?
             }
             (Message::Done(outcome), Source::Text(text)) => {
                 self.control
@@ -146,21 +195,34 @@ impl<S: Stream> Outgoing<S> {
                 return Ok(outcome);
             }
             _ => return Err(Violation::OutOfOrder.into()),
-        }
-        loop {
+        };
+        let mut outcome = loop {
             match self.channel.frame().await? {
-                Frame::Message(Message::Done(outcome)) => return Ok(outcome),
+                Frame::Message(Message::Done(outcome)) => break outcome,
                 frame => self.take_report(frame)?,
             }
+        };
+        for note in untold {
+            if outcome.notes.len() >= NOTES {
+                outcome.more_notes = outcome.more_notes.saturating_add(1);
+            } else if outcome.notes.iter().all(|it| it.path != note.path) {
+                outcome.notes.push(note);
+            }
         }
+        Ok(outcome)
     }
 
-    async fn stream(&mut self, listing: Arc<Listing>, position: u64) -> Result<()> {
+    /// Returns the notes that the receiver is too old to be told.
+    async fn stream(&mut self, listing: Arc<Listing>, position: u64) -> Result<Vec<Note>> {
         const REPORT_EVERY: Duration = Duration::from_millis(250);
 
         let compress = self.channel.peer_has(wire::LZ4);
         let (queue, mut frames) = mpsc::channel(BLOCKS_QUEUED);
-        let reader = on_thread(move || reader::read(&listing, position, compress, queue));
+        let reader = on_thread(move || {
+            // The loop below keeps the connection alive for as long as the queue is open.
+            reader::read(&listing, position, compress, queue.clone())?;
+            Ok(listing.grown().take(GROWN).unzip())
+        });
         let (mut waited, mut reported) = (Duration::ZERO, Instant::now());
         let mut queued = position;
         self.control.report(|progress| progress.bytes = position);
@@ -194,9 +256,13 @@ impl<S: Stream> Outgoing<S> {
                 }
             }
         }
-        reader.await?;
+        let (grown, mut notes): (Vec<_>, Vec<_>) = reader.await?;
+        if !grown.is_empty() && self.channel.peer_has(wire::EXTENSIONS) {
+            self.channel.queue(Extension::Grown(grown));
+            notes.clear();
+        }
         self.channel.queue(Message::End);
-        Ok(())
+        Ok(notes)
     }
 
     fn take_report(&self, frame: Frame) -> Result<()> {

@@ -3,19 +3,19 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::FileExt;
 use std::time::Instant;
 
 use rustix::fs::{CWD, OFlags};
 use tokio::sync::mpsc::{self, error::TrySendError};
 
 use crate::limits::BLOCK;
-use crate::listing::open_source;
-use crate::manifest::{FileInfo, Kind};
+use crate::listing::{Order, Version, open_source};
+use crate::manifest::Kind;
 use crate::wire::{Block, Compressor, Frame, Message, Pool};
-use crate::{Error, Halt, Listing, Omission, Result};
+use crate::{Digest, Error, Halt, Listing, Omission, Result};
 
 /// Queues the content stream from `start` on. It ends early when nobody takes the frames.
 pub(super) fn read(
@@ -40,7 +40,7 @@ pub(super) fn read(
     // `None` is a folder that can no longer be opened.
     let mut folders: Vec<Option<File>> = Vec::new();
     let mut end = 0;
-    for (_, entry) in listing.manifest.entries() {
+    for (index, entry) in listing.manifest.entries() {
         folders.truncate(entry.depth);
         let place: Option<(BorrowedFd, &OsStr)> = match folders.last() {
             Some(parent) => parent
@@ -56,12 +56,13 @@ pub(super) fn read(
         match entry.kind {
             Kind::Folder { .. } => folders.push(open(OFlags::DIRECTORY).ok()),
             Kind::File(info) if end > packer.position => {
-                packer.pack(open(OFlags::RDONLY), info, end)?;
+                let version = listing.version(index, info);
+                packer.pack(open(OFlags::RDONLY), &version, end - info.size..end)?;
             }
             _ => {}
         }
     }
-    packer.flush()
+    packer.flush(None)
 }
 
 struct Packer {
@@ -75,41 +76,52 @@ struct Packer {
 }
 
 impl Packer {
-    /// Adds what is left of the file that reaches to `end` in the stream.
-    fn pack(&mut self, file: io::Result<File>, listed: FileInfo, end: u64) -> Result<()> {
+    /// Adds what is left of the file that fills `span` of the stream.
+    fn pack(&mut self, file: io::Result<File>, version: &Version, span: Range<u64>) -> Result<()> {
         let file = file.map_err(|error| match error.kind() {
             io::ErrorKind::NotFound => Omission::Changed,
             _ => Omission::Unreadable,
         });
-        while self.position < end {
-            let left = end - self.position;
-            let len = left.min((BLOCK - self.filled) as u64) as usize;
+        let file = file.and_then(|file| match self.position - span.start {
+            0 => Ok(file),
+            held => version.check(&file, held).map(|()| file),
+        });
+        while self.position < span.end {
+            let len = (span.end - self.position).min((BLOCK - self.filled) as u64) as usize;
             let room = &mut self.block.room()[self.filled..][..len];
             let read = match &file {
-                Ok(file) => read_unchanged(file, listed, room, listed.size - left),
+                Ok(file) => version.read(file, room, self.position - span.start, Order::Sequential),
                 Err(omission) => Err(*omission),
             };
-            if let Err(omission) = read {
-                self.flush()?;
-                self.position = end;
-                return self.emit(Message::Skip(omission).into());
-            }
+            let digest = match read {
+                Ok(digest) => digest.filter(|_| len == BLOCK),
+                Err(omission) => {
+                    self.flush(None)?;
+                    self.position = span.end;
+                    return self.emit(Message::Skip(omission).into());
+                }
+            };
             self.filled += len;
             self.position += len as u64;
             if self.filled == BLOCK {
-                self.flush()?;
+                self.flush(digest)?;
             }
         }
         Ok(())
     }
 
-    fn flush(&mut self) -> Result<()> {
+    /// `digest` is that of the whole block, if it is known.
+    fn flush(&mut self, digest: Option<Digest>) -> Result<()> {
         let len = std::mem::take(&mut self.filled);
         if len == 0 {
             return Ok(());
         }
         let block = std::mem::replace(&mut self.block, Block::blank(&self.pool));
-        let mut block = block.seal(self.position - len as u64, len);
+        let position = self.position - len as u64;
+        let mut block = match digest {
+            Some(digest) => block.seal_hashed(position, len, digest),
+            None => block.seal(position, len),
+        };
         if let Some(compressor) = &mut self.compressor {
             compressor.consider(&mut block);
         }
@@ -130,21 +142,5 @@ impl Packer {
             compressor.waited(start.elapsed());
         }
         Ok(())
-    }
-}
-
-/// A write moves a file's times before it changes its data, so bytes that were read before the
-/// times were seen to stand still belong to the listed version.
-fn read_unchanged(
-    file: &File,
-    listed: FileInfo,
-    room: &mut [u8],
-    offset: u64,
-) -> Result<(), Omission> {
-    let read = file.read_exact_at(room, offset);
-    match rustix::fs::fstat(file) {
-        Ok(stat) if FileInfo::from(&stat) != listed => Err(Omission::Changed),
-        Ok(_) if read.is_ok() => Ok(()),
-        _ => Err(Omission::Unreadable),
     }
 }

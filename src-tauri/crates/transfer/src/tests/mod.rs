@@ -1,6 +1,7 @@
 //! Both ends over in-memory streams, with real files.
 
 mod batch;
+mod changes;
 mod codec;
 mod delivery;
 mod misbehaviour;

@@ -1,4 +1,4 @@
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::time::Duration;
 
 use tokio::time::timeout;
@@ -171,20 +171,8 @@ async fn a_crash_during_or_after_publishing_doubles_nothing() {
     for moved_before_crash in 0..=2 {
         let scene = Scene::new();
         let files = ["a", "b"].map(|name| (name, scene.put(name, name)));
-        let (source, control) = (scene.list().await, Control::default());
-        let (a, b) = duplex(PIPE);
-        let crashing = async {
-            let (offer, mut incoming) = offered(b).await.unwrap();
-            incoming
-                .accept(&offer, &scene.saved(""), KEY, &control)
-                .await
-                .unwrap();
-        };
-        assert!(
-            tokio::join!(send(a, &source, &control), crashing)
-                .0
-                .is_err()
-        );
+        let source = scene.list().await;
+        crash_after_publishing(&scene, &source).await;
         for (index, (name, _)) in files.iter().enumerate().skip(moved_before_crash) {
             fs::rename(scene.saved(name), scene.staged(&format!("{index}.part"))).unwrap();
         }
@@ -193,6 +181,101 @@ async fn a_crash_during_or_after_publishing_doubles_nothing() {
         assert_eq!((ends.sent.unwrap().files, ends.moved), (2, 0));
         scene.assert_identical();
     }
+}
+
+#[tokio::test]
+async fn what_was_deleted_after_the_seal_is_sent_again() {
+    for (staged, deleted) in [
+        (&["a", "tree"][..], "0.part"),
+        (&["a"], "0.part"),
+        (&["tree"], "1.part/inner"),
+    ] {
+        let scene = Scene::new();
+        scene.put("a", "first");
+        scene.put("tree/inner", "second");
+        let source = scene.list().await;
+        crash_after_publishing(&scene, &source).await;
+        for (index, name) in ["a", "tree"].iter().enumerate() {
+            if staged.contains(name) {
+                fs::rename(scene.saved(name), scene.staged(&format!("{index}.part"))).unwrap();
+            }
+        }
+        fs::remove_file(scene.staged(deleted)).unwrap();
+        assert_eq!(scene.deliver(&source).await.files, 2);
+        scene.assert_identical();
+    }
+}
+
+#[tokio::test]
+async fn a_staged_file_that_is_deleted_on_the_way_is_missed_and_then_resumed() {
+    let scene = Scene::new();
+    scene.put("tree/a", "small");
+    scene.put("tree/b", noise(1, SIZE));
+    let (source, sending, receiving) = (scene.list().await, Control::default(), Control::default());
+    let cleaner = async {
+        while receiving.progress().bytes == 0 {
+            tokio::task::yield_now().await;
+        }
+        fs::remove_file(scene.staged("0.part/a")).unwrap();
+    };
+    let (a, b) = duplex(PIPE);
+    let (sent, received, ()) = tokio::join!(
+        send(a, &source, &sending),
+        scene.receive(b, &receiving),
+        cleaner
+    );
+    assert!(sent.is_err() && received.is_err());
+    scene.assert_nothing_published();
+    scene.deliver(&source).await;
+    scene.assert_identical();
+}
+
+#[tokio::test]
+async fn permissions_are_never_wider_than_the_sources_even_while_staged() {
+    let scene = Scene::new();
+    let modes = [
+        ("tree/a", 0o400),
+        ("tree/b", 0o600),
+        ("tree/c", 0o640),
+        ("tree/d", 0o4700),
+        ("tree", 0o700),
+    ];
+    for (path, mode) in modes {
+        if path != "tree" {
+            scene.put(path, noise(mode.into(), SIZE / 4));
+        }
+        fs::set_permissions(scene.source(path), fs::Permissions::from_mode(mode)).unwrap();
+    }
+    scene.put("wide", "");
+    fs::set_permissions(scene.source("wide"), fs::Permissions::from_mode(0o666)).unwrap();
+    let mode_of = |path: PathBuf| path.metadata().unwrap().mode() & 0o7777;
+    let usual = mode_of(scene.put("usual", ""));
+
+    let source = scene.list().await;
+    let moved = scene.connect(&source, SIZE as u64 * 7 / 8).await.moved;
+    assert_eq!(mode_of(scene.staged("0.part/b")), 0o600);
+    // As a sender that says nothing of permissions leaves it.
+    fs::set_permissions(scene.staged("0.part"), fs::Permissions::from_mode(0o755)).unwrap();
+    assert_eq!(
+        moved + scene.connect(&source, u64::MAX).await.moved,
+        SIZE as u64
+    );
+    for (path, mode) in modes {
+        assert_eq!(mode_of(scene.saved(path)), mode & (usual | 0o100), "{path}");
+    }
+    assert_eq!(mode_of(scene.saved("wide")), usual);
+}
+
+async fn crash_after_publishing(scene: &Scene, source: &Source) {
+    let ((a, b), control) = (duplex(PIPE), Control::default());
+    let crashing = async {
+        let (offer, mut incoming) = offered(b).await.unwrap();
+        incoming
+            .accept(&offer, &scene.saved(""), KEY, &control)
+            .await
+            .unwrap();
+    };
+    assert!(tokio::join!(send(a, source, &control), crashing).0.is_err());
 }
 
 /// Cut in the second of three files. The queue to the disk holds less than has been sent by then.

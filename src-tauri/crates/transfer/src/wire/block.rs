@@ -30,9 +30,13 @@ impl Block {
         &mut self.0[DATA..]
     }
 
-    pub(crate) fn seal(mut self, position: u64, len: usize) -> Self {
+    pub(crate) fn seal(self, position: u64, len: usize) -> Self {
+        let digest = Digest::of(&self.0[DATA..][..len]);
+        self.seal_hashed(position, len, digest)
+    }
+
+    pub(crate) fn seal_hashed(mut self, position: u64, len: usize, digest: Digest) -> Self {
         self.0.truncate(DATA + len);
-        let digest = Digest::of(&self.0[DATA..]);
         self.0[ENCODING] = PLAIN;
         self.0[POSITION..LEN].copy_from_slice(&position.to_be_bytes());
         self.0[LEN..DIGEST].copy_from_slice(&(len as u32).to_be_bytes());

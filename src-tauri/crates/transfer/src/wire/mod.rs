@@ -14,6 +14,8 @@ use crate::{Omission, Outcome, Result, Violation};
 pub(crate) const VERSION: u16 = 1;
 /// Feature bit: this side can read blocks compressed with LZ4.
 pub(crate) const LZ4: u64 = 1;
+/// Feature bit: this side understands every [`Extension`], and sends those that apply.
+pub(crate) const EXTENSIONS: u64 = 2;
 /// A frame's type and the length of its payload.
 pub(crate) const HEADER: usize = 5;
 pub(crate) const MAX_PAYLOAD: usize = BLOCK + 1024;
@@ -128,12 +130,26 @@ pub(crate) enum Message {
     Noted,
 }
 
+/// What a transfer can do without, in a frame that older releases pass over.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Extension {
+    /// Before an offer that cannot name them all: how many top-level names there are.
+    TopLevel(u64),
+    /// Before the answer to an offer: it is up to the user.
+    Asking,
+    /// Before the body: the permissions that each of the next entries lacks.
+    Withheld(Vec<u8>),
+    /// Before `End`: the indices of files that are longer now than listed.
+    Grown(Vec<u32>),
+}
+
 #[derive(Debug)]
 pub(crate) enum Frame {
     Message(Message),
     /// A piece of the manifest or the text.
     Body(Vec<u8>),
     Block(Block),
+    Extension(Extension),
 }
 
 impl Frame {
@@ -143,6 +159,7 @@ impl Frame {
     const BLOCK: u8 = 3;
     /// Types from here up are extensions, which a side that does not know them passes over.
     const OPTIONAL: u8 = 0x80;
+    const EXTENSION: u8 = 0x81;
 
     pub(crate) fn keep_alive() -> Buffer {
         seal(Self::KEEP_ALIVE, vec![0; HEADER].into())
@@ -150,11 +167,8 @@ impl Frame {
 
     pub(crate) fn encode(self) -> Buffer {
         match self {
-            Self::Message(message) => {
-                let mut bytes = vec![0; HEADER];
-                append(&message, &mut bytes);
-                seal(Self::MESSAGE, bytes.into())
-            }
+            Self::Message(message) => serialise(Self::MESSAGE, &message),
+            Self::Extension(extension) => serialise(Self::EXTENSION, &extension),
             Self::Body(piece) => seal(Self::BODY, [&[0; HEADER], &piece[..]].concat().into()),
             Self::Block(block) => seal(Self::BLOCK, block.into_buffer()),
         }
@@ -183,6 +197,7 @@ impl Frame {
             Self::BODY if payload.is_empty() => return Err(Violation::Malformed),
             Self::BODY => Self::Body(payload.to_vec()),
             Self::BLOCK => Self::Block(Block::from_frame(frame)?),
+            Self::EXTENSION => return Ok(postcard::from_bytes(payload).ok().map(Self::Extension)),
             _ => return Ok(None),
         }))
     }
@@ -191,6 +206,12 @@ impl Frame {
 impl From<Message> for Frame {
     fn from(message: Message) -> Self {
         Self::Message(message)
+    }
+}
+
+impl From<Extension> for Frame {
+    fn from(extension: Extension) -> Self {
+        Self::Extension(extension)
     }
 }
 
@@ -242,6 +263,12 @@ impl Summary {
 pub(crate) fn append(value: &impl Serialize, bytes: &mut Vec<u8>) {
     *bytes = postcard::to_extend(value, std::mem::take(bytes))
         .expect("wire types have known lengths, and a vector has room");
+}
+
+fn serialise(kind: u8, value: &impl Serialize) -> Buffer {
+    let mut bytes = vec![0; HEADER];
+    append(value, &mut bytes);
+    seal(kind, bytes.into())
 }
 
 fn seal(kind: u8, mut frame: Buffer) -> Buffer {

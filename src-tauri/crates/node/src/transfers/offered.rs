@@ -1,0 +1,88 @@
+//! What this device's user has offered, kept in the state folder until the transfer ends.
+//!
+//! The receiver can ask for a transfer to go on, and must then get nothing beyond that.
+
+use std::fs::DirBuilder;
+use std::io;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use nearwave_transfer::{Error as Cause, Listing, on_thread};
+
+use super::Tracker;
+use crate::text::harmless;
+
+const FOLDER: &str = "offers";
+
+/// Lists `paths` as they are now, unless they still hold just what was offered before.
+pub(super) async fn list(tracker: &Tracker, paths: Vec<PathBuf>) -> Result<Listing, Cause> {
+    let (file, control) = (file(tracker), tracker.control().clone());
+    let listed = on_thread(move || {
+        let fresh = Listing::scan(&paths, &control)?;
+        Ok(match Listing::load(&file) {
+            Ok(earlier) => earlier.or_changed(fresh),
+            Err(_) => fresh,
+        })
+    });
+    tracker.control().unless_halted(listed).await.flatten()
+}
+
+/// What was offered before, if it was kept or `paths` are evidently as they were then.
+pub(super) async fn recall(tracker: &Tracker, paths: Vec<PathBuf>) -> Option<Listing> {
+    let (file, transfer, control) = (file(tracker), tracker.transfer(), tracker.control().clone());
+    let recalled = on_thread(move || {
+        if let Ok(listing) = Listing::load(&file) {
+            return Ok(Some(listing));
+        }
+        let listing = Listing::scan(&paths, &control)?;
+        let summary = listing.summary();
+        let started = SystemTime::UNIX_EPOCH + Duration::from_millis(transfer.started_ms);
+        let same = (summary.files, summary.bytes) == (transfer.files, transfer.bytes)
+            && summary
+                .names
+                .iter()
+                .map(|name| harmless(name))
+                .eq(transfer.names)
+            && listing.predates(started);
+        Ok(same.then_some(listing))
+    });
+    recalled.await.ok().flatten()
+}
+
+/// A listing that cannot be kept stops nothing: at worst, only this side can resume.
+pub(super) async fn keep(tracker: &Tracker, listing: Arc<Listing>) {
+    if !tracker.is_stored() {
+        return;
+    }
+    let (folder, file) = (tracker.core().config.state_dir.join(FOLDER), file(tracker));
+    let kept = tokio::task::spawn_blocking(move || {
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(folder)?;
+        listing.store(&file)
+    });
+    if let Ok(Err(error)) = kept.await {
+        tracing::warn!(%error, "the list of offered files was not kept");
+    }
+}
+
+pub(super) async fn forget(tracker: &Tracker) {
+    match tokio::fs::remove_file(file(tracker)).await {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => {
+            tracing::warn!(%error, "the list of offered files was left behind");
+        }
+        _ => {}
+    }
+}
+
+fn file(tracker: &Tracker) -> PathBuf {
+    tracker
+        .core()
+        .config
+        .state_dir
+        .join(FOLDER)
+        .join(tracker.id().0)
+}

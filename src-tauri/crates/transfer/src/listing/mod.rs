@@ -1,0 +1,352 @@
+//! Finds what is in the files and folders that someone chose to send.
+
+mod evidence;
+mod file;
+mod stored;
+mod version;
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use rustix::fs::{Access, AtFlags, CWD, FileType, Mode, OFlags, Stat};
+
+use self::evidence::Evidence;
+pub use self::file::ListedFile;
+pub(crate) use self::version::{Order, Version};
+use crate::limits::Limit;
+use crate::manifest::{Entry, FileInfo, Kind, Manifest, Time, WITHHOLDABLE};
+use crate::{Control, Error, Note, Omission, Outcome, Remark, Result, Summary, wire};
+
+/// Hashing everything before the offer would slow every transfer. So only this many files are
+/// sampled, the most recently written, and only this many bytes go to hashing files whole.
+const SAMPLED_FILES: usize = 256;
+const SAMPLED_BYTES: u64 = 16 << 20;
+
+/// Files and folders as they were at one moment.
+///
+/// A chosen path may itself be a link. Below it, links are never followed.
+#[derive(Debug, Clone)]
+pub struct Listing {
+    /// Where each entry of depth 0 really is.
+    pub(crate) roots: Vec<PathBuf>,
+    pub(crate) manifest: Manifest,
+    summary: Summary,
+    /// Of each entry.
+    inodes: Vec<u64>,
+    evidence: Arc<Evidence>,
+}
+
+impl Listing {
+    /// Blocks. Fails if a chosen path does not exist, or if none of them can be sent.
+    pub fn scan(paths: &[PathBuf], control: &Control) -> Result<Self> {
+        let mut scan = Scan {
+            bytes: Vec::new(),
+            withheld: Vec::new(),
+            inodes: Vec::new(),
+            newest: BinaryHeap::new(),
+            control,
+        };
+        let (mut roots, mut sendable, mut problem) = (Vec::new(), false, Error::Nothing);
+        for path in paths {
+            let unreadable = |source| Error::Read {
+                path: path.clone(),
+                source,
+            };
+            let real = path.canonicalize().map_err(unreadable)?;
+            let name = path
+                .file_name()
+                .or(real.file_name())
+                .unwrap_or(OsStr::new("root"));
+            match scan.visit(CWD, real.as_os_str(), name.as_bytes(), 0)? {
+                Kind::LeftOut(omission) => problem = unreadable(explain(&real, omission)),
+                _ => sendable = true,
+            }
+            roots.push(real);
+        }
+        if !sendable {
+            return Err(problem);
+        }
+        let (manifest, summary) = Manifest::parse(scan.bytes)?;
+        let mut listing = Self {
+            roots,
+            manifest: manifest.withholding(scan.withheld),
+            summary,
+            inodes: scan.inodes,
+            evidence: Arc::default(),
+        };
+        let newest = scan.newest.into_iter().map(|Reverse((_, index))| index);
+        listing.sample(&newest.collect(), control)?;
+        Ok(listing)
+    }
+
+    /// Blocks. This listing if `fresh`, a later one of the same paths, has the same entries and no
+    /// changed contents, so that a transfer can go on. Otherwise `fresh`.
+    pub fn or_changed(self, fresh: Self) -> Self {
+        let alike = |((_, old), (_, new)): ((u32, Entry), (u32, Entry))| {
+            let same_kind = match (old.kind, new.kind) {
+                (Kind::LeftOut(_), _) => old.kind == new.kind,
+                _ => std::mem::discriminant(&old.kind) == std::mem::discriminant(&new.kind),
+            };
+            (old.depth, old.name) == (new.depth, new.name) && same_kind
+        };
+        // The receiver may already hold a file of which no hash was kept.
+        let intact = |(old, new): (ListedFile, ListedFile)| {
+            old.version == new.version || old.version.is_known() && old.open().is_ok()
+        };
+        let holds = (&self.roots, self.summary.entries) == (&fresh.roots, fresh.summary.entries)
+            && self
+                .manifest
+                .entries()
+                .zip(fresh.manifest.entries())
+                .all(alike)
+            && self.files().zip(fresh.files()).all(intact);
+        if !holds {
+            return fresh;
+        }
+        Self {
+            manifest: self
+                .manifest
+                .withholding(fresh.manifest.withheld().to_vec()),
+            ..self
+        }
+    }
+
+    /// Blocks. Whether no entry has been made, moved or written since `time`.
+    pub fn predates(&self, time: SystemTime) -> bool {
+        let since = time
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default();
+        let time = Time {
+            seconds: since.as_secs() as i64,
+            nanoseconds: since.subsec_nanos(),
+        };
+        self.located(|_| true).all(|(_, _, path, _)| {
+            rustix::fs::lstat(&path).is_ok_and(|stat| FileInfo::from(&stat).changed <= time)
+        })
+    }
+
+    /// How many names arrive directly in the download folder.
+    pub fn top_level(&self) -> u64 {
+        self.manifest.top_level()
+    }
+
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = ListedFile> {
+        self.files_where(|_| true)
+    }
+
+    pub fn has_empty_folders(&self) -> bool {
+        let depths = self.manifest.entries().skip(1).map(|(_, next)| next.depth);
+        let mut pairs = self.manifest.entries().zip(depths.chain([0]));
+        pairs.any(|((_, entry), next)| {
+            matches!(entry.kind, Kind::Folder { .. }) && next <= entry.depth
+        })
+    }
+
+    /// The first of the entries that cannot be sent.
+    pub fn left_out(&self) -> Vec<Note> {
+        let (mut outcome, mut path) = (Outcome::default(), Vec::new());
+        for (_, entry) in self.manifest.entries() {
+            path.truncate(entry.depth);
+            path.push(entry.name);
+            if let Kind::LeftOut(omission) = entry.kind {
+                outcome.note(&path, Remark::LeftOut(omission));
+            }
+        }
+        outcome.notes
+    }
+
+    pub(crate) fn version(&self, index: u32, info: FileInfo) -> Version {
+        Version {
+            index,
+            info,
+            inode: self.inodes[index as usize],
+            evidence: self.evidence.clone(),
+        }
+    }
+
+    /// Blocks. The files that were seen to be as listed and are longer now, with their indices.
+    pub(crate) fn grown(&self) -> impl Iterator<Item = (u32, Note)> {
+        self.files_where(|index| self.evidence.lock().knows(index))
+            .filter_map(|file| Some((file.version.index, file.growth()?)))
+    }
+
+    fn files_where(&self, wanted: impl Fn(u32) -> bool) -> impl Iterator<Item = ListedFile> {
+        self.located(wanted)
+            .filter_map(|(index, kind, path, relative)| {
+                let Kind::File(info) = kind else {
+                    return None;
+                };
+                Some(ListedFile {
+                    path,
+                    relative,
+                    size: info.size,
+                    version: self.version(index, info),
+                })
+            })
+    }
+
+    /// Entries with their paths here and for the receiver.
+    fn located(
+        &self,
+        wanted: impl Fn(u32) -> bool,
+    ) -> impl Iterator<Item = (u32, Kind, PathBuf, PathBuf)> {
+        let (mut roots, mut root, mut names) = (self.roots.iter(), None, Vec::new());
+        self.manifest.entries().filter_map(move |(index, entry)| {
+            if entry.depth == 0 {
+                root = roots.next();
+            }
+            names.truncate(entry.depth);
+            names.push(OsStr::from_bytes(entry.name));
+            let mut path = root.filter(|_| wanted(index))?.clone();
+            path.extend(&names[1..]);
+            Some((index, entry.kind, path, names.iter().collect()))
+        })
+    }
+
+    /// A file that has been written since the scan passed it is listed as it is when sampled.
+    fn sample(&mut self, chosen: &HashSet<u32>, control: &Control) -> Result<()> {
+        let mut files: Vec<_> = self.files_where(|index| chosen.contains(&index)).collect();
+        files.sort_by_key(|file| Reverse(file.version.info.changed));
+        let (mut budget, mut relisted) = (SAMPLED_BYTES, HashMap::new());
+        for ListedFile {
+            path, mut version, ..
+        } in files
+        {
+            control.check()?;
+            let Ok(file) = open_source(CWD, path.as_os_str(), OFlags::RDONLY) else {
+                continue;
+            };
+            let stat = rustix::fs::fstat(&file).ok().filter(|stat| {
+                stat.st_ino == version.inode && FileType::from_raw_mode(stat.st_mode).is_file()
+            });
+            let Some(now) = stat.as_ref().map(FileInfo::from) else {
+                continue;
+            };
+            if std::mem::replace(&mut version.info, now) != now {
+                relisted.insert(version.index, Kind::File(now));
+            }
+            let whole = now.size <= budget;
+            budget -= if whole { now.size } else { 0 };
+            if let Err(error) = version.sample(&file, whole) {
+                tracing::debug!(%error, "a file was not sampled");
+            }
+        }
+        if !relisted.is_empty() {
+            let mut bytes = Vec::new();
+            for (index, entry) in self.manifest.entries() {
+                let kind = relisted.remove(&index).unwrap_or(entry.kind);
+                wire::append(&Entry { kind, ..entry }, &mut bytes);
+            }
+            let (manifest, summary) = Manifest::parse(bytes)?;
+            self.manifest = manifest.withholding(self.manifest.withheld().to_vec());
+            self.summary = summary;
+        }
+        Ok(())
+    }
+}
+
+impl From<&Stat> for FileInfo {
+    fn from(stat: &Stat) -> Self {
+        Self {
+            size: stat.st_size as u64,
+            modified: Time {
+                seconds: stat.st_mtime,
+                nanoseconds: stat.st_mtime_nsec as u32,
+            },
+            executable: Mode::from_raw_mode(stat.st_mode).contains(Mode::XUSR),
+            changed: Time {
+                seconds: stat.st_ctime,
+                nanoseconds: stat.st_ctime_nsec as u32,
+            },
+        }
+    }
+}
+
+/// Never follows a link or waits on a pipe that has taken the entry's place.
+pub(crate) fn open_source(folder: impl AsFd, name: &OsStr, flags: OFlags) -> io::Result<File> {
+    let flags = flags | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+    Ok(rustix::fs::openat(folder, name, flags, Mode::empty())?.into())
+}
+
+struct Scan<'a> {
+    bytes: Vec<u8>,
+    withheld: Vec<u8>,
+    inodes: Vec<u64>,
+    /// The files to sample, by status-change time and index.
+    newest: BinaryHeap<Reverse<(Time, u32)>>,
+    control: &'a Control,
+}
+
+impl Scan<'_> {
+    fn visit(&mut self, at: BorrowedFd, path: &OsStr, name: &[u8], depth: usize) -> Result<Kind> {
+        self.control.check()?;
+        let stat = rustix::fs::statat(at, path, AtFlags::SYMLINK_NOFOLLOW).ok();
+        let inspected = stat.as_ref().and_then(|stat| inspect(at, path, stat).ok());
+        let (kind, folder) = inspected.unwrap_or((Kind::LeftOut(Omission::Unreadable), None));
+        let entry = Entry { depth, name, kind };
+        entry.check()?;
+        wire::append(&entry, &mut self.bytes);
+        if let Kind::File(file) = kind {
+            self.newest
+                .push(Reverse((file.changed, self.inodes.len() as u32)));
+            if self.newest.len() > SAMPLED_FILES {
+                self.newest.pop();
+            }
+        }
+        let (mode, inode) = stat.map_or((0, 0), |stat| (stat.st_mode, stat.st_ino));
+        self.withheld.push(!mode as u8 & WITHHOLDABLE);
+        self.inodes.push(inode);
+        Limit::Entries.check(self.inodes.len() as u64)?;
+        Limit::Manifest.check(self.bytes.len() as u64)?;
+        if let Some((folder, children)) = folder {
+            for child in children {
+                self.visit(folder.as_fd(), OsStr::from_bytes(&child), &child, depth + 1)?;
+            }
+        }
+        Ok(kind)
+    }
+}
+
+/// An open folder and the names in it, sorted so that an unchanged tree lists the same each time.
+type Folder = (File, Vec<Vec<u8>>);
+
+fn inspect(at: BorrowedFd, path: &OsStr, stat: &Stat) -> io::Result<(Kind, Option<Folder>)> {
+    let info = FileInfo::from(stat);
+    Ok(match FileType::from_raw_mode(stat.st_mode) {
+        FileType::RegularFile => {
+            rustix::fs::accessat(at, path, Access::READ_OK, AtFlags::empty())?;
+            (Kind::File(info), None)
+        }
+        FileType::Directory => {
+            let folder = open_source(at, path, OFlags::DIRECTORY)?;
+            let mut children = crate::disk::names_in(&folder)?;
+            children.sort_unstable();
+            (
+                Kind::Folder {
+                    modified: info.modified,
+                },
+                Some((folder, children)),
+            )
+        }
+        FileType::Symlink => (Kind::LeftOut(Omission::Link), None),
+        _ => (Kind::LeftOut(Omission::Special), None),
+    })
+}
+
+/// The system's own words where it has some.
+fn explain(path: &Path, omission: Omission) -> io::Error {
+    let denied = rustix::fs::access(path, Access::READ_OK).err();
+    denied.map_or_else(|| io::Error::other(omission), io::Error::from)
+}

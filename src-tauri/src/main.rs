@@ -62,11 +62,11 @@ fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
             .clone()
             .map_or_else(nearwave_node::default_state_dir, Ok)?,
     )?;
-    let paths = options
-        .paths
-        .iter()
-        .map(std::path::absolute)
-        .collect::<Result<Vec<_>, _>>()?;
+    let paths = options.paths.iter().map(|path| {
+        let no_file = || format!("{} names no file or folder on a disk", path.display());
+        nearwave_node::paths::shareable(path)?.ok_or_else(|| std::io::Error::other(no_file()))
+    });
+    let paths = paths.collect::<Result<Vec<_>, _>>()?;
     let (bus, requests) = match block_on(instance::claim(&state_dir, &paths, &options)) {
         Claim::First { bus, requests } => (bus, requests),
         Claim::HandedOver => return Ok(()),

@@ -4,6 +4,7 @@ import os
 import pty
 import signal
 import stat
+import subprocess
 
 import pytest
 
@@ -97,3 +98,27 @@ def test_colour_is_for_terminals_that_want_it(alice, env, coloured):
     with open(screen, "rb", buffering=0) as screen, open(terminal, "wb") as terminal:
         alice.run("settings", stdout=terminal, env=env)
         assert (b"\x1b[" in screen.readline()) == coloured
+
+
+def test_a_command_stays_on_for_another_that_uses_its_node(device):
+    alice, bob = device("alice"), device("bob").serve("--accept")
+    pair(alice, bob)
+    first = alice.start("send", "-", "--to", "bob", stdin=subprocess.PIPE)
+    wait_for((alice.state / "outbox").exists, "the first command to run the node")
+    second = alice.start("send", "-", "--name", "second", "--to", "bob", stdin=subprocess.PIPE)
+    wait_for(lambda: len(os.listdir(alice.state / "outbox")) == 2, "the second to join it")
+    first.popen.stdin.close()
+    first.expect("Staying on")
+    second.popen.stdin.close()
+    second.wait()
+    first.wait()
+
+
+def test_sends_that_overlap_with_no_node_running_all_succeed(device):
+    alice, bob = device("alice"), device("bob").serve("--accept")
+    pair(alice, bob)
+    for _ in range(7):
+        sends = [alice.start("send", "--text", number, "--to", "bob") for number in "123"]
+        for command in [*sends, alice.start("transfers")]:
+            command.wait()
+    assert len(bob.transfers()) == 21

@@ -4,6 +4,7 @@ import type { HealthLimits } from "./HealthLimits";
 import type { HealthReport } from "./HealthReport";
 import type { PairingId } from "./PairingId";
 import type { Peer } from "./Peer";
+import type { PeerId } from "./PeerId";
 import type { Settings } from "./Settings";
 import type { SpeedResult } from "./SpeedResult";
 import type { Transfer } from "./Transfer";
@@ -13,4 +14,4 @@ import type { Verdict } from "./Verdict";
 /**
  * The reply to each command, by the command's name.
  */
-export type Replies = { resolve: Peer, unpair: Peer, set_always_accept: null, pair: PairingId, answer_pairing: null, change_settings: Settings, start_demo: Peer, send: TransferId, answer_offer: null, settled: Transfer, pause_transfer: null, resume_transfer: null, cancel_transfer: null, clear_history: null, health: HealthReport, health_history: HealthReport, erase_health_history: null, write_health_report: HealthReport, compare_health: Verdict, wifi_interfaces: Array<string>, health_limits: HealthLimits, close_direct: null, start_hotspot: null, join_hotspot: null, answer_hotspot: null, doctor: Array<Check>, speed_test: SpeedResult, };
+export type Replies = { resolve: Peer, unpair: Peer, set_always_accept: null, pair: PairingId, answer_pairing: null, change_settings: Settings, new_identity: PeerId, file_ids: Array<string | null>, start_demo: Peer, send: TransferId, answer_offer: null, settled: Transfer, pause_transfer: null, resume_transfer: null, cancel_transfer: null, clear_history: null, health: HealthReport, health_history: HealthReport, erase_health_history: null, write_health_report: HealthReport, compare_health: Verdict, wifi_interfaces: Array<string>, health_limits: HealthLimits, close_direct: null, start_hotspot: null, join_hotspot: null, answer_hotspot: null, doctor: Array<Check>, speed_test: SpeedResult, };

@@ -16,4 +16,8 @@ addresses: Array<string>,
 /**
  * What is not working as set, each with its remedy.
  */
-notices: Array<string>, };
+notices: Array<string>, 
+/**
+ * Another device has this one's key, which a notice explains.
+ */
+identity_copied: boolean, };

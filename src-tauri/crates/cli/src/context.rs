@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::time::Duration;
 
-use nearwave_node::api::{Error, ErrorCode, Result};
-use nearwave_node::{Attachment, Client, Config};
+use nearwave_node::api::{Error, ErrorCode, Result, State};
+use nearwave_node::text::harmless;
+use nearwave_node::{Attachment, Client, Config, paths};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
+use crate::outbox::Outbox;
 use crate::output::Output;
 
 /// How long a node that does not answer may hold up the end of a failed command.
@@ -22,6 +24,7 @@ pub(crate) struct Context {
     state_dir: Option<PathBuf>,
     attachment: RefCell<Option<Attachment>>,
     undo: Cell<Option<Undo>>,
+    outbox: RefCell<Option<Outbox>>,
     /// Counts SIGINT and SIGTERM.
     signals: watch::Receiver<u32>,
     /// Whether the command deals with the first request to stop by itself.
@@ -41,6 +44,7 @@ impl Context {
             state_dir,
             attachment: RefCell::default(),
             undo: Cell::default(),
+            outbox: RefCell::default(),
             signals,
             stops_itself: Cell::default(),
         })
@@ -62,6 +66,11 @@ impl Context {
         if let Some(attachment) = self.attachment.take() {
             // Closing waits for other commands that use this node, unless there is another signal.
             let seen = *self.signals.borrow();
+            if attachment.is_needed_by_others() {
+                self.out.status(
+                    "Staying on until another nearwave command, which works through this one, has ended. Ctrl-C stops both.",
+                );
+            }
             tokio::select! {
                 () = attachment.close() => {}
                 () = self.signalled(|count| count > seen) => {}
@@ -96,6 +105,13 @@ impl Context {
         Ok(Config::new(state_dir))
     }
 
+    /// Prints what is not working as set. A node in this process has logged that already.
+    pub(crate) fn show_notices(&self, state: &State) {
+        for notice in state.this.notices.iter().filter(|_| !self.owns_node()) {
+            self.out.status(format_args!("note: {}", harmless(notice)));
+        }
+    }
+
     /// What the user would type to run another command against the same node.
     pub(crate) fn command_line(&self, arguments: &str) -> String {
         match self.state_dir.as_deref().and_then(|dir| absolute(dir).ok()) {
@@ -113,6 +129,16 @@ impl Context {
         self.undo.set(Some(Box::pin(undo)));
     }
 
+    /// Keeps what is being sent until the node has been told of a failure, if there is one.
+    pub(crate) fn keep(&self, outbox: Outbox) {
+        self.outbox.replace(Some(outbox));
+    }
+
+    /// Whether what is being sent will still be there for a resume, as a pipe's contents will not.
+    pub(crate) fn can_resume(&self) -> bool {
+        self.outbox.borrow().as_ref().is_none_or(Outbox::is_lasting)
+    }
+
     /// Waits for Ctrl-C, SIGTERM or a closed stdout, for a command whose normal end that is.
     /// A second signal interrupts it all the same.
     pub(crate) async fn stopped(&self) {
@@ -126,7 +152,7 @@ impl Context {
     async fn open(&self, discoverable: bool) -> Result<Client> {
         let mut config = self.config()?;
         config.discoverable = discoverable;
-        let attachment = Attachment::open(config).await?;
+        let attachment = Attachment::for_command(config).await?;
         let client = attachment.client();
         self.attachment.replace(Some(attachment));
         Ok(client)
@@ -138,14 +164,19 @@ impl Context {
     }
 }
 
-/// The node may run in another working folder, so it is only given absolute paths.
+/// An option's path as the node's process needs it.
 pub(crate) fn absolute(path: &Path) -> Result<PathBuf> {
-    std::path::absolute(path).map_err(|error| {
-        Error::new(
-            ErrorCode::Invalid,
-            format!("{path:?} is not a usable path: {error}."),
-        )
-    })
+    let expanded = paths::expand_home(path);
+    let cause = match paths::shareable(&expanded) {
+        _ if expanded.as_os_str().as_encoded_bytes().starts_with(b"~") => {
+            "its ~ stands for no known folder. Write it in full, or begin it with ./".to_owned()
+        }
+        Ok(Some(path)) => return Ok(path),
+        Ok(None) => "it names no file or folder on a disk".to_owned(),
+        Err(error) => error.to_string(),
+    };
+    let message = format!("{path:?} is not a usable path: {cause}.");
+    Err(Error::new(ErrorCode::Invalid, message))
 }
 
 fn count_signals() -> std::io::Result<watch::Receiver<u32>> {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod context;
+mod outbox;
 mod output;
 mod progress;
 mod prompt;

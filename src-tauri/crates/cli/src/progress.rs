@@ -35,7 +35,7 @@ impl Followed {
             MultiProgress::new(),
         );
         let followed = Self { client, ids, bars };
-        cx.on_failure(followed.clone().withdraw_all());
+        cx.on_failure(followed.clone().withdraw_all(cx.can_resume()));
         followed
     }
 
@@ -92,11 +92,11 @@ impl Followed {
         }
     }
 
-    async fn withdraw_all(self) -> Result<()> {
+    async fn withdraw_all(self, can_resume: bool) -> Result<()> {
         let ids = self.ids.borrow().clone();
         let all: JoinSet<_> = ids
             .into_iter()
-            .map(|id| withdraw(self.client.clone(), id))
+            .map(|id| withdraw(self.client.clone(), id, can_resume))
             .collect();
         all.join_all().await.into_iter().collect()
     }
@@ -121,7 +121,14 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
     for note in &transfer.notes {
         cx.out.status(format_args!("note: {}", harmless(note)));
     }
-    check(transfer)?;
+    match &transfer.stage {
+        TransferStage::Interrupted { error } if !cx.can_resume() => return Err(error.clone()),
+        TransferStage::Paused if !cx.can_resume() => {
+            let message = "The transfer was paused, which ends one that was read from a pipe.";
+            return Err(Error::new(ErrorCode::Cancelled, message));
+        }
+        _ => check(transfer)?,
+    }
     Ok(json!({
         "id": transfer.id,
         "peer": transfer.peer_name,
@@ -177,13 +184,14 @@ fn how_to_resume(transfer: &Transfer) -> String {
 }
 
 /// Stops a transfer that its command has left, keeping whatever can be resumed.
-async fn withdraw(client: Client, id: TransferId) -> Result<()> {
+async fn withdraw(client: Client, id: TransferId, can_resume: bool) -> Result<()> {
     use TransferStage::{Connecting, Offered, Reconnecting, Running};
     let watch = client.watch().await?;
     let transfer = watch.state().transfer(&id);
     let is_guest = transfer.is_some_and(|transfer| transfer.link.is_guest());
     let is_incoming = transfer.is_some_and(|transfer| transfer.incoming);
     match transfer.map(|transfer| (&transfer.stage, transfer.bytes_done)) {
+        Some((stage, _)) if !can_resume && !stage.is_over() => client.cancel_transfer(id).await,
         Some((Connecting | Offered, 0)) => client.cancel_transfer(id).await,
         // It cannot pause, and a cancel would remove files that the guest was told had arrived.
         Some((Running, _)) if is_guest && is_incoming => Ok(()),

@@ -7,7 +7,7 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::api::{Peer, PeerId, Result, Settings, State, ThisDevice};
+use crate::api::{CheckId, Peer, PeerId, Result, Settings, State, ThisDevice};
 use crate::config::Config;
 use crate::demo::Demo;
 use crate::direct::Direct;
@@ -20,13 +20,17 @@ use crate::peers::Peers;
 use crate::session::Sessions;
 use crate::store::Store;
 use crate::transfers::Transfers;
+use crate::twin::Twins;
 
 /// How long tasks get to tidy up once the node is stopping.
 const GRACE: Duration = Duration::from_secs(5);
 
 pub(crate) struct Core {
     pub(crate) config: Config,
-    pub(crate) identity: Identity,
+    identity: Mutex<Arc<Identity>>,
+    pub(crate) twins: Twins,
+    /// What each of the notices in the state is about.
+    notices: Mutex<Vec<(CheckId, String)>>,
     pub(crate) store: Store,
     /// The TCP port in use.
     pub(crate) port: u16,
@@ -59,8 +63,10 @@ impl Core {
             port,
             addresses: Vec::new(),
             notices: Vec::new(),
+            identity_copied: false,
         };
-        let peers = Peers::new(devices, identity.tag_key.new_tag());
+        let tag = identity.tag_key.new_tag();
+        let peers = Peers::new(devices, tag);
         let state = State {
             this,
             settings,
@@ -72,7 +78,9 @@ impl Core {
             transfers: Transfers::open(&config)?,
             health: Health::new(&config),
             config,
-            identity,
+            identity: Mutex::new(Arc::new(identity)),
+            twins: Twins::new(tag),
+            notices: Mutex::default(),
             store,
             port,
             peers,
@@ -86,6 +94,16 @@ impl Core {
             tasks: TaskTracker::new(),
             stop: CancellationToken::new(),
         }))
+    }
+
+    pub(crate) fn identity(&self) -> Arc<Identity> {
+        lock(&self.identity).clone()
+    }
+
+    pub(crate) fn set_identity(&self, identity: Arc<Identity>) {
+        let id = identity.key.id();
+        *lock(&self.identity) = identity;
+        self.update(|state| state.this.id = id);
     }
 
     pub(crate) fn settings(&self) -> Settings {
@@ -112,13 +130,28 @@ impl Core {
     }
 
     /// Tells the user that something is not working as set.
-    pub(crate) fn notify(&self, notice: String) {
-        tracing::warn!("{notice}");
-        self.update(|state| {
-            if !state.this.notices.contains(&notice) {
-                state.this.notices.push(notice);
+    pub(crate) fn notify(&self, about: CheckId, text: String) {
+        self.change_notices(|notices| {
+            if !notices.iter().any(|(_, shown)| *shown == text) {
+                tracing::warn!("{text}");
+                notices.push((about, text));
             }
         });
+    }
+
+    pub(crate) fn withdraw_notices(&self, about: CheckId) {
+        self.change_notices(|notices| notices.retain(|(subject, _)| *subject != about));
+    }
+
+    pub(crate) fn notices(&self) -> Vec<(CheckId, String)> {
+        lock(&self.notices).clone()
+    }
+
+    fn change_notices(&self, change: impl FnOnce(&mut Vec<(CheckId, String)>)) {
+        let mut notices = lock(&self.notices);
+        change(&mut notices);
+        let texts = notices.iter().map(|(_, text)| text.clone()).collect();
+        self.update(|state| state.this.notices = texts);
     }
 
     /// Runs a task that is dropped when the node stops.
@@ -156,7 +189,7 @@ pub(crate) struct Notice<'a>(&'a Core, String);
 
 impl<'a> Notice<'a> {
     pub(crate) fn show(core: &'a Core, text: String) -> Self {
-        core.notify(text.clone());
+        core.notify(CheckId::Ports, text.clone());
         Self(core, text)
     }
 }
@@ -164,7 +197,7 @@ impl<'a> Notice<'a> {
 impl Drop for Notice<'_> {
     fn drop(&mut self) {
         let Self(core, text) = self;
-        core.update(|state| state.this.notices.retain(|shown| shown != text));
+        core.change_notices(|notices| notices.retain(|(_, shown)| shown != text));
     }
 }
 

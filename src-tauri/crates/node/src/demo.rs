@@ -56,7 +56,7 @@ fn launch(core: &Arc<Core>) -> Result<(Fingerprint, SocketAddr)> {
     config.simulated = true;
     let node = Node::launch(config)?;
     let device = (
-        node.core.identity.key,
+        node.core.identity().key,
         (Ipv4Addr::LOCALHOST, node.core.port).into(),
     );
 

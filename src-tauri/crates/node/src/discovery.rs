@@ -19,9 +19,12 @@ pub(crate) fn start(core: &Arc<Core>) {
     let node = core.clone();
     core.spawn_tidy(async move {
         if let Err(error) = run(&node).await {
-            node.notify(format!(
-                "Devices on the network cannot be discovered ({error}). Add them by address."
-            ));
+            node.notify(
+                crate::api::CheckId::Network,
+                format!(
+                    "Devices on the network cannot be discovered ({error}). Add them by address."
+                ),
+            );
         }
     });
 }

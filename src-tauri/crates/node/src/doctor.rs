@@ -7,6 +7,7 @@ use std::sync::Arc;
 use crate::api::{Check, CheckId, CheckStatus, DirectCause, DirectProblem, Result};
 use crate::core::Core;
 use crate::settings::DEFAULT_PORT;
+use crate::store::Store;
 
 pub(crate) async fn doctor(core: &Arc<Core>) -> Result<Vec<Check>> {
     let mut checks = radio(core.direct.problem().await);
@@ -14,8 +15,24 @@ pub(crate) async fn doctor(core: &Arc<Core>) -> Result<Vec<Check>> {
         network(),
         ports(core),
         firewall(Path::new("/"), core.port),
-        download_folder(&core.settings().download_dir),
+        download_folder(&core.store, &core.settings().download_dir),
     ]);
+    for (about, notice) in core.notices() {
+        match checks.iter_mut().find(|check| check.id == about) {
+            Some(check) if check.status == CheckStatus::Ok => {
+                (check.status, check.message) = (CheckStatus::Warning, notice);
+            }
+            Some(check) => check.message += &format!(" {notice}"),
+            None => {
+                let title = if about == CheckId::Identity {
+                    "Identity"
+                } else {
+                    "State folder"
+                };
+                checks.push(check(about, title, CheckStatus::Warning, &notice));
+            }
+        }
+    }
     Ok(checks)
 }
 
@@ -79,23 +96,12 @@ fn network() -> Check {
 }
 
 fn ports(core: &Core) -> Check {
-    let notices = core.watch().borrow().this.notices.join(" ");
-    let (status, message) = match notices.is_empty() {
-        true if core.settings().localsend => (
-            CheckStatus::Ok,
-            format!(
-                "Listening on TCP port {}. LocalSend needs TCP and UDP port {} too.",
-                core.port,
-                nearwave_guests::localsend::PORT
-            ),
-        ),
-        true => (
-            CheckStatus::Ok,
-            format!("Listening on TCP port {}.", core.port),
-        ),
-        false => (CheckStatus::Warning, notices),
-    };
-    check(CheckId::Ports, "Ports", status, &message)
+    let mut message = format!("Listening on TCP port {}.", core.port);
+    if core.settings().localsend {
+        let port = nearwave_guests::localsend::PORT;
+        message += &format!(" LocalSend needs TCP and UDP port {port} too.");
+    }
+    check(CheckId::Ports, "Ports", CheckStatus::Ok, &message)
 }
 
 /// Only root may read a firewall's rules, so this can tell that one is on but not what it lets in.
@@ -133,20 +139,20 @@ fn firewall(root: &Path, port: u16) -> Check {
     check(CheckId::Firewall, "Firewall", status, &message)
 }
 
-fn download_folder(folder: &Path) -> Check {
+fn download_folder(store: &Store, folder: &Path) -> Check {
     let shown = crate::text::harmless(&folder.to_string_lossy());
     // A missing folder is made when the first file arrives.
     let existing = folder
         .ancestors()
         .find(|ancestor| ancestor.exists())
         .unwrap_or(folder);
-    let (status, message) = match tempfile::tempfile_in(existing) {
+    let writable = |()| tempfile::tempfile_in(existing).map_err(|error| error.kind().into());
+    let (status, message) = match crate::downloads::check(store, folder).and_then(writable) {
         Ok(_) => (CheckStatus::Ok, format!("Files are saved in {shown}.")),
         Err(error) => (
             CheckStatus::Problem,
             format!(
-                "{shown} cannot be written to ({}). Choose another in the settings.",
-                error.kind()
+                "{shown} cannot be written to ({error}). Check it, or choose another in the settings."
             ),
         ),
     };
@@ -206,9 +212,11 @@ mod tests {
 
     #[test]
     fn a_download_folder_under_a_file_is_a_problem() {
+        let state = tempfile::tempdir().unwrap();
+        let store = Store::open(state.path()).unwrap();
         let file = tempfile::NamedTempFile::new().unwrap();
         assert_eq!(
-            download_folder(&file.path().join("in")).status,
+            download_folder(&store, &file.path().join("in")).status,
             CheckStatus::Problem
         );
     }

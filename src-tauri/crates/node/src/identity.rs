@@ -15,6 +15,8 @@ use crate::api::{PeerId, Result};
 use crate::store::{damaged, unusable};
 use crate::tag::TagKey;
 
+pub(crate) const FILE: &str = "identity.pem";
+
 pub(crate) struct Identity {
     pub(crate) key: Fingerprint,
     pub(crate) tag_key: TagKey,
@@ -26,19 +28,28 @@ impl Identity {
     /// Loads the key. Where it is missing a new one is made only if `may_create`, since paired
     /// devices would not know it.
     pub(crate) fn open(state_dir: &Path, may_create: bool) -> Result<Self> {
-        let path = state_dir.join("identity.pem");
+        let path = state_dir.join(FILE);
         if !may_create && !path.exists() {
             return Err(damaged(
                 state_dir,
                 "it has paired devices but no identity.pem",
             ));
         }
-        let generate = || {
-            let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(io::Error::other)?;
-            Ok(key.serialize_pem())
-        };
         let pem = read_or_create(&path, generate).map_err(|error| unusable(&path, error))?;
         Self::from_pem(&String::from_utf8_lossy(&pem)).map_err(|error| damaged(&path, error))
+    }
+
+    /// Puts a new key in place of the old one, and drops the key for LocalSend that came with it.
+    pub(crate) fn replace(state_dir: &Path) -> Result<Self> {
+        for name in ["localsend.pem", FILE] {
+            match fs::remove_file(state_dir.join(name)) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(unusable(&state_dir.join(name), error));
+                }
+                _ => {}
+            }
+        }
+        Self::open(state_dir, true)
     }
 
     fn from_pem(pem: &str) -> Result<Self, Box<dyn std::error::Error>> {
@@ -85,6 +96,11 @@ pub(crate) fn random<const N: usize>() -> [u8; N] {
     rand::SecureRandom::fill(&rand::SystemRandom::new(), &mut bytes)
         .expect("the kernel supplies random bytes");
     bytes
+}
+
+fn generate() -> io::Result<String> {
+    let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(io::Error::other)?;
+    Ok(key.serialize_pem())
 }
 
 fn sha256_sized(output: &[u8]) -> [u8; 32] {

@@ -196,6 +196,11 @@ pub(crate) fn on_link(entry: &Interface, ip: IpAddr) -> bool {
     }
 }
 
+/// Whether `ip` is on one of this machine's subnets.
+pub(crate) fn is_nearby(ip: IpAddr) -> bool {
+    interfaces().iter().any(|entry| on_link(entry, ip))
+}
+
 fn split(text: &str) -> Option<(&str, Option<u16>)> {
     let (host, port) = match text.strip_prefix('[') {
         Some(bracketed) => match bracketed.split_once(']')? {

@@ -9,11 +9,12 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use crate::api::{Error, ErrorCode, Result, State, TransferStage};
+use crate::api::{CheckId, Error, ErrorCode, Result, State, TransferStage};
 use crate::config::Config;
 use crate::core::Core;
 use crate::ipc::{self, Client};
 use crate::store::{Store, unusable};
+use crate::users_lock::UsersLock;
 use crate::{awake, direct, discovery, guests, health, listener, peers, settings, transfers};
 
 /// How long another process may hold the state folder without answering, as it starts or stops.
@@ -47,20 +48,24 @@ impl Node {
             .map_err(|error| unusable(&config.state_dir, error))?;
         let lock = claim(&config.state_dir)?;
         let store = Store::open(&config.state_dir)?;
-        let settings = settings::load(&store, config.settings.clone())?;
+        let (settings, folder_notice) = settings::load(&store, config.settings.clone())?;
         let (socket, port, port_notice) = listener::bind(settings.port, config.simulated)?;
         let server = ipc::Server::bind(&config.state_dir)?;
         let client = Client::new(&config.state_dir)?;
 
         let core = Core::new(config, store, settings, port)?;
         if let Some(notice) = port_notice {
-            core.notify(notice);
+            core.notify(CheckId::Ports, notice);
+        }
+        if let Some(notice) = folder_notice {
+            core.notify(CheckId::DownloadFolder, notice);
         }
         transfers::start(&core);
         health::start(&core);
         peers::start(&core);
         direct::start(&core);
         guests::start(&core);
+        core.spawn(crate::twin::check_suspects(core.clone()));
         core.spawn(awake::watch(core.clone()));
         if core.config.discoverable {
             discovery::start(&core);
@@ -96,6 +101,8 @@ impl Drop for Node {
 pub struct Attachment {
     client: Client,
     node: Option<Node>,
+    /// Held by a command, which a window is not.
+    users: Option<UsersLock>,
 }
 
 impl Attachment {
@@ -108,17 +115,46 @@ impl Attachment {
                     return Ok(Self {
                         client: node.client(),
                         node: Some(node),
+                        users: None,
                     });
                 }
                 Err(error) if error.code == ErrorCode::AlreadyRunning => {}
                 Err(error) => return Err(error),
             }
             match Client::attach(&config.state_dir).await {
-                Ok(client) => return Ok(Self { client, node: None }),
+                Ok(client) => {
+                    return Ok(Self {
+                        client,
+                        node: None,
+                        users: None,
+                    });
+                }
                 Err(error) if Instant::now() >= deadline => return Err(error),
                 Err(_) => sleep(Duration::from_millis(25)).await,
             }
         }
+    }
+
+    /// Like [`open`](Self::open), for a process that fails if its node goes away. Where another such
+    /// process runs the node, that one stays until this one has closed.
+    pub async fn for_command(config: Config) -> Result<Self> {
+        create_state_dir(&config.state_dir)?;
+        let users = UsersLock::open(&config.state_dir)?;
+        // A node that finds no devices is of no use to other commands, which wait for its end.
+        if config.discoverable || !users.try_alone() {
+            users.share().await;
+        }
+        let mut attachment = Self::open(config).await?;
+        if !attachment.owns_node() {
+            users.share().await;
+        }
+        attachment.users = Some(users);
+        Ok(attachment)
+    }
+
+    /// Whether [`close`](Self::close) would wait for other commands that use this process's node.
+    pub fn is_needed_by_others(&self) -> bool {
+        self.owns_node() && self.users.as_ref().is_some_and(|users| !users.try_alone())
     }
 
     pub fn client(&self) -> Client {
@@ -133,6 +169,9 @@ impl Attachment {
     pub async fn close(self) {
         if let Some(mut node) = self.node {
             node.see_callers_out().await;
+            if let Some(users) = &self.users {
+                users.alone().await;
+            }
             node.shutdown().await;
         }
     }
@@ -141,11 +180,7 @@ impl Attachment {
 /// Creates the state folder and takes its lock, which the kernel releases when the process ends.
 fn claim(state_dir: &Path) -> Result<File> {
     let fail = |error| unusable(state_dir, error);
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(state_dir)
-        .map_err(fail)?;
+    create_state_dir(state_dir)?;
     let lock = File::create(state_dir.join("node.lock")).map_err(fail)?;
     match lock.try_lock() {
         Ok(()) => Ok(lock),
@@ -158,6 +193,14 @@ fn claim(state_dir: &Path) -> Result<File> {
             ),
         )),
     }
+}
+
+fn create_state_dir(state_dir: &Path) -> Result<()> {
+    let created = DirBuilder::new()
+        .recursive(true)
+        .mode(0o700)
+        .create(state_dir);
+    created.map_err(|error| unusable(state_dir, error))
 }
 
 fn is_busy(state: &State) -> bool {

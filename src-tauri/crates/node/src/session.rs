@@ -1,7 +1,7 @@
 //! Connections between paired devices: one for each transfer, health watch or speed test.
 
 use std::io::{self, IoSlice};
-use std::net::{Shutdown, SocketAddr};
+use std::net::{IpAddr, Shutdown, SocketAddr};
 use std::pin::Pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
@@ -14,10 +14,10 @@ use tokio::net::TcpStream;
 use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Result};
 use crate::core::{Core, lock};
 use crate::listener::Slot;
-use crate::peers::{self, Device};
+use crate::peers::{self, Advertisement, Device};
 use crate::tls::{self, Trust};
 use crate::wire::{self, Fault, Purpose, step};
-use crate::{health, net, route, speed, transfers};
+use crate::{health, net, route, speed, transfers, twin};
 
 const MAX_PER_DEVICE: usize = 32;
 
@@ -135,12 +135,16 @@ pub(crate) async fn connect(
 }
 
 pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> Result<(), Fault> {
-    let (mut stream, key) = step(tls::accept(
-        &core.identity,
-        Trust::Pinned(core.peers.keys()),
-        tcp,
-    ))
-    .await?;
+    let (identity, from) = (core.identity(), tcp.peer_addr()?.ip().to_canonical());
+    let trusted = [core.peers.keys(), vec![identity.key]].concat();
+    let (mut stream, key) = step(tls::accept(&identity, Trust::Pinned(trusted), tcp)).await?;
+    if key == identity.key {
+        let theirs: Advertisement = step(wire::receive(&mut stream)).await?;
+        if !core.twins.is_own(theirs.tag) {
+            twin::found(core, from);
+        }
+        return wire::send(&mut stream, &core.advertisement()).await;
+    }
     let hello: Hello = step(wire::receive(&mut stream)).await?;
     drop(unproven);
     if core.sessions.sockets(|live| live.peer == key.id()).len() >= MAX_PER_DEVICE {
@@ -173,6 +177,23 @@ pub(crate) async fn serve(core: &Arc<Core>, tcp: TcpStream, unproven: Slot) -> R
     Ok(())
 }
 
+/// Gives the address back if another node with this one's key is there. The two trade tags inside
+/// TLS, since a connection that led back to this node would prove the key as well.
+pub(crate) async fn greet_twin(core: &Core, address: SocketAddr) -> Result<IpAddr, Fault> {
+    let (identity, mut tcp) = (core.identity(), net::connect(address).await?);
+    wire::announce(&mut tcp, Purpose::Session).await?;
+    let trust = Trust::Pinned(vec![identity.key]);
+    let (mut stream, _) = step(tls::connect(&identity, trust, tcp)).await?;
+    wire::send(&mut stream, &core.advertisement()).await?;
+    match step(wire::receive::<Advertisement>(&mut stream)).await {
+        Ok(theirs) if core.twins.is_own(theirs.tag) => Err(Fault::malformed("this node's own tag")),
+        Ok(_) => Ok(address.ip()),
+        // An earlier release, which proves the key and then turns it down.
+        Err(Fault::Io(error)) if tls::was_refused(&error) => Ok(address.ip()),
+        Err(fault) => Err(fault),
+    }
+}
+
 async fn attempt(core: &Core, device: &Device, address: SocketAddr) -> Result<tls::Stream> {
     let who = &device.name;
     let mut tcp = net::connect(address)
@@ -182,7 +203,7 @@ async fn attempt(core: &Core, device: &Device, address: SocketAddr) -> Result<tl
         .await
         .map_err(|fault| fault.explain(who))?;
     match step(tls::connect(
-        &core.identity,
+        &core.identity(),
         Trust::Pinned(vec![device.key]),
         tcp,
     ))
@@ -191,8 +212,9 @@ async fn attempt(core: &Core, device: &Device, address: SocketAddr) -> Result<tl
         Ok((stream, _)) => Ok(stream),
         Err(Fault::Io(error)) if tls::is_stranger(&error) => {
             let message = format!(
-                "The device at {} is not {who}: it has another key. If Nearwave was set up afresh there, unpair it and pair again.",
-                address.ip()
+                "The device at {} is not {who}: it has another key. If Nearwave was set up afresh there, this entry is stale: run `nearwave unpair {}` and pair again.",
+                address.ip(),
+                device.key.id()
             );
             Err(Error::new(ErrorCode::Unreachable, message))
         }

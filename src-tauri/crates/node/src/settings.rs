@@ -1,39 +1,73 @@
 //! Defaults and checks for the settings.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::{env, fs};
 
-use crate::api::{Error, ErrorCode, Result, Settings, SettingsChange};
-use crate::config::xdg_dir;
+use crate::api::{CheckId, Error, ErrorCode, LocalPath, Result, Settings, SettingsChange};
 use crate::core::Core;
+use crate::downloads::{self, Disk};
 use crate::store::Store;
 use crate::text::{MAX_NAME, device_name, harmless};
+pub(crate) use crate::twin::new_identity;
+use crate::{paths, peers, user_dirs};
 
 pub(crate) const DEFAULT_PORT: u16 = 21770;
 const MAX_PIN: usize = 64;
 
-/// The defaults, under what was stored, under `change`, which is stored in turn.
-pub(crate) fn load(store: &Store, change: SettingsChange) -> Result<Settings> {
-    store.save_settings(&checked(change)?)?;
+/// The defaults, under what was stored, under `change`, which is stored in turn. Also gives a
+/// warning about the default download folder, if that is in use.
+pub(crate) fn load(
+    store: &Store,
+    mut change: SettingsChange,
+) -> Result<(Settings, Option<String>)> {
+    // A service names its folder at every start, also at one when the disk is missing.
+    let (chosen, disk) = (store.settings()?.download_dir, store.download_disk());
+    change.download_dir.take_if(|folder| {
+        chosen.as_ref() == Some(folder) && disk.is_some_and(|disk| disk.is_away_with(folder))
+    });
+    save(store, change)?;
+    let (download_dir, warning) = user_dirs::download_dir();
     let mut settings = Settings {
         name: device_name(&rustix::system::uname().nodename().to_string_lossy()),
-        download_dir: default_download_dir(),
+        download_dir,
         hidden: false,
         port: DEFAULT_PORT,
         open_sink: false,
         localsend: false,
         localsend_pin: String::new(),
     };
-    settings.apply(store.settings()?);
-    Ok(settings)
+    let stored = store.settings()?;
+    let warning = warning.filter(|_| stored.download_dir.is_none());
+    settings.apply(stored);
+    downloads::remember(store, &settings.download_dir);
+    Ok((settings, warning))
 }
 
 pub(crate) async fn change_settings(core: &Arc<Core>, change: SettingsChange) -> Result<Settings> {
-    let change = checked(change)?;
-    core.store.save_settings(&change)?;
+    let (change, before) = (save(&core.store, change)?, core.settings());
+    if change.download_dir.is_some() {
+        core.withdraw_notices(CheckId::DownloadFolder);
+    }
     core.update(|state| state.settings.apply(change));
+    // A hidden device advertises no name, so a new tag is what has paired devices ask for it.
+    if before.hidden && core.settings().name != before.name {
+        peers::rotate_tag(core);
+    }
     Ok(core.settings())
+}
+
+pub(crate) async fn file_ids(_: &Arc<Core>, paths: Vec<LocalPath>) -> Result<Vec<Option<String>>> {
+    let id = |path| paths::file_id(&PathBuf::from(path));
+    Ok(paths.into_iter().map(id).collect())
+}
+
+fn save(store: &Store, change: SettingsChange) -> Result<SettingsChange> {
+    let change = checked(change)?;
+    store.save_settings(&change)?;
+    if let Some(disk) = change.download_dir.as_deref().and_then(Disk::of) {
+        store.save_download_disk(&disk)?;
+    }
+    Ok(change)
 }
 
 fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
@@ -62,7 +96,7 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
         }
     }
     if let Some(folder) = &mut change.download_dir {
-        let ready = prepare(folder);
+        let ready = downloads::prepare(folder);
         *folder = ready.map_err(|error| {
             invalid(format!(
                 "{} cannot be the download folder: {error}. Choose another.",
@@ -71,56 +105,4 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
         })?;
     }
     Ok(change)
-}
-
-fn prepare(folder: &Path) -> std::io::Result<PathBuf> {
-    let folder = std::path::absolute(folder)?;
-    folder
-        .to_str()
-        .ok_or_else(|| std::io::Error::other("its path is not UTF-8"))?;
-    fs::create_dir_all(&folder)?;
-    Ok(folder)
-}
-
-fn default_download_dir() -> PathBuf {
-    let home = env::home_dir().unwrap_or_else(env::temp_dir);
-    let user_dirs = xdg_dir("XDG_CONFIG_HOME", ".config")
-        .and_then(|config| fs::read(config.join("user-dirs.dirs")).ok());
-    let chosen = user_dirs.and_then(|file| download_dir_in(&String::from_utf8_lossy(&file), &home));
-    chosen.unwrap_or_else(|| home.join("Downloads"))
-}
-
-/// Reads the desktop's choice from `user-dirs.dirs`, where the home folder itself means "none".
-fn download_dir_in(user_dirs: &str, home: &Path) -> Option<PathBuf> {
-    let mut values = user_dirs
-        .lines()
-        .filter_map(|line| line.trim().strip_prefix("XDG_DOWNLOAD_DIR="));
-    let value = values.next_back()?.strip_prefix('"')?.strip_suffix('"')?;
-    let folder = value
-        .strip_prefix("$HOME/")
-        .map_or_else(|| value.into(), |inside| home.join(inside));
-    // A path in a legacy encoding would come out as another folder's.
-    let intact = !value.contains(char::REPLACEMENT_CHARACTER);
-    (intact && folder.is_absolute() && folder != home).then_some(folder)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_desktops_download_folder_is_followed() {
-        let read = |text| download_dir_in(text, Path::new("/home/u"));
-        assert_eq!(
-            read("# c\r\nXDG_DOWNLOAD_DIR=\"$HOME/Téléchargements\"\r\n"),
-            Some("/home/u/Téléchargements".into())
-        );
-        assert_eq!(
-            read("XDG_DOWNLOAD_DIR=\"/data/in\""),
-            Some("/data/in".into())
-        );
-        assert_eq!(read("XDG_DOWNLOAD_DIR=\"$HOME/\""), None);
-        assert_eq!(read("XDG_DOWNLOAD_DIR=\"/T\u{fffd}l\""), None);
-        assert_eq!(read("#XDG_DOWNLOAD_DIR=\"/data/in\""), None);
-    }
 }

@@ -1,8 +1,6 @@
 //! The state folder's databases. Each carries its format version as SQLite's `user_version`.
 
 use std::fmt::Display;
-use std::fs::OpenOptions;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Mutex;
 
@@ -11,11 +9,13 @@ use serde_json::{Map, Value};
 
 use crate::api::{Error, ErrorCode, Result, SettingsChange};
 use crate::core::lock;
-use crate::identity::Fingerprint;
+use crate::downloads::Disk;
+use crate::identity::{self, Fingerprint};
 use crate::peers::Device;
 use crate::tag::TagKey;
 
-const MIGRATIONS: &[&str] = &["
+const MIGRATIONS: &[&str] = &[
+    "
     CREATE TABLE settings (name TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
     CREATE TABLE devices (
         key BLOB PRIMARY KEY,
@@ -25,16 +25,20 @@ const MIGRATIONS: &[&str] = &["
         always_accept INTEGER NOT NULL,
         last_address TEXT
     ) STRICT;
-"];
+",
+    "ALTER TABLE devices ADD COLUMN seen_at TEXT NOT NULL DEFAULT ''",
+];
 
 /// Opens or creates a database and brings it up to date: migration `n` leads to version `n + 1`.
 /// A damaged or newer file is an error, and is left as it is.
 pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
-    // SQLite's own files take the mode of this one.
-    let mut file = OpenOptions::new();
-    file.append(true).create(true).mode(0o600);
-    if !path.exists() {
-        file.open(path).map_err(|error| unusable(path, error))?;
+    match path.metadata() {
+        Err(_) => create(path, migrations).map_err(|error| unusable(path, error))?,
+        // SQLite would take it for a new database, and drop the log that lies beside it.
+        Ok(file) if file.len() == 0 && path.with_file_name(identity::FILE).exists() => {
+            return Err(damaged(path, "it is empty"));
+        }
+        Ok(_) => {}
     }
     let fail = |error: rusqlite::Error| match error.sqlite_error_code() {
         Some(rusqlite::ErrorCode::DatabaseCorrupt | rusqlite::ErrorCode::NotADatabase) => {
@@ -64,6 +68,19 @@ pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
         step.commit().map_err(fail)?;
     }
     Ok(db)
+}
+
+/// The file appears whole or not at all, so an empty one is always a damaged one. It has mode 0600,
+/// which SQLite's own files take from it.
+fn create(path: &Path, migrations: &[&str]) -> Result<(), Box<dyn std::error::Error>> {
+    let file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+    let (schema, version) = (migrations.join(";"), migrations.len());
+    Connection::open(file.path())?.execute_batch(&format!(
+        "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {schema}; PRAGMA user_version = {version}"
+    ))?;
+    file.as_file().sync_all()?;
+    file.persist_noclobber(path)?;
+    Ok(())
 }
 
 pub(crate) fn unusable(path: &Path, cause: impl Display) -> Error {
@@ -121,6 +138,18 @@ impl Store {
         Ok(all.commit()?)
     }
 
+    pub(crate) fn download_disk(&self) -> Option<Disk> {
+        let stored = "SELECT json FROM settings WHERE name = 'download_disk'";
+        let json: String = lock(&self.0).query_row(stored, [], |row| row.get(0)).ok()?;
+        serde_json::from_str(&json).ok()
+    }
+
+    pub(crate) fn save_download_disk(&self, disk: &Disk) -> Result<()> {
+        let json = serde_json::to_string(disk)?;
+        lock(&self.0).execute("REPLACE INTO settings VALUES ('download_disk', ?)", [json])?;
+        Ok(())
+    }
+
     pub(crate) fn devices(&self) -> Result<Vec<Device>> {
         Ok(self.read_devices()?)
     }
@@ -133,12 +162,23 @@ impl Store {
             secret,
             always_accept,
             last_address,
+            seen_at,
             demo,
         } = device;
         if !demo {
             let address = last_address.map(|address| address.to_string());
-            let row = params![key.0, name, tag_key.0, secret, always_accept, address];
-            lock(&self.0).execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?)", row)?;
+            let seen_at: Vec<_> = seen_at.iter().map(ToString::to_string).collect();
+            let seen_at = seen_at.join(" ");
+            let row = params![
+                key.0,
+                name,
+                tag_key.0,
+                secret,
+                always_accept,
+                address,
+                seen_at
+            ];
+            lock(&self.0).execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)", row)?;
         }
         Ok(())
     }
@@ -159,7 +199,7 @@ impl Store {
     fn read_devices(&self) -> rusqlite::Result<Vec<Device>> {
         let db = lock(&self.0);
         let mut all = db.prepare(
-            "SELECT key, name, tag_key, secret, always_accept, last_address FROM devices",
+            "SELECT key, name, tag_key, secret, always_accept, last_address, seen_at FROM devices",
         )?;
         let devices = all.query_map([], |row| {
             Ok(Device {
@@ -171,6 +211,11 @@ impl Store {
                 last_address: row
                     .get::<_, Option<String>>(5)?
                     .and_then(|text| text.parse().ok()),
+                seen_at: row
+                    .get::<_, String>(6)?
+                    .split(' ')
+                    .flat_map(str::parse)
+                    .collect(),
                 demo: false,
             })
         })?;

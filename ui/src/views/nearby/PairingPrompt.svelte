@@ -4,6 +4,7 @@
   import { SvelteSet } from 'svelte/reactivity';
   import type { Pairing } from '../../generated/Pairing';
   import type { PairingId } from '../../generated/PairingId';
+  import Dialog from '../../lib/components/Dialog.svelte';
   import { deviceName } from '../../lib/format';
   import { call } from '../../lib/shell';
   import { attempt, toasts } from '../../lib/toasts.svelte';
@@ -17,6 +18,9 @@
   );
   /** A failure stays on screen after the node has forgotten it. */
   let failure = $state.raw<Pairing>();
+
+  /** A pairing that may have left a stale entry behind. */
+  let renewed = $state.raw<Pairing>();
 
   // A stranger's attempt earns the screen only when it has a code to compare.
   const listed = $derived(
@@ -34,6 +38,13 @@
     if (failure) return;
     const name = deviceName(pairing.peer_name, pairing.demo);
     toasts.show({ message: `Paired with ${name}.`, tone: 'good' });
+    if (pairing.replaces !== null) renewed = pairing;
+  }
+
+  function replace(agreed: boolean) {
+    const peer = renewed?.replaces;
+    if (agreed && peer) void attempt(call({ command: 'unpair', peer }));
+    renewed = undefined;
   }
 
   function answer(pairing: Pairing, confirm: boolean) {
@@ -48,3 +59,20 @@
 {#each current ? [current] : [] as pairing (pairing.id)}
   <PairingDialog {pairing} onanswer={(confirm) => answer(pairing, confirm)} />
 {/each}
+
+{#if renewed && !current}
+  <Dialog
+    title="Replace the old entry for {renewed.peer_name}?"
+    onsubmit={() => replace(true)}
+    oncancel={() => replace(false)}
+  >
+    <p class="muted">
+      Another paired device has this name and is out of reach. If it is the same computer, with
+      Nearwave set up afresh, the old entry will never work again.
+    </p>
+    {#snippet buttons()}
+      <button type="button" onclick={() => replace(false)}>Keep both</button>
+      <button class="primary">Replace</button>
+    {/snippet}
+  </Dialog>
+{/if}

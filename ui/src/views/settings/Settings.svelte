@@ -10,6 +10,7 @@
   import { attempt, toasts } from '../../lib/toasts.svelte';
   import Checks from './Checks.svelte';
   import Field from './Field.svelte';
+  import NewIdentity from './NewIdentity.svelte';
   import PairedDevices from './PairedDevices.svelte';
   import Row from './Row.svelte';
   import Switch from './Switch.svelte';
@@ -48,6 +49,7 @@
 
   <Section title="This computer">
     <div class="card rows">
+      {#if node.this.identity_copied}<NewIdentity />{/if}
       <Field
         label="Name"
         hint="What other devices see."

@@ -27,6 +27,9 @@ pub(crate) struct Args {
     /// Confirm without comparing the codes
     #[arg(long, short)]
     yes: bool,
+    /// Unpair an older entry of the same name without asking, as for a device set up afresh
+    #[arg(long)]
+    replace: bool,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
@@ -63,8 +66,22 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         PairingStage::Failed { error } => return Err(error),
         _ => unreachable!("the pairing is over"),
     };
+    let mut replaced = None;
+    if let Some(old) = pairing.replaces {
+        let name = words::device(&pairing.peer_name, false);
+        cx.out.status(format_args!(
+            "An older entry is also called {name}, and is out of reach. It is stale if Nearwave was set up afresh there."
+        ));
+        // Two devices may well share a name, so --yes does not answer this.
+        if args.replace || !args.yes && prompt::confirm("Replace it?").await == Ok(true) {
+            replaced = Some(client.unpair(old.to_string()).await?.id);
+        } else {
+            let unpair = cx.command_line(&format!("unpair {old}"));
+            cx.out.status(format_args!("To replace it, run: {unpair}"));
+        }
+    }
     cx.out.result(
-        &json!({ "peer": pairing.peer_name, "peer_id": peer_id, "code": pairing.code }),
+        &json!({ "peer": pairing.peer_name, "peer_id": peer_id, "code": pairing.code, "replaced": replaced }),
         format_args!(
             "Paired with {}.",
             words::device(&pairing.peer_name, pairing.demo)

@@ -34,6 +34,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         tokio::time::sleep(args.wait.or(needed).unwrap_or_default()).await;
     }
     let watch = client.watch().await?;
+    cx.show_notices(watch.state());
     let peers = &watch.state().peers;
     let text = if peers.is_empty() {
         "No devices found. Open Nearwave on the other device.".to_owned()

@@ -22,6 +22,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let client = cx.attach().await?;
     let mut watch = client.watch().await?;
     let before = watch.state().clone();
+    cx.show_notices(&before);
     let name = words::device(&before.settings.name, false);
     cx.out
         .status(format_args!("Waiting for an offer as {name}."));

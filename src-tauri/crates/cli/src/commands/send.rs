@@ -1,14 +1,16 @@
 use std::collections::{BTreeMap, HashSet};
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nearwave_node::Client;
-use nearwave_node::api::{Error, ErrorCode, Link, LocalPath, Payload, Result, Transfer};
+use nearwave_node::api::{Error, ErrorCode, Link, Payload, Result, Transfer};
 use nearwave_node::text::harmless;
 use serde_json::{Value, json};
 use tokio::task::JoinSet;
 
-use crate::context::{Context, absolute};
+use crate::context::Context;
+use crate::outbox::{self, Outbox, STDIN};
 use crate::output::harmless_lines;
 use crate::progress::{self, Followed};
 use crate::words;
@@ -23,18 +25,22 @@ Examples:
   nearwave send Photos report.pdf --to kitchen
   nearwave send slides.pdf --to kitchen --to study
   nearwave send --text 'The meeting is at ten' --to kitchen
+  tar c Notes | nearwave send - --name notes.tar --to kitchen
   nearwave send ticket.pdf --to 'Nice Orange' --via localsend")]
 pub(crate) struct Args {
-    /// Files and folders
+    /// Files and folders; - is standard input
     #[arg(
         value_name = "PATH",
         required_unless_present = "text",
         conflicts_with = "text"
     )]
     paths: Vec<PathBuf>,
-    /// Send a message instead of files
+    /// Send a message instead of files; - reads it from standard input
     #[arg(long, allow_hyphen_values = true)]
     text: Option<String>,
+    /// The name under which standard input arrives [default: stdin]
+    #[arg(long, conflicts_with = "text", value_parser = file_name)]
+    name: Option<OsString>,
     /// A name, an id or HOST[:PORT]; repeat it to send to several devices at once
     #[arg(long, value_name = "PEER", required = true)]
     to: Vec<String>,
@@ -47,19 +53,24 @@ pub(crate) struct Args {
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
-    let payload = match args.text {
-        Some(text) => Payload::Text { text },
-        None => {
-            let paths = args
-                .paths
-                .iter()
-                .map(|path| absolute(path).map(LocalPath::from));
-            Payload::Files {
-                paths: paths.collect::<Result<_>>()?,
-            }
-        }
+    let text = match args.text {
+        Some(text) if text == STDIN => Some(outbox::text_from_stdin().await?),
+        text => text,
     };
     let client = cx.attach().await?;
+    let name = args.name.as_deref();
+    let outbox = Outbox::gather(&client, cx.config()?.state_dir, &args.paths, name).await?;
+    if name.is_some() && outbox.is_lasting() {
+        let message = "--name is for standard input and pipes. A file keeps its own name.";
+        return Err(Error::new(ErrorCode::Invalid, message));
+    }
+    let payload = match text {
+        Some(text) => Payload::Text { text },
+        None => Payload::Files {
+            paths: outbox.paths.clone(),
+        },
+    };
+    cx.keep(outbox);
     match <[String; 1]>::try_from(args.to) {
         Ok([to]) => {
             let id = client.send(to, payload, args.via, args.pin).await?;
@@ -75,6 +86,11 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 pub(super) fn link() -> impl TypedValueParser<Value = Link> {
     PossibleValuesParser::new([Link::Lan, Link::Direct, Link::Localsend].map(words::link))
         .try_map(|name| serde_json::from_value(name.into()))
+}
+
+fn file_name(text: &str) -> Result<OsString, &'static str> {
+    let name = Path::new(text).file_name().filter(|name| *name == text);
+    Ok(name.ok_or("expected a file's name, with no slash")?.into())
 }
 
 /// Each device gets a transfer of its own, and a line of output when that ends. So one that is

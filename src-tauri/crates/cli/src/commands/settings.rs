@@ -35,6 +35,9 @@ pub(crate) struct Args {
     /// Ask again before saving what this paired device sends
     #[arg(long, value_name = "PEER")]
     always_ask: Option<String>,
+    /// Replace this device's key and forget every pairing, as after cloning a home folder
+    #[arg(long)]
+    new_identity: bool,
 }
 
 // The settings that `serve` takes too.
@@ -74,6 +77,11 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     if change != SettingsChange::default() {
         client.change_settings(change).await?;
     }
+    if args.new_identity {
+        client.new_identity().await?;
+        cx.out
+            .status("This device has a new identity. Pair it with your other devices again.");
+    }
     for (peer, always) in [(args.always_accept, true), (args.always_ask, false)] {
         if let Some(peer) = peer {
             client
@@ -84,6 +92,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 
     let watch = client.watch().await?;
     let state = watch.state();
+    cx.show_notices(state);
     let result = json!({ "settings": state.settings, "device": state.this });
     cx.out.result(&result, describe(state))
 }

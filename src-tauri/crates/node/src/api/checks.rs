@@ -38,6 +38,10 @@ pub enum CheckId {
     Ports,
     Firewall,
     DownloadFolder,
+    /// Listed only when there is something to say.
+    Identity,
+    /// Listed only when there is something to say.
+    StateFolder,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]

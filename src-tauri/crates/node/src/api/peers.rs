@@ -101,6 +101,10 @@ pub struct Pairing {
     /// The six digits that both screens show, once they are known.
     pub code: Option<String>,
     pub stage: PairingStage,
+    /// Once paired: an older entry with the same name that is out of reach, as it would be if the
+    /// device was set up afresh. Shells offer to unpair it.
+    #[serde(default)]
+    pub replaces: Option<PeerId>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

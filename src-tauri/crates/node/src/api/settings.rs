@@ -3,13 +3,19 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{PeerId, commands};
+use super::{LocalPath, PeerId, commands};
 
 commands! {
     SettingsCommand, SettingsReplies, settings;
 
     /// Checks, stores and applies the settings that are given.
     fn change_settings(change: SettingsChange) -> Settings;
+    /// Replaces this device's key, as one of two machines with a copied state folder has to. Every
+    /// pairing is forgotten, since the other devices would not know the new key.
+    fn new_identity() -> PeerId;
+    /// Tells what the node finds at each path, as [`file_id`](crate::paths::file_id) does. A caller
+    /// in a container or a sandbox may find something else there.
+    fn file_ids(paths: Vec<LocalPath>) -> Vec<Option<String>>;
 }
 
 /// Declares each setting once, for both the whole set and a partial change.
@@ -65,4 +71,7 @@ pub struct ThisDevice {
     pub addresses: Vec<String>,
     /// What is not working as set, each with its remedy.
     pub notices: Vec<String>,
+    /// Another device has this one's key, which a notice explains.
+    #[serde(default)]
+    pub identity_copied: bool,
 }

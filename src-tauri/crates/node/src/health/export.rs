@@ -30,6 +30,7 @@ pub(crate) async fn write_health_report(
     mask: bool,
 ) -> Result<HealthReport> {
     let path = PathBuf::from(path);
+    crate::paths::ensure_shared(&path)?;
     let shown = harmless(&path.to_string_lossy());
     let format = match path
         .extension()

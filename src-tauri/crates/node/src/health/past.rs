@@ -31,7 +31,10 @@ pub(super) async fn keep(core: Arc<Core>) {
         if lock(&core.health.past.history).is_some()
             && let Err(error) = blocking(&core, |history| history.flush(now_ms())).await
         {
-            core.notify(format!("Wi-Fi history is not being kept. {error}"));
+            core.notify(
+                crate::api::CheckId::StateFolder,
+                format!("Wi-Fi history is not being kept. {error}"),
+            );
         }
         if stopping {
             break;

@@ -133,9 +133,11 @@ impl<'a> Source<'a> {
 
 impl Remote {
     async fn find(core: &Arc<Core>, text: &str) -> Result<Self> {
-        let listed = core.peers.list().into_iter().any(|peer| {
-            peer.id.0.eq_ignore_ascii_case(text) || peer.name.to_lowercase() == text.to_lowercase()
-        });
+        let target = peers::Target::new(text);
+        let matches = target.matches(core.peers.list());
+        let listed = matches
+            .iter()
+            .any(|peer| peer.paired || target.is_id_of(peer));
         if !listed {
             match net::lookup(text, PORT).await {
                 Ok(addresses) => return Ok(Self::at(core, text, addresses)),

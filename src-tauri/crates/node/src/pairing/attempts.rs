@@ -119,7 +119,7 @@ impl Attempt {
             .iter_mut()
             .find(|entry| entry.peer == peer && !entry.incoming)
         {
-            if core.identity.key < key {
+            if core.identity().key < key {
                 return Err(Refusal::Crossed);
             }
             // A code on the screen is never swapped for another.
@@ -207,6 +207,7 @@ impl Attempt {
             demo: false,
             code: None,
             stage: PairingStage::Connecting,
+            replaces: None,
         };
         Self {
             id: entry.id,

@@ -95,10 +95,10 @@ impl Ceremony {
     ) -> Result<Self, Fault> {
         let remote = net::canonical(tcp.peer_addr()?);
         let (stream, key) = match side {
-            Side::Caller => step(tls::connect(&core.identity, Trust::Anyone, tcp)).await?,
-            Side::Called => step(tls::accept(&core.identity, Trust::Anyone, tcp)).await?,
+            Side::Caller => step(tls::connect(&core.identity(), Trust::Anyone, tcp)).await?,
+            Side::Called => step(tls::accept(&core.identity(), Trust::Anyone, tcp)).await?,
         };
-        let own = core.identity.key;
+        let own = core.identity().key;
         if key == own {
             return Err(Fault::malformed(
                 "this device's own key, as a copied state folder would",
@@ -219,7 +219,7 @@ impl Ceremony {
                 biased;
                 () = attempt.cancelled() => return Err(cancelled()),
                 true = attempt.answered(), if !confirmed => {
-                    let tag_key = core.identity.tag_key.clone();
+                    let tag_key = core.identity().tag_key.clone();
                     self.send(Message::Confirm { tag_key }).await.map_err(|fault| fault.explain(who))?;
                     attempt.show(|pairing| pairing.stage = PairingStage::Waiting);
                     confirmed = true;

@@ -22,7 +22,7 @@ use crate::wire::{self, Fault, Purpose, STEP_TIMEOUT};
 use crate::{net, route};
 
 pub(crate) async fn pair(core: &Arc<Core>, peer: String) -> Result<PairingId> {
-    let peer = peers::resolve_node(core, peer).await?;
+    let peer = peers::resolve_pairable(core, peer).await?;
     let attempt = match Attempt::outgoing(core, &peer) {
         Ok(attempt) => attempt,
         Err(under_way) => return Ok(under_way),
@@ -140,10 +140,12 @@ async fn conclude(
         secret: agreed.secret,
         always_accept: false,
         last_address: (!core.direct.carries(address)).then_some(address),
+        seen_at: Vec::new(),
         demo,
     };
     let id = device.key.id();
-    peers::add(core, device)?;
+    let replaces = peers::add(core, device)?;
+    attempt.show(|pairing| pairing.replaces = replaces);
     core.direct.vouch_for(address);
     ceremony.finish().await;
     Ok(id)

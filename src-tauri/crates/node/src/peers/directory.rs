@@ -1,11 +1,12 @@
 //! Joins paired devices with what is heard on each link into one list. No I/O.
 
-use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::net::{IpAddr, SocketAddr};
 
 use nearwave_proto::MacAddress;
 use serde::{Deserialize, Serialize};
 
+use super::target::same_name;
 use crate::api::{Link, Peer, PeerId};
 use crate::identity::Fingerprint;
 use crate::tag::{Tag, TagKey};
@@ -26,6 +27,9 @@ pub(crate) struct Device {
     pub(crate) secret: [u8; 32],
     pub(crate) always_accept: bool,
     pub(crate) last_address: Option<SocketAddr>,
+    /// The addresses that it advertised whenever it proved its key, the latest first. What is sent
+    /// to one of them never goes to a guest.
+    pub(crate) seen_at: Vec<IpAddr>,
     pub(crate) demo: bool,
 }
 
@@ -116,14 +120,91 @@ impl Directory {
             .iter()
             .filter(|old| old.source != new.source && !displaced(old));
         self.sightings = kept.cloned().collect();
-        let room = match paired {
-            true => self.sightings_of(&id).count() < MAX_SIGHTINGS_PER_DEVICE,
-            false => self.sightings.len() < MAX_SIGHTINGS,
-        };
-        if room {
+        if paired {
+            self.make_room_for(&id);
+        }
+        if paired || self.sightings.len() < MAX_SIGHTINGS {
             self.sightings.push(new);
         }
         id
+    }
+
+    /// Anyone can replay a tag, but only after the device has sent it. So repeats go first, and a
+    /// sighting of the address where the device last proved its key goes last.
+    fn make_room_for(&mut self, id: &PeerId) {
+        let sightings: Vec<_> = self.sightings_of(id).collect();
+        if sightings.len() < MAX_SIGHTINGS_PER_DEVICE {
+            return;
+        }
+        let last = self.devices.get(id).and_then(|device| device.last_address);
+        let worth = |(age, seen): &(usize, &&Sighting)| {
+            let is_repeat =
+                |earlier: &&Sighting| earlier.advertisement.tag == seen.advertisement.tag;
+            let is_proved = last.is_some_and(|last| seen.addresses.contains(&last));
+            (is_proved, !sightings[..*age].iter().any(is_repeat))
+        };
+        let least = sightings.iter().enumerate().min_by_key(worth);
+        let source = least.map(|(_, seen)| seen.source.clone());
+        self.sightings
+            .retain(|seen| Some(&seen.source) != source.as_ref());
+    }
+
+    /// Takes in that `device` has proved its key at its last address, so that nobody else is there.
+    pub(super) fn confirm(&mut self, device: &mut Device) {
+        let (id, Some(address)) = (device.key.id(), device.last_address) else {
+            return;
+        };
+        let is_outdated = |seen: &&Sighting| {
+            let owner = self.owner(seen.advertisement.tag);
+            owner != id && self.devices.contains_key(&owner) && seen.addresses.contains(&address)
+        };
+        self.sightings = self
+            .sightings
+            .iter()
+            .filter(|seen| !is_outdated(seen))
+            .cloned()
+            .collect();
+
+        let own = self.sightings.iter().filter(|seen| {
+            device.tag_key.made(seen.advertisement.tag) && seen.addresses.contains(&address)
+        });
+        for ip in own
+            .flat_map(|seen| &seen.addresses)
+            .chain([&address])
+            .map(SocketAddr::ip)
+        {
+            if !device.seen_at.contains(&ip) {
+                device.seen_at.insert(0, ip);
+            }
+        }
+        device.seen_at.truncate(2 * MAX_ADDRESSES);
+    }
+
+    /// For each paired device, the sightings on a network that may mean a new name or address.
+    pub(super) fn unconfirmed(&self) -> HashMap<PeerId, Vec<Sighting>> {
+        let claims = self.devices.iter().map(|(id, device)| {
+            let is_news = |seen: &&Sighting| {
+                let name = seen.advertisement.name.as_deref().map(device_name);
+                let is_known = |address: &SocketAddr| device.seen_at.contains(&address.ip());
+                seen.source.link() == Link::Lan
+                    && (name.as_ref() != Some(&device.name) || !seen.addresses.iter().all(is_known))
+            };
+            (
+                id.clone(),
+                Vec::from_iter(self.sightings_of(id).filter(is_news).cloned()),
+            )
+        });
+        claims.filter(|(_, claims)| !claims.is_empty()).collect()
+    }
+
+    /// Another paired device with the same name as this one, if it is out of reach.
+    pub(super) fn stale_namesake(&self, of: &Device) -> Option<PeerId> {
+        let is_stale = |(id, other): &(&PeerId, &Device)| {
+            other.key != of.key
+                && same_name(&other.name, &of.name)
+                && self.sightings_of(id).next().is_none()
+        };
+        self.devices.iter().find(is_stale).map(|(id, _)| id.clone())
     }
 
     /// The paired device that made a tag or, for a stranger, the tag itself.
@@ -138,16 +219,18 @@ impl Directory {
     /// Where to look for a device on a network, the likeliest first.
     pub(super) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
         let last = self.devices.get(id).and_then(|device| device.last_address);
-        let mut addresses: Vec<_> = self
+        // Each sighting's first address comes before any second one, so that a replay with many
+        // addresses does not hold up the others.
+        let on_network = self
             .sightings_of(id)
-            .filter(|seen| seen.source.link() == Link::Lan)
-            .flat_map(|seen| seen.addresses.clone())
+            .filter(|seen| seen.source.link() == Link::Lan);
+        let mut ranked: Vec<_> = on_network
+            .flat_map(|seen| seen.addresses.iter().copied().enumerate())
             .collect();
-        let last_is_current = last.is_some_and(|last| addresses.contains(&last));
-        addresses.sort_by_key(|address| (Some(*address) != last, *address));
-        addresses.dedup();
-        addresses.extend(last.filter(|_| !last_is_current));
-        addresses
+        ranked.sort_by_key(|(rank, address)| (Some(*address) != last, *rank));
+        let mut listed = HashSet::new();
+        let all = ranked.into_iter().map(|(_, address)| address).chain(last);
+        all.filter(|address| listed.insert(*address)).collect()
     }
 
     pub(super) fn list(&self) -> Vec<Peer> {
@@ -222,6 +305,7 @@ mod tests {
             secret: [3; 32],
             always_accept: false,
             last_address: None,
+            seen_at: Vec::new(),
             demo: false,
         };
         (
@@ -300,6 +384,30 @@ mod tests {
         assert_eq!(
             (peers.len(), &peers[0].links[..]),
             (MAX_SIGHTINGS + 1, &[Link::Lan][..])
+        );
+    }
+
+    #[test]
+    fn replays_of_a_tag_do_not_keep_its_device_out() {
+        let (mut directory, device) = with_paired("Desk");
+        let replay = |directory: &mut Directory, heard: &Sighting| {
+            for port in 100..200 {
+                directory.sight(Sighting {
+                    source: Source::Mdns(format!("{} {port}", heard.advertisement.tag)),
+                    addresses: vec![([192, 0, 2, 66], port).into(); MAX_ADDRESSES],
+                    ..heard.clone()
+                });
+            }
+        };
+        replay(&mut directory, &seen(&device.tag_key, None, 1));
+        let real = seen(&device.tag_key, None, 2);
+        directory.sight(real.clone());
+        replay(&mut directory, &real);
+        assert_eq!(directory.sightings.len(), MAX_SIGHTINGS_PER_DEVICE);
+        assert!(
+            directory
+                .addresses(&device.key.id())
+                .contains(&real.addresses[0])
         );
     }
 

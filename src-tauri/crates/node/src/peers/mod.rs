@@ -3,6 +3,8 @@
 mod directory;
 mod probe;
 mod resolve;
+mod target;
+mod verify;
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
@@ -13,14 +15,16 @@ use tokio::time::{Instant, sleep};
 use self::directory::Directory;
 pub(crate) use self::directory::{Advertisement, Device, Sighting, Source, stranger};
 pub(crate) use self::probe::probe;
-use self::resolve::the_one;
-pub(crate) use self::resolve::{DISCOVERY_WAIT, resolve, resolve_guest, resolve_node};
+pub(crate) use self::resolve::{
+    DISCOVERY_WAIT, resolve, resolve_guest, resolve_node, resolve_pairable,
+};
+pub(crate) use self::target::Target;
 use crate::api::{Error, ErrorCode, Peer, PeerId, Result};
 use crate::core::{Core, lock};
 use crate::identity::Fingerprint;
 use crate::tag::{ROTATION, Tag};
 use crate::text::device_name;
-use crate::transfers;
+use crate::{transfers, twin};
 
 pub(crate) struct Peers {
     directory: Mutex<Directory>,
@@ -69,6 +73,18 @@ impl Peers {
     pub(crate) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
         lock(&self.directory).addresses(id)
     }
+
+    /// The name of a paired device that has had one of a host's addresses.
+    pub(crate) fn last_at(&self, host: &[SocketAddr]) -> Option<String> {
+        let directory = lock(&self.directory);
+        let had_it = |(id, device): &(&PeerId, &Device)| {
+            let current = directory.addresses(id).into_iter().map(|it| it.ip());
+            let mut known = current.chain(device.seen_at.iter().copied());
+            !device.demo && known.any(|ip| host.iter().any(|it| it.ip().to_canonical() == ip))
+        };
+        let (_, device) = directory.devices.iter().find(had_it)?;
+        Some(device.name.clone())
+    }
 }
 
 impl Core {
@@ -98,24 +114,24 @@ impl Core {
 
 pub(crate) fn start(core: &Arc<Core>) {
     probe::start(core);
+    core.spawn(verify::run(core.clone()));
     let rotating = core.clone();
     core.spawn(async move {
         loop {
             sleep(ROTATION).await;
-            rotating
-                .peers
-                .tag
-                .send_replace(rotating.identity.tag_key.new_tag());
+            rotate_tag(&rotating);
         }
     });
 }
 
+pub(crate) fn rotate_tag(core: &Core) {
+    let tag = core.identity().tag_key.new_tag();
+    core.twins.issued(tag);
+    core.peers.tag.send_replace(tag);
+}
+
 pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
-    let paired = core.peers.list().into_iter().filter(|known| known.paired);
-    let peer = match the_one(paired, peer.trim())? {
-        Some(peer) => peer,
-        None => resolve_node(core, peer).await?,
-    };
+    let peer = resolve::resolve_paired(core, peer).await?;
     let device = core.peers.device(&peer.id).ok_or_else(|| {
         Error::new(
             ErrorCode::NotPaired,
@@ -140,29 +156,35 @@ pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
 }
 
 pub(crate) async fn set_always_accept(core: &Arc<Core>, peer: PeerId, always: bool) -> Result<()> {
-    edit(core, &peer, |device| device.always_accept = always)?
+    edit(core, &peer, |_, device| device.always_accept = always)?
         .ok_or_else(|| not_paired(core, &peer))
 }
 
 /// Pins a newly paired device. Pairing again with a known key keeps the user's choices for it.
-pub(crate) fn add(core: &Core, mut device: Device) -> Result<()> {
+/// Gives the older entry that it may have replaced.
+pub(crate) fn add(core: &Core, mut device: Device) -> Result<Option<PeerId>> {
     change(core, |directory| {
         let id = device.key.id();
         device.always_accept = directory
             .devices
             .get(&id)
             .is_some_and(|known| known.always_accept);
+        directory.confirm(&mut device);
         core.store.save_device(&device)?;
+        let stale = directory.stale_namesake(&device);
         directory.devices.insert(id, device);
-        Ok(())
+        Ok(stale)
     })
 }
 
 /// Notes the name that a paired device gave inside TLS, and its address if that is on a network.
 pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: Option<SocketAddr>) {
-    let noted = edit(core, id, |device| {
+    let noted = edit(core, id, |directory, device| {
         device.name = device_name(name);
-        device.last_address = address.or(device.last_address);
+        if address.is_some() {
+            device.last_address = address;
+            directory.confirm(device);
+        }
     });
     if let Err(error) = noted {
         tracing::warn!("{error}");
@@ -171,8 +193,16 @@ pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: Option<SocketAd
 
 /// Records an advertisement and says whose it is, unless it is this node's own.
 pub(crate) fn sight(core: &Core, sighting: Sighting) -> Option<PeerId> {
-    let own = core.identity.tag_key.made(sighting.advertisement.tag);
-    (!own).then(|| change(core, |directory| directory.sight(sighting)))
+    let tag = sighting.advertisement.tag;
+    if core.twins.is_own(tag) {
+        return None;
+    }
+    if core.identity().tag_key.made(tag) {
+        core.twins.suspect(sighting.addresses);
+        return None;
+    }
+    twin::forget_at(core, &sighting.addresses);
+    Some(change(core, |directory| directory.sight(sighting)))
 }
 
 pub(crate) fn list_guests(core: &Core, guests: Vec<Peer>) {
@@ -217,16 +247,19 @@ fn change<T>(core: &Core, change: impl FnOnce(&mut Directory) -> T) -> T {
 }
 
 /// Changes and stores a paired device; `None` if there is none with that id.
-fn edit(core: &Core, id: &PeerId, edit: impl FnOnce(&mut Device)) -> Result<Option<()>> {
+fn edit(
+    core: &Core,
+    id: &PeerId,
+    edit: impl FnOnce(&mut Directory, &mut Device),
+) -> Result<Option<()>> {
     change(core, |directory| {
-        let Some(device) = directory.devices.get_mut(id) else {
+        let Some(mut edited) = directory.devices.get(id).cloned() else {
             return Ok(None);
         };
-        let mut edited = device.clone();
-        edit(&mut edited);
-        if edited != *device {
+        edit(directory, &mut edited);
+        if directory.devices.get(id) != Some(&edited) {
             core.store.save_device(&edited)?;
-            *device = edited;
+            directory.devices.insert(id.clone(), edited);
         }
         Ok(Some(()))
     })

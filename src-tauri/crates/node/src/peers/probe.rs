@@ -32,12 +32,17 @@ pub(crate) async fn probe(core: &Core, addresses: &[SocketAddr], demo: bool) -> 
         })
     };
     let sighting = ask.await.map_err(|fault: Fault| fault.explain(&who))?;
-    let id = sight(core, sighting).ok_or_else(|| {
-        Error::new(
-            ErrorCode::Invalid,
-            format!("{who} is this device. Give the other one's address."),
-        )
-    })?;
+    let (is_own, answered) = (
+        core.twins.is_own(sighting.advertisement.tag),
+        sighting.addresses.clone(),
+    );
+    let Some(id) = sight(core, sighting) else {
+        let is_twin = !is_own && crate::twin::check(core, &answered).await;
+        let warning = core.twins.warning().filter(|_| is_twin);
+        let message = warning
+            .unwrap_or_else(|| format!("{who} is this device. Give the other one's address."));
+        return Err(Error::new(ErrorCode::Invalid, message));
+    };
     core.peer(&id).ok_or_else(|| Fault::Hidden.explain(&who))
 }
 

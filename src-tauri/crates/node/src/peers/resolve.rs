@@ -4,10 +4,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::join_all;
 use tokio::time::{sleep_until, timeout};
 
-use super::probe;
-use crate::api::{Error, ErrorCode, Peer, Result};
+use super::target::{Shape, Target};
+use super::{probe, verify};
+use crate::api::{Error, ErrorCode, Link, Peer, Result, State};
 use crate::core::Core;
 use crate::direct::SEARCH_WAIT;
 use crate::settings::DEFAULT_PORT;
@@ -16,156 +18,223 @@ use crate::{guests, net};
 
 /// How long a command waits for a device to be discovered.
 pub(crate) const DISCOVERY_WAIT: Duration = Duration::from_secs(5);
-/// How long after its start a node has heard everyone's first answer, and can tell that a stranger's
-/// name is not ambiguous.
+/// How long after its start a node has heard everyone's first answer, and can tell who is in reach.
 const FIRST_ANSWERS: Duration = Duration::from_millis(1200);
+const PROOF_WAIT: Duration = Duration::from_secs(2);
 
+/// Which devices a command can use.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Among {
     All,
     Nodes,
+    /// Nodes, of which one in reach goes before a namesake that is not.
+    Pairable,
     Guests,
 }
 
 impl Among {
-    fn has(self, peer: &Peer) -> bool {
-        self == Self::All || peer.is_guest() == (self == Self::Guests)
+    fn pick(self, target: Target, peers: Vec<Peer>) -> Vec<Peer> {
+        let mut matches = target.matches(peers);
+        matches.retain(|peer| self == Self::All || peer.is_guest() == (self == Self::Guests));
+        matches
     }
 }
 
 pub(crate) async fn resolve(core: &Arc<Core>, peer: String) -> Result<Peer> {
-    find(core, peer.trim(), Among::All).await
+    find(core, Target::new(&peer), Among::All).await
 }
 
 /// For what only Nearwave can do.
 pub(crate) async fn resolve_node(core: &Arc<Core>, peer: String) -> Result<Peer> {
-    find(core, peer.trim(), Among::Nodes).await
+    find(core, Target::new(&peer), Among::Nodes).await
+}
+
+pub(crate) async fn resolve_pairable(core: &Arc<Core>, peer: String) -> Result<Peer> {
+    find(core, Target::new(&peer), Among::Pairable).await
 }
 
 pub(crate) async fn resolve_guest(core: &Arc<Core>, peer: String) -> Result<Peer> {
-    find(core, peer.trim(), Among::Guests).await
+    find(core, Target::new(&peer), Among::Guests).await
 }
 
-async fn find(core: &Arc<Core>, text: &str, among: Among) -> Result<Peer> {
-    let named = |among: Among| {
-        let listed = core.peers.list().into_iter();
-        the_one(listed.filter(|peer| among.has(peer)), text)
+/// Prefers a paired device to a stranger of the same name.
+pub(super) async fn resolve_paired(core: &Arc<Core>, peer: String) -> Result<Peer> {
+    let target = Target::new(&peer);
+    let paired = || {
+        let mut matches = target.matches(core.peers.list());
+        matches.retain(|peer| peer.paired);
+        matches
     };
-    if named(among)?.is_some_and(|peer| !peer.paired && peer.id.0 != text) {
-        sleep_until(core.peers.started + FIRST_ANSWERS).await;
+    if paired().len() > 1 {
+        first_answers(core).await;
     }
-    if let Some(peer) = named(among)? {
-        return Ok(peer);
+    match target.the_one(tell_apart(core, paired()).await)? {
+        Some(peer) => Ok(peer),
+        None => find(core, target, Among::Nodes).await,
     }
-    // A host name is asked for only if it looks like one, or once no device has answered to it.
-    let dotted = text.contains(['.', ':']);
-    let lookup = || net::lookup(text, DEFAULT_PORT);
-    if net::is_literal(text) {
-        return ask(core, text, &lookup().await?, among).await;
+}
+
+async fn find(core: &Arc<Core>, target: Target<'_>, among: Among) -> Result<Peer> {
+    let lookup = || net::lookup(target.text, DEFAULT_PORT);
+    let matches = || among.pick(target, core.peers.list());
+    if target.shape == Shape::Address {
+        return ask(core, target, &lookup().await?, among).await;
     }
-    if dotted && let Ok(addresses) = lookup().await {
-        return ask(core, text, &addresses, among).await;
+    if let [peer] = &matches()[..]
+        && (target.is_id_of(peer) || peer.paired && among != Among::Pairable)
+    {
+        return Ok(peer.clone());
     }
+    if target.shape == Shape::Host
+        && !matches().iter().any(|peer| peer.paired)
+        && let Ok(addresses) = lookup().await
+    {
+        return ask(core, target, &addresses, among).await;
+    }
+    if matches().is_empty() {
+        discover(core, target, among).await;
+    }
+    first_answers(core).await;
+    let mut namesakes = tell_apart(core, matches()).await;
+    if among == Among::Pairable && namesakes.iter().any(|peer| !peer.links.is_empty()) {
+        namesakes.retain(|peer| !peer.links.is_empty());
+    }
+    let named = target.the_one(namesakes)?;
+
+    // A plain word is a host's name if no device has it, or if only a guest somewhere else does.
+    if target.shape == Shape::Name
+        && named.as_ref().is_none_or(Peer::is_guest)
+        && let Ok(addresses) = lookup().await
+        && named
+            .as_ref()
+            .is_none_or(|guest| is_another_host(core, guest, &addresses))
+    {
+        return ask(core, target, &addresses, among).await;
+    }
+    named.ok_or_else(|| not_found(core, target, among))
+}
+
+async fn first_answers(core: &Core) {
+    sleep_until(core.peers.started + FIRST_ANSWERS).await;
+}
+
+/// A sighting outlasts its device, so of several, each paired one has to show that it is there.
+async fn tell_apart(core: &Arc<Core>, mut namesakes: Vec<Peer>) -> Vec<Peer> {
+    if namesakes.len() > 1 {
+        let doubtful = namesakes
+            .iter_mut()
+            .filter(|it| it.paired && it.links.contains(&Link::Lan));
+        join_all(doubtful.map(|peer| async {
+            if !matches!(
+                timeout(PROOF_WAIT, verify::greet(core, &peer.id)).await,
+                Ok(Ok(()))
+            ) {
+                peer.links.retain(|link| *link != Link::Lan);
+            }
+        }))
+        .await;
+    }
+    namesakes
+}
+
+async fn discover(core: &Core, target: Target<'_>, among: Among) {
     let search = (among != Among::Guests).then(|| core.direct.seek());
     let wait = match search.is_some() && core.direct.problem().await.is_none() {
         true => SEARCH_WAIT,
         false => DISCOVERY_WAIT,
     };
-    let mut state = core.watch();
-    let wanted = |peer: &Peer| among.has(peer) && answers_to(peer, text);
-    let heard = state.wait_for(|state| state.peers.iter().any(wanted));
-    if timeout(wait, heard).await.is_ok() {
-        sleep_until(core.peers.started + FIRST_ANSWERS).await;
-    } else if !dotted && let Ok(addresses) = lookup().await {
-        return ask(core, text, &addresses, among).await;
-    }
-    named(among)?.ok_or_else(|| not_found(text, among, named(Among::All) != Ok(None)))
+    let is_listed = |state: &State| !among.pick(target, state.peers.clone()).is_empty();
+    _ = timeout(wait, core.watch().wait_for(is_listed)).await;
+}
+
+/// Some resolvers answer every name, so only a host nearby or a paired one counts.
+fn is_another_host(core: &Core, guest: &Peer, host: &[SocketAddr]) -> bool {
+    let mut guests = guest
+        .addresses
+        .iter()
+        .flat_map(|it| it.parse::<SocketAddr>());
+    let is_guests = guests.any(|own| host.iter().any(|address| address.ip() == own.ip()));
+    let is_near = host.iter().any(|address| net::is_nearby(address.ip()));
+    !is_guests && (is_near || core.peers.last_at(host).is_some())
 }
 
 /// Asks an address, in Nearwave's own protocol first.
-async fn ask(core: &Core, text: &str, addresses: &[SocketAddr], among: Among) -> Result<Peer> {
+async fn ask(core: &Core, target: Target<'_>, host: &[SocketAddr], among: Among) -> Result<Peer> {
     if among == Among::Guests {
-        let found = guests::probe(core, text).await;
-        return found.unwrap_or_else(|| Err(not_found(text, among, false)));
+        let found = guests::probe(core, target.text).await;
+        return found.unwrap_or_else(|| Err(not_found(core, target, among)));
     }
-    let node = probe(core, addresses, false).await;
-    if node.is_err()
-        && among == Among::All
-        && let Some(Ok(guest)) = guests::probe(core, text).await
-    {
+    let mut error = match probe(core, host, false).await {
+        Err(error) if among == Among::All => error,
+        outcome => return outcome,
+    };
+    if let Some(name) = core.peers.last_at(host) {
+        error.message += &format!(
+            " The paired device {name} had that address. If a LocalSend device has it now, add `--via localsend`."
+        );
+    } else if let Some(Ok(guest)) = guests::probe(core, target.text).await {
         return Ok(guest);
+    } else if error.code == ErrorCode::Unreachable {
+        error.message += localsend_hint(core);
     }
-    node
+    Err(error)
 }
 
-fn not_found(text: &str, among: Among, of_another_kind: bool) -> Error {
-    let name = harmless(text);
-    let (code, message) = match (among, of_another_kind) {
-        (Among::Nodes, true) => (
+fn not_found(core: &Core, target: Target, among: Among) -> Error {
+    let name = harmless(target.text);
+    let mut listed = core.peers.list().into_iter();
+    let namesake = listed.rfind(|peer| target.is_id_of(peer) || target.is_name_of(peer));
+    let (code, message) = match (among, namesake) {
+        (Among::Nodes | Among::Pairable, Some(guest)) if guest.is_guest() => (
             ErrorCode::Invalid,
             format!(
                 "{name} is a LocalSend device, which can only be sent to. This needs Nearwave on both."
             ),
         ),
-        (Among::Guests, true) => (
+        (_, Some(guest)) if guest.is_guest() => (
+            ErrorCode::NotFound,
+            format!(
+                "An unverified device calls itself \"{name}\", which could stand for another device. If it is the one that you mean, use its id: {}.",
+                guest.id
+            ),
+        ),
+        (Among::Guests, Some(_)) => (
             ErrorCode::Invalid,
             format!(
                 "{name} runs Nearwave, whose own protocol is always used. Leave the choice of link to it."
             ),
         ),
-        (Among::Guests, false) => (
+        (Among::Guests, None) => (
             ErrorCode::NotFound,
             format!(
                 "No LocalSend device called \"{name}\" was found. Open LocalSend there, or give its address."
             ),
         ),
-        _ => (
-            ErrorCode::NotFound,
-            format!(
-                "No device called \"{name}\" was found. Check that Nearwave runs there and is not hidden, or give its address."
-            ),
-        ),
+        _ => {
+            let hint = match core.twins.warning() {
+                Some(warning) => format!(" {warning}"),
+                None if among == Among::All => localsend_hint(core).to_owned(),
+                None => String::new(),
+            };
+            (
+                ErrorCode::NotFound,
+                format!(
+                    "No device called \"{name}\" was found. Check that Nearwave runs there and is not hidden, or give its address.{hint}"
+                ),
+            )
+        }
     };
     Error::new(code, message)
 }
 
-pub(super) fn the_one(peers: impl Iterator<Item = Peer>, text: &str) -> Result<Option<Peer>> {
-    let mut matches: Vec<_> = peers.filter(|peer| answers_to(peer, text)).collect();
-    // A device cannot capture another's id by taking it as its name.
-    if let Some(index) = matches
-        .iter()
-        .position(|peer| peer.id.0.eq_ignore_ascii_case(text))
-    {
-        return Ok(Some(matches.swap_remove(index)));
+fn localsend_hint(core: &Core) -> &'static str {
+    match core.settings() {
+        settings if !settings.localsend => {
+            " If it runs LocalSend, which is off here, add `--via localsend` or run `nearwave settings --localsend on`."
+        }
+        settings if settings.hidden => {
+            " If it runs LocalSend, which rests while this device is hidden, add `--via localsend`."
+        }
+        _ => " If it has LocalSend, open that there.",
     }
-    // Nor can a guest stand in the way of a paired device by taking its name.
-    if matches.iter().any(|peer| peer.paired) {
-        matches.retain(|peer| !peer.is_guest());
-    }
-    if matches.len() <= 1 {
-        return Ok(matches.pop());
-    }
-    let describe = |peer: &Peer| {
-        format!(
-            "{} ({}, {})",
-            peer.id,
-            peer.name,
-            match (peer.paired, peer.is_guest()) {
-                (true, _) => "paired",
-                (false, true) => "LocalSend",
-                (false, false) => "not paired",
-            }
-        )
-    };
-    let listed: Vec<_> = matches.iter().map(describe).collect();
-    let message = format!(
-        "Several devices are called \"{}\". Use an id: {}.",
-        harmless(text),
-        listed.join("; ")
-    );
-    Err(Error::new(ErrorCode::Ambiguous, message))
-}
-
-fn answers_to(peer: &Peer, text: &str) -> bool {
-    peer.id.0.eq_ignore_ascii_case(text) || peer.name.to_lowercase() == text.to_lowercase()
 }

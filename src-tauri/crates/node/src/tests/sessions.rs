@@ -23,14 +23,14 @@ async fn refusal(node: &TestNode, identity: &Identity) -> std::io::Error {
 async fn a_strangers_key_is_refused_in_the_handshake() {
     let ((_a, b), stranger) = (paired().await, TestNode::start("C").await);
     assert!(tls::was_refused(
-        &refusal(&b, &stranger.node.core.identity).await
+        &refusal(&b, &stranger.node.core.identity()).await
     ));
 }
 
 #[tokio::test]
 async fn a_paired_certificate_without_its_key_is_refused() {
     let ((a, b), stranger) = (paired().await, TestNode::start("C").await);
-    let (victim, own) = (&a.node.core.identity, &stranger.node.core.identity);
+    let (victim, own) = (a.node.core.identity(), stranger.node.core.identity());
     let certified = Arc::new(CertifiedKey::new(
         victim.certified.cert.clone(),
         own.certified.key.clone(),

@@ -85,6 +85,20 @@ async fn a_damaged_file_is_explained_and_kept() {
 }
 
 #[tokio::test]
+async fn an_emptied_database_is_damaged_and_not_new() {
+    for file in ["node.db", "transfers.db"] {
+        let dir = tempfile::tempdir().unwrap();
+        crate::identity::Identity::open(dir.path(), true).unwrap();
+        fs::write(dir.path().join(file), "").unwrap();
+        let error = refusal(dir.path()).await;
+        assert!(
+            error.message.contains(&format!("{file} is damaged")),
+            "{error}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn a_newer_store_is_explained_and_kept() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("node.db");

@@ -131,6 +131,9 @@ pub(crate) fn explain(cause: &Cause, peer_name: &str) -> Error {
 async fn answer(tracker: &Tracker, mut offer: Offer) -> Result<TransferStage, Cause> {
     let (folder, control) = (tracker.core().settings().download_dir, tracker.control());
     let consent = async {
+        if !tracker.transfer().is_text {
+            crate::downloads::ensure_present(tracker.core(), &folder).await?;
+        }
         offer.ensure_room(&folder).await?;
         tokio::select! {
             consent = tracker.consent() => Ok(consent.ok_or(Common::Unanswered)?),

@@ -3,7 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use nearwave_transfer::{Destination, Error as Cause, Halt, Id, Offer, Reason, Request, Signal};
+use nearwave_transfer::{
+    Content, Destination, Error as Cause, Halt, Id, Offer, Reason, Request, Signal,
+};
 use tokio::sync::oneshot;
 use tokio::time::sleep;
 
@@ -11,6 +13,7 @@ use super::ticket::{self, Receiving};
 use super::{RECONNECTING, Ticket, Tracker, explain, ledger, outgoing, stop, tell};
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferStage};
 use crate::core::Core;
+use crate::downloads;
 use crate::session::Session;
 
 /// For each device: offers that wait for an answer, and transfers from it that have not ended.
@@ -196,6 +199,12 @@ async fn receive(
     mut connection: Connection,
 ) {
     let folder = PathBuf::from(ticket.folder.clone());
+    if offer.summary.content == Content::Files {
+        let present = downloads::ensure_present(tracker.core(), &folder);
+        if let Err(cause) = connection.during(tracker.control(), present).await {
+            return broke_off(&tracker, cause, connection).await;
+        }
+    }
     if !ticket.accepted {
         match ask(&tracker, offer, &folder, &mut connection).await {
             Ok(true) => ticket.accepted = true,

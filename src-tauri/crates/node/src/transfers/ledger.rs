@@ -15,6 +15,8 @@ use crate::core::{Core, lock};
 /// Ended transfers that are kept, and the bytes of messages and notes that they may hold in all.
 pub(super) const HISTORY: usize = 200;
 const HISTORY_TEXT: usize = 4 << 20;
+/// Guests' offers that brought nothing are counted apart, since anyone can make them at will.
+pub(super) const FRUITLESS: usize = 20;
 
 pub(crate) struct Transfers {
     pub(super) history: History,
@@ -114,25 +116,36 @@ pub(super) fn select(core: &Core, wanted: impl Fn(&Transfer) -> bool) -> Vec<Tra
 
 /// Drops the oldest ended transfers beyond the limits, but never `newest`, which just ended.
 pub(super) fn trim(core: &Core, newest: &TransferId) {
-    let (mut count, mut text) = (1, 0);
+    let (mut kept, mut text, mut refused) = (0, 0, 0);
     let mut surplus = HashSet::new();
-    for transfer in core.watch().borrow().transfers.iter().rev() {
-        if transfer.stage.is_over() && transfer.id != *newest {
-            count += 1;
-            text += transfer
-                .text
-                .iter()
-                .chain(&transfer.notes)
-                .map(String::len)
-                .sum::<usize>();
-            if count > HISTORY || text > HISTORY_TEXT {
-                surplus.insert(transfer.id.clone());
-            }
+    let state = core.watch();
+    let state = state.borrow();
+    let older = state.transfers.iter().rev().filter(|it| it.id != *newest);
+    for transfer in state.transfer(newest).into_iter().chain(older) {
+        let is_surplus = if !transfer.stage.is_over() {
+            false
+        } else if is_fruitless_guest_offer(transfer) {
+            refused += 1;
+            refused > FRUITLESS
+        } else {
+            kept += 1;
+            let words = transfer.text.iter().chain(&transfer.notes);
+            text += words.map(String::len).sum::<usize>();
+            kept > HISTORY || text > HISTORY_TEXT
+        };
+        if is_surplus && transfer.id != *newest {
+            surplus.insert(transfer.id.clone());
         }
     }
+    drop(state);
     if !surplus.is_empty() {
         drop(forget(core, |transfer| surplus.contains(&transfer.id)));
     }
+}
+
+fn is_fruitless_guest_offer(transfer: &Transfer) -> bool {
+    let brought_something = transfer.stage == TransferStage::Done || transfer.files_done > 0;
+    transfer.incoming && transfer.link.is_guest() && !brought_something
 }
 
 pub(super) fn forget<F: Fn(&Transfer) -> bool>(

@@ -171,9 +171,7 @@ fn check(paths: &[PathBuf], text: Option<&str>) -> Result<()> {
         return invalid(Cause::Nothing.to_string());
     }
     for path in paths {
-        if !path.is_absolute() {
-            return invalid(format!("{} is not an absolute path.", path.display()));
-        }
+        crate::paths::ensure_shared(path)?;
         if let Err(source) = path.metadata() {
             return invalid(
                 Cause::Read {

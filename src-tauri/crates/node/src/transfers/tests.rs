@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use nearwave_transfer::Progress;
 
 use super::incoming::OFFERS;
-use super::ledger::HISTORY;
+use super::ledger::{FRUITLESS, HISTORY};
 use super::meter::Meter;
 use crate::api::{Bottleneck, ErrorCode, Link, Payload, Transfer, TransferId, TransferStage};
 use crate::testing::{TestNode, paired};
@@ -241,22 +241,39 @@ async fn several_run_at_once_in_both_directions() {
 }
 
 #[tokio::test]
-async fn the_history_keeps_only_the_latest() {
+async fn the_history_keeps_the_latest_and_a_strangers_offers_push_none_out() {
+    let (a, b) = paired().await;
+    let peer = a.node.core.peer(&b.id()).unwrap();
+    let mut ids = Vec::new();
+    for (count, link, stage) in [
+        (HISTORY + 5, Link::Lan, TransferStage::Done),
+        (FRUITLESS + 5, Link::Localsend, TransferStage::Declined),
+    ] {
+        let start = ids.len();
+        for _ in 0..count {
+            let tracker = super::Tracker::register(&a.node.core, &peer, link, true).await;
+            tracker.settle(stage.clone()).await;
+            ids.push(tracker.id());
+        }
+        ids.drain(start..start + 5);
+    }
+    let kept = |node: &TestNode| Vec::from_iter(node.state().transfers.into_iter().map(|it| it.id));
+    assert_eq!(kept(&a), ids);
+    // Changes are stored in order, so the removals are on the disk once this one is.
+    super::ledger::forget(&a.node.core, |_| false)
+        .await
+        .unwrap();
+    assert_eq!(kept(&a.restart().await), ids);
+}
+
+#[tokio::test]
+async fn the_demo_device_leaves_no_history() {
     let a = TestNode::start("A").await;
     let peer = a.client.start_demo().await.unwrap();
-    let mut ids = Vec::new();
-    for _ in 0..HISTORY + 5 {
-        let tracker = super::Tracker::register(&a.node.core, &peer, peer.links[0], true).await;
-        tracker.settle(TransferStage::Done).await;
-        ids.push(tracker.id());
-    }
-    let kept: Vec<_> = a.state().transfers.into_iter().map(|it| it.id).collect();
-    assert_eq!(kept, ids[5..]);
-    assert_eq!(
-        a.restart().await.state().transfers,
-        [],
-        "the demo device leaves no history"
-    );
+    let tracker = super::Tracker::register(&a.node.core, &peer, Link::Lan, true).await;
+    tracker.settle(TransferStage::Done).await;
+    assert_eq!(a.state().transfers.len(), 1);
+    assert_eq!(a.restart().await.state().transfers, []);
 }
 
 #[tokio::test]

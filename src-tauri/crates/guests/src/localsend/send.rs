@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 use std::pin::pin;
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
 use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
@@ -228,8 +229,11 @@ impl Accepted<'_> {
     ) -> Result<()> {
         const MISMATCH: StatusCode = StatusCode::UNPROCESSABLE_ENTITY;
         for attempt in 1..=ATTEMPTS {
-            match self.post_file(kept, entry, query, control).await {
+            let sent = Arc::default();
+            match self.post_file(kept, entry, query, &sent, control).await {
                 Ok(StatusCode::OK) => return Ok(()),
+                // No checksum has failed yet: this is how localsendd reports its user's cancel.
+                Ok(MISMATCH) if sent.load(Ordering::Relaxed) < entry.size => break,
                 Ok(MISMATCH) => control.report(|progress| {
                     progress.bytes = progress.bytes.saturating_sub(entry.size);
                 }),
@@ -251,6 +255,7 @@ impl Accepted<'_> {
         kept: &mut Option<Connection>,
         entry: &Entry,
         query: &[(&str, &str)],
+        sent: &Arc<AtomicU64>,
         control: &Control,
     ) -> Result<StatusCode> {
         if let Some(connection) = kept
@@ -266,14 +271,19 @@ impl Accepted<'_> {
         let body = match file {
             Some(file) => {
                 let blocks = contents::read(file.clone(), 0..file.size).await?;
+                let sent = sent.clone();
                 contents::body(blocks.inspect_ok(move |block| {
+                    sent.fetch_add(block.len() as u64, Ordering::Relaxed);
                     reporter.report(|progress| {
                         progress.bytes += block.len() as u64;
                         progress.moved += block.len() as u64;
                     });
                 }))
             }
-            None => http::body(entry.preview.clone().unwrap_or_default()),
+            None => {
+                sent.store(entry.size, Ordering::Relaxed);
+                http::body(entry.preview.clone().unwrap_or_default())
+            }
         };
         let posted = connection.post(
             "upload",

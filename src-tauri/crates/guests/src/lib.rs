@@ -5,6 +5,7 @@
 //! caller accepts connections and asks its user. `docs/guests.md` gives the statuses and limits.
 
 mod contents;
+mod device;
 mod error;
 mod http;
 pub mod limits;
@@ -13,11 +14,13 @@ pub mod localsend;
 mod manifest;
 mod receive;
 mod secret;
+mod sender;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use self::error::{Error, Result};
-pub use self::receive::{Arrival, Offer, Sender};
+pub use self::receive::{Arrival, Offer};
+pub use self::sender::Sender;
 
 /// Locks a mutex whatever happened to its last holder, which was only one connection.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -17,8 +17,8 @@ use tokio::time::{sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::info::Info;
-use super::tls::{self, Fingerprint};
-use super::{API, Device, LocalSend};
+use super::{API, Device, LocalSend, tls};
+use crate::device::Fingerprint;
 use crate::http::{self, Body};
 use crate::limits::{INFO_BYTES, OPENING};
 use crate::{Error, Result};

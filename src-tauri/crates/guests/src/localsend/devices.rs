@@ -7,42 +7,12 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
-use super::tls::Fingerprint;
-use crate::limits::{ADDRESSES, ALIAS_BYTES, DEVICES};
-use crate::{lock, secret};
+use crate::device::Device;
+use crate::limits::{ADDRESSES, DEVICES};
+use crate::lock;
 
 /// Three rounds of asking, and a little.
 const FORGET_AFTER: Duration = Duration::from_secs(65);
-
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Device {
-    /// Hexadecimal. It follows from what is pinned, so taking another's id gains nothing.
-    pub id: String,
-    /// As the device spells it.
-    pub alias: String,
-    pub addresses: Vec<SocketAddr>,
-    /// `None` for a device that has switched encryption off.
-    pub(super) fingerprint: Option<Fingerprint>,
-}
-
-impl Device {
-    pub(super) fn new(alias: &str, address: SocketAddr, fingerprint: Option<Fingerprint>) -> Self {
-        let id = match fingerprint {
-            Some(fingerprint) => secret::sha256(&[b"https", &fingerprint[..]].concat()),
-            None => secret::sha256(format!("http://{address}").as_bytes()),
-        };
-        Self {
-            id: hex::encode(&id[..16]),
-            alias: alias[..alias.floor_char_boundary(ALIAS_BYTES)].to_owned(),
-            addresses: vec![address],
-            fingerprint,
-        }
-    }
-
-    pub fn is_encrypted(&self) -> bool {
-        self.fingerprint.is_some()
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Devices {
@@ -115,12 +85,6 @@ mod tests {
             .collect();
         shapes.sort();
         assert_eq!(shapes, [(false, 1), (false, 1), (true, 2)]);
-    }
-
-    #[test]
-    fn a_long_name_is_cut_between_characters() {
-        let device = Device::new(&"€".repeat(100_000), ([192, 0, 2, 1], 1).into(), None);
-        assert_eq!(device.alias, "€".repeat(ALIAS_BYTES / 3));
     }
 
     #[test]

@@ -13,6 +13,7 @@ use tokio::time::{MissedTickBehavior, interval};
 
 use super::info::Info;
 use super::{Device, LocalSend, PORT};
+use crate::device::Fingerprint;
 use crate::limits::{DEVICES, INFO_BYTES};
 
 const GROUP_V4: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 167);
@@ -78,7 +79,7 @@ impl LocalSend {
         &self,
         info: &Info,
         from: SocketAddr,
-        shown: Option<[u8; 32]>,
+        shown: Option<Fingerprint>,
     ) -> Option<Device> {
         let device = info
             .device(from, shown)

@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::tls::Fingerprint;
 use super::{Device, LocalSend, PORT};
+use crate::device::Fingerprint;
 
 /// The model that Nearwave announces. Two nodes have a better protocol, so they ignore each other.
 const MODEL: &str = "Nearwave";

@@ -18,12 +18,12 @@ use nearwave_proto::Throttle;
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
-pub use self::devices::Device;
 use self::devices::Devices;
 pub use self::parcel::Parcel;
 pub use self::send::{Accepted, Delivery, Shortfall};
 pub use self::tls::Identity;
 use crate::Offer;
+pub use crate::device::Device;
 use crate::receive::Inbox;
 
 /// For TCP and UDP alike.

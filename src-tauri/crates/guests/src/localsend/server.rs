@@ -11,8 +11,8 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use super::info::Info;
-use super::tls::{self, Fingerprint};
-use super::{API, Device, LocalSend};
+use super::{API, Device, LocalSend, tls};
+use crate::device::Fingerprint;
 use crate::http::{self, Refusal, Reply, Request};
 use crate::limits::{INFO_BYTES, OFFER_BYTES, OPENING};
 use crate::manifest::Manifest;

@@ -20,11 +20,9 @@ use tokio::io::BufReader;
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, client, server};
 
+use crate::device::Fingerprint;
 use crate::limits::BLOCK;
 use crate::secret::sha256;
-
-/// The SHA-256 of a whole certificate.
-pub(super) type Fingerprint = [u8; 32];
 
 /// A certificate for LocalSend alone, so that its lasting fingerprint says nothing about the node.
 pub struct Identity {

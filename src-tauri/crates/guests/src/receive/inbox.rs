@@ -12,11 +12,11 @@ use nearwave_proto::Throttle;
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use super::{Offer, Sender, declined};
+use super::{Offer, declined};
 use crate::http::{self, Refusal, Reply, Request};
 use crate::limits::SENDERS;
 use crate::manifest::Manifest;
-use crate::{Error, lock, secret};
+use crate::{Error, Sender, lock, secret};
 
 pub(crate) struct Inbox {
     offers: mpsc::Sender<Offer>,

@@ -22,14 +22,7 @@ pub(crate) use self::inbox::{Inbox, Seat};
 use self::session::Session;
 use crate::http::{self, Refusal, Reply};
 use crate::manifest::Manifest;
-use crate::{Error, Result};
-
-/// Who makes an offer. None of it is verified.
-#[derive(Debug, Clone)]
-pub enum Sender {
-    LocalSend(crate::localsend::Device),
-    Browser(std::net::IpAddr),
-}
+use crate::{Error, Result, Sender};
 
 /// An offer that waits for its answer. Dropping it declines.
 pub struct Offer {

@@ -20,7 +20,7 @@ use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use crate::Error;
-use crate::limits::{FAREWELL, HEADER_BYTES, OFFER_BYTES, OPENING, SILENCE};
+use crate::limits::{CLOSING_TIMEOUT, HEADER_BYTES, IDLE_TIMEOUT, OFFER_BYTES, OPENING_TIMEOUT};
 
 pub(crate) type Body = UnsyncBoxBody<Bytes, Cause>;
 pub(crate) type Request = hyper::Request<Incoming>;
@@ -91,7 +91,7 @@ impl From<Error> for Refusal {
 
 /// Makes the kernel give up on a peer that takes no more data.
 pub(crate) fn tune(tcp: &TcpStream) -> io::Result<()> {
-    SockRef::from(tcp).set_tcp_user_timeout(Some(3 * SILENCE))?;
+    SockRef::from(tcp).set_tcp_user_timeout(Some(3 * IDLE_TIMEOUT))?;
     tcp.set_nodelay(true)
 }
 
@@ -106,7 +106,7 @@ pub(crate) async fn serve<F: Future<Output = Response>>(
     });
     let served = http1::Builder::new()
         .timer(TokioTimer::new())
-        .header_read_timeout(OPENING)
+        .header_read_timeout(OPENING_TIMEOUT)
         .max_header_size(HEADER_BYTES)
         .serve_connection(TokioIo::new(&mut stream), service);
     if let Err(error) = served.await {
@@ -114,7 +114,7 @@ pub(crate) async fn serve<F: Future<Output = Response>>(
     }
     // Closing with a body unread would reset the connection, and the refusal would be lost.
     _ = timeout(
-        FAREWELL,
+        CLOSING_TIMEOUT,
         tokio::io::copy(&mut stream, &mut tokio::io::sink()),
     )
     .await;
@@ -176,5 +176,7 @@ pub(crate) async fn read_json<T: DeserializeOwned>(
         }
         serde_json::from_slice(&bytes).or(Err(Violation::Malformed.into()))
     };
-    timeout(SILENCE, read).await.or(Err(Error::stalled()))?
+    timeout(IDLE_TIMEOUT, read)
+        .await
+        .or(Err(Error::stalled()))?
 }

@@ -9,7 +9,7 @@ use hyper::{Method, StatusCode, header};
 use nearwave_transfer::{Error as Cause, Halt, ListedFile};
 use tokio::sync::watch;
 
-use super::{Share, page};
+use super::{Site, page};
 use crate::contents;
 use crate::http::{self, Refusal, Reply};
 
@@ -34,7 +34,7 @@ enum Wanted {
     Unsatisfiable,
 }
 
-pub(super) async fn answer(share: &Share, file: &ListedFile, request: Parts) -> Reply {
+pub(super) async fn answer(site: &Site, file: &ListedFile, request: Parts) -> Reply {
     // A file that changes is no longer served, so one tag holds for the life of the link.
     let (tag, size) = (format!("\"{}\"", file.size), file.size);
     let same = request
@@ -75,8 +75,8 @@ pub(super) async fn answer(share: &Share, file: &ListedFile, request: Parts) -> 
     let body = if request.method == Method::HEAD {
         http::body("")
     } else {
-        let mut download = Download::begin(share.downloads.clone(), size - range.start);
-        let closed = share.closed.clone();
+        let mut download = Download::begin(site.downloads.clone(), size - range.start);
+        let closed = site.closed.clone();
         contents::body(blocks.map(move |block| match closed.is_cancelled() {
             true => Err(Cause::Halted(Halt::Cancel)),
             false => block.inspect(|block| download.advance(block.len())),

@@ -26,7 +26,7 @@ use crate::receive::Inbox;
 use crate::{Error, Offer, Result, Sender, lock, secret};
 
 /// The page runs its own script and nothing else, and its address is told to nobody.
-const HEADERS: [(header::HeaderName, &str); 4] = [
+const SECURITY_HEADERS: [(header::HeaderName, &str); 4] = [
     (
         header::CONTENT_SECURITY_POLICY,
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -38,16 +38,17 @@ const HEADERS: [(header::HeaderName, &str); 4] = [
 
 /// The links that are open.
 #[derive(Clone, Default)]
-pub struct Links(Arc<Mutex<Vec<Arc<Share>>>>);
+pub struct Links(Arc<Mutex<Vec<Arc<Site>>>>);
 
 /// A link, served until this is dropped. That also ends its downloads and uploads.
 pub struct Link {
     links: Links,
-    share: Arc<Share>,
+    site: Arc<Site>,
     notes: Vec<String>,
 }
 
-struct Share {
+/// What is served under one token.
+struct Site {
     token: String,
     /// The name of this device.
     host: String,
@@ -60,7 +61,7 @@ struct Share {
 }
 
 #[derive(Deserialize)]
-struct Preparation {
+struct OfferRequest {
     files: Manifest,
 }
 
@@ -82,7 +83,7 @@ impl Links {
             files.extend(listing.files());
             notes.extend(listing.left_out().iter().map(ToString::to_string));
         }
-        let share = Arc::new(Share {
+        let site = Arc::new(Site {
             token: secret::token(),
             host,
             files,
@@ -91,10 +92,10 @@ impl Links {
             downloads: watch::Sender::default(),
             closed: CancellationToken::new(),
         });
-        lock(&self.0).push(share.clone());
+        lock(&self.0).push(site.clone());
         Ok(Link {
             links: self.clone(),
-            share,
+            site,
             notes,
         })
     }
@@ -111,7 +112,7 @@ impl Links {
             return tracing::debug!(%error, "a browser's connection ended");
         }
         let (input, output) = tcp.split();
-        let answer = |request| self.answer(from, request).map(guarded);
+        let answer = |request| self.answer(from, request).map(with_security_headers);
         http::serve(join(first.chain(input), output), answer).await;
     }
 
@@ -121,8 +122,8 @@ impl Links {
         let reply = match (&method, &path[..]) {
             (&Method::GET, ["page.css"]) => Ok(page::style()),
             (&Method::GET, ["page.js"]) => Ok(page::script()),
-            (_, [token, route @ ..]) if let Some(share) = self.find(token) => {
-                share.route(from, route, request).await
+            (_, [token, route @ ..]) if let Some(site) = self.find(token) => {
+                site.route(from, route, request).await
             }
             _ => Err(gone()),
         };
@@ -134,10 +135,10 @@ impl Links {
         })
     }
 
-    fn find(&self, token: &str) -> Option<Arc<Share>> {
+    fn find(&self, token: &str) -> Option<Arc<Site>> {
         lock(&self.0)
             .iter()
-            .find(|share| secret::matches(&share.token, token))
+            .find(|site| secret::matches(&site.token, token))
             .cloned()
     }
 }
@@ -145,11 +146,11 @@ impl Links {
 impl Link {
     /// The path of its address, with no slash.
     pub fn token(&self) -> &str {
-        &self.share.token
+        &self.site.token
     }
 
     pub fn files(&self) -> &[ListedFile] {
-        &self.share.files
+        &self.site.files
     }
 
     /// What was left out, in plain words.
@@ -158,39 +159,39 @@ impl Link {
     }
 
     pub fn expires(&self) -> SystemTime {
-        self.share.expires
+        self.site.expires
     }
 
     pub fn downloads(&self) -> Downloads {
-        *self.share.downloads.borrow()
+        *self.site.downloads.borrow()
     }
 
     /// Whether it has expired, and what began before that has ended.
     pub fn is_spent(&self) -> bool {
-        self.share.has_expired() && self.downloads().running == 0 && self.share.inbox.is_idle()
+        self.site.has_expired() && self.downloads().running == 0 && self.site.inbox.is_idle()
     }
 }
 
 impl Drop for Link {
     fn drop(&mut self) {
-        lock(&self.links.0).retain(|share| !Arc::ptr_eq(share, &self.share));
-        self.share.closed.cancel();
-        self.share.inbox.cancel_all();
+        lock(&self.links.0).retain(|site| !Arc::ptr_eq(site, &self.site));
+        self.site.closed.cancel();
+        self.site.inbox.cancel_all();
     }
 }
 
-impl Share {
+impl Site {
     async fn route(&self, from: IpAddr, route: &[&str], request: Request) -> Reply {
         match (request.method(), route) {
             (&Method::POST, ["upload"]) => self.inbox.upload(from, request).await,
             (&Method::POST, ["cancel"]) => self.inbox.cancel(from, &request),
             _ if self.has_expired() => Err(gone()),
             (&Method::POST, ["prepare-upload"]) => {
-                let seat = self.inbox.seat(from)?;
-                let Preparation { files } =
+                let slot = self.inbox.reserve_slot(from)?;
+                let OfferRequest { files } =
                     http::read_json(request.into_body(), OFFER_BYTES).await?;
                 self.inbox
-                    .offer(seat, Sender::Browser(from), files, None)
+                    .offer(slot, Sender::Browser(from), files, None)
                     .await
             }
             (&Method::GET | &Method::HEAD, []) => Ok(page::listing(self)),
@@ -213,8 +214,8 @@ fn gone() -> Refusal {
     Refusal::new(StatusCode::NOT_FOUND, message)
 }
 
-fn guarded(mut response: Response) -> Response {
-    let headers = HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value)));
+fn with_security_headers(mut response: Response) -> Response {
+    let headers = SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value)));
     response.headers_mut().extend(headers);
     response
 }

@@ -3,7 +3,7 @@
 use nearwave_transfer::ListedFile;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Share;
+use super::Site;
 use crate::http::{self, Refusal, Response};
 
 macro_rules! asset {
@@ -24,22 +24,22 @@ pub(super) fn script() -> Response {
     )
 }
 
-pub(super) fn listing(share: &Share) -> Response {
+pub(super) fn listing(site: &Site) -> Response {
     let row = |(index, file): (usize, &ListedFile)| {
         format!(
             "<li><a href=\"/{}/{index}/{}\" download><bdi>{}</bdi><span>{}</span></a></li>",
-            share.token,
+            site.token,
             encoded_name(file),
             escape(&file.relative.to_string_lossy()),
             size(file.size),
         )
     };
-    let rows: String = share.files.iter().enumerate().map(row).collect();
+    let rows: String = site.files.iter().enumerate().map(row).collect();
     let downloads = match &*rows {
         "" => String::new(),
         rows => format!("<section><h2>Download</h2><ul>{rows}</ul></section>"),
     };
-    let host = escape(&share.host);
+    let host = escape(&site.host);
     page(&format!(
         "<h1>Share with <bdi>{host}</bdi></h1>{downloads}{}",
         asset!("upload.html")

@@ -20,7 +20,7 @@ use super::info::Info;
 use super::{API, Device, LocalSend, tls};
 use crate::device::Fingerprint;
 use crate::http::{self, Body};
-use crate::limits::{INFO_BYTES, OPENING};
+use crate::limits::{INFO_BYTES, OPENING_TIMEOUT};
 use crate::{Error, Result};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -49,12 +49,12 @@ impl LocalSend {
             Err(Error::Transfer(_no_tls)) => self.open(None, address, Security::Plain).await,
             opened => opened,
         };
-        self.introduce(connection?).await
+        self.exchange_info(connection?).await
     }
 
     /// Tells a device about this one, which also shows that it is still there.
     pub(super) async fn register(&self, device: &Device) -> Result<Device> {
-        self.introduce(self.connect(device, None).await?).await
+        self.exchange_info(self.connect(device, None).await?).await
     }
 
     /// LocalSend heeds a cancel only `from` the address that it knows this device by. An offer that
@@ -94,9 +94,9 @@ impl LocalSend {
         Ok(select_ok(attempts).await?.0)
     }
 
-    async fn introduce(&self, mut connection: Connection) -> Result<Device> {
+    async fn exchange_info(&self, mut connection: Connection) -> Result<Device> {
         let own = Info::own(self);
-        let response = timeout(OPENING, connection.post_json("register", &[], &own)).await;
+        let response = timeout(OPENING_TIMEOUT, connection.post_json("register", &[], &own)).await;
         let response = response.or(Err(Error::stalled()))??;
         if response.status() != StatusCode::OK {
             return Err(Error::Status(response.status().as_u16()));
@@ -125,7 +125,7 @@ impl LocalSend {
             Security::Pinned(fingerprint) => Some(fingerprint),
             Security::FirstContact => None,
         };
-        match timeout(OPENING, self.identity.connect(tcp, pin)).await {
+        match timeout(OPENING_TIMEOUT, self.identity.connect(tcp, pin)).await {
             Ok(Ok(stream)) => {
                 let device = Device::new("", address, tls::shown(stream.get_ref().1));
                 Connection::over(stream, device).await
@@ -165,7 +165,10 @@ impl Connection {
 
     /// Whether it can take another request.
     pub(super) async fn is_open(&mut self) -> bool {
-        matches!(timeout(OPENING, self.requests.ready()).await, Ok(Ok(())))
+        matches!(
+            timeout(OPENING_TIMEOUT, self.requests.ready()).await,
+            Ok(Ok(()))
+        )
     }
 
     pub(super) async fn post_json(

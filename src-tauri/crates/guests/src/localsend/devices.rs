@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 
 use crate::device::Device;
-use crate::limits::{ADDRESSES, DEVICES};
+use crate::limits::{ADDRESSES_PER_DEVICE, LISTED_ADDRESSES};
 use crate::lock;
 
 /// Three rounds of asking, and a little.
@@ -36,7 +36,7 @@ impl Devices {
 
     pub(super) fn note(&self, device: Device, now: Instant) {
         let (mut heard, address) = (lock(&self.heard), device.addresses[0]);
-        if heard.len() < DEVICES || heard.contains_key(&address) {
+        if heard.len() < LISTED_ADDRESSES || heard.contains_key(&address) {
             heard.insert(address, (device, now));
         }
         drop(heard);
@@ -50,7 +50,7 @@ impl Devices {
         list.sort_by(|a, b| (&a.id, &a.addresses).cmp(&(&b.id, &b.addresses)));
         list.dedup_by(|next, first| {
             let same = next.id == first.id;
-            if same && first.addresses.len() < ADDRESSES {
+            if same && first.addresses.len() < ADDRESSES_PER_DEVICE {
                 first.addresses.append(&mut next.addresses);
             }
             same
@@ -91,7 +91,7 @@ mod tests {
     fn a_crowd_is_bounded_and_the_silent_are_forgotten() {
         let (devices, now) = (Devices::default(), Instant::now());
         (0..200).for_each(|host| devices.note(at(host, Some(host)), now));
-        assert_eq!(devices.watch().borrow().len(), DEVICES);
+        assert_eq!(devices.watch().borrow().len(), LISTED_ADDRESSES);
         devices.note(at(0, Some(0)), now + FORGET_AFTER);
         assert_eq!(*devices.watch().borrow(), [at(0, Some(0))]);
     }

@@ -14,25 +14,25 @@ use tokio::time::{MissedTickBehavior, interval};
 use super::info::Info;
 use super::{Device, LocalSend, PORT};
 use crate::device::Fingerprint;
-use crate::limits::{DEVICES, INFO_BYTES};
+use crate::limits::{INFO_BYTES, LISTED_ADDRESSES};
 
 const GROUP_V4: Ipv4Addr = Ipv4Addr::new(224, 0, 0, 167);
 const GROUP_V6: Ipv6Addr = Ipv6Addr::new(0xff12, 0, 0, 0, 0, 0, 0xfd3a, 0xe420);
 /// How often interfaces are looked at. A new one gets an announcement at two ticks in a row.
 const TICK: Duration = Duration::from_secs(2);
 /// At every so many ticks, this device announces itself and asks after those that it knows.
-const ROUND: u32 = 10;
+const TICKS_PER_ROUND: u32 = 10;
 
 /// An interface's index, and one of its addresses.
-type Place = (u32, IpAddr);
+type InterfaceAddress = (u32, IpAddr);
 
 impl LocalSend {
-    /// Runs until it is dropped. `deaf` is told if announcements cannot be heard, which leaves the
-    /// answers to this device's own.
-    pub async fn discover(&self, deaf: impl Fn(io::Error)) {
+    /// Runs until it is dropped. `on_bind_error` is told if announcements cannot be heard, which
+    /// leaves the answers to this device's own.
+    pub async fn discover(&self, on_bind_error: impl Fn(io::Error)) {
         let any = |port| SocketAddr::from((Ipv4Addr::UNSPECIFIED, port));
         let v4 = bind(any(PORT)).or_else(|error| {
-            deaf(error);
+            on_bind_error(error);
             bind(any(0))
         });
         let sockets = Sockets {
@@ -43,30 +43,30 @@ impl LocalSend {
         let mut greetings = FuturesUnordered::new();
         let mut tick = interval(TICK);
         tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (mut places, mut alias, mut ticks, mut unanswered) =
+        let (mut addresses, mut alias, mut ticks, mut unanswered) =
             (BTreeSet::new(), String::new(), 0, false);
         loop {
             tokio::select! {
                 _ = tick.tick() => {
-                    let (current, own) = (current_places(), Info::own(self));
-                    if current != places || own.alias != alias {
-                        current.iter().for_each(|place| sockets.join(*place));
-                        (places, alias, ticks) = (current, own.alias.clone(), 0);
+                    let (current, own) = (interface_addresses(), Info::own(self));
+                    if current != addresses || own.alias != alias {
+                        current.iter().for_each(|address| sockets.join(*address));
+                        (addresses, alias, ticks) = (current, own.alias.clone(), 0);
                     }
-                    let asks = ticks == 1 || ticks % ROUND == 0;
+                    let asks = ticks == 1 || ticks % TICKS_PER_ROUND == 0;
                     // A device that cannot be reached over TCP is answered by multicast.
                     if (std::mem::take(&mut unanswered) || asks) && !self.is_hidden() {
-                        sockets.announce(&places, &own.announcing(asks));
+                        sockets.announce(&addresses, &own.announcing(asks));
                     }
-                    if ticks % ROUND == ROUND - 1 && greetings.len() < DEVICES {
+                    if ticks % TICKS_PER_ROUND == TICKS_PER_ROUND - 1 && greetings.len() < LISTED_ADDRESSES {
                         greetings.extend(self.devices.sightings().into_iter().map(greet));
                     }
                     self.devices.expire(Instant::now());
                     ticks = ticks.wrapping_add(1);
                 }
                 Some((info, from)) = sockets.receive() => {
-                    let greeted = self.sight(&info, from, None).filter(|_| info.wants_answers());
-                    greetings.extend(greeted.filter(|_| greetings.len() < DEVICES).map(greet));
+                    let greeted = self.list_if_nearby(&info, from, None).filter(|_| info.wants_answers());
+                    greetings.extend(greeted.filter(|_| greetings.len() < LISTED_ADDRESSES).map(greet));
                 }
                 Some(reached) = greetings.next() => unanswered |= !reached,
             }
@@ -75,7 +75,7 @@ impl LocalSend {
 
     /// Lists the device that `info` describes. It is only a hint, and so must not send this
     /// device's traffic beyond the local link.
-    pub(super) fn sight(
+    pub(super) fn list_if_nearby(
         &self,
         info: &Info,
         from: SocketAddr,
@@ -96,7 +96,7 @@ struct Sockets {
 
 impl Sockets {
     /// Fails harmlessly where the group was joined before.
-    fn join(&self, (index, ip): Place) {
+    fn join(&self, (index, ip): InterfaceAddress) {
         _ = match (ip, &self.v4, &self.v6) {
             (IpAddr::V4(ip), Some(socket), _) => socket.join_multicast_v4(GROUP_V4, ip),
             (IpAddr::V6(_), _, Some(socket)) => socket.join_multicast_v6(&GROUP_V6, index),
@@ -104,9 +104,9 @@ impl Sockets {
         };
     }
 
-    fn announce(&self, places: &BTreeSet<Place>, info: &Info) {
+    fn announce(&self, addresses: &BTreeSet<InterfaceAddress>, info: &Info) {
         let message = serde_json::json!(info).to_string();
-        for &(index, ip) in places {
+        for &(index, ip) in addresses {
             let (socket, group) = match ip {
                 IpAddr::V4(_) => (&self.v4, SocketAddr::from((GROUP_V4, PORT))),
                 IpAddr::V6(_) => (&self.v6, SocketAddr::from((GROUP_V6, PORT))),
@@ -161,7 +161,7 @@ fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
 }
 
 /// Every IPv4 address, and for IPv6 the link-local one. A Wi-Fi Direct group holds only nodes.
-fn current_places() -> BTreeSet<Place> {
+fn interface_addresses() -> BTreeSet<InterfaceAddress> {
     let entries = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
     entries
         .filter(|entry| !entry.is_loopback() && !entry.name.starts_with("p2p-"))

@@ -17,7 +17,9 @@ use tokio_util::sync::CancellationToken;
 use super::client::Connection;
 use super::info::Info;
 use super::{Device, LocalSend, Parcel};
-use crate::limits::{ATTEMPTS, CONFIRMATION, EXPLANATION, FAREWELL, OFFER_BYTES};
+use crate::limits::{
+    CLOSING_TIMEOUT, CONFIRMATION_TIMEOUT, LATE_CANCEL_WAIT, OFFER_BYTES, UPLOAD_ATTEMPTS,
+};
 use crate::manifest::{Acceptance, Entry};
 use crate::{Error, Result, contents, http, lock};
 
@@ -76,7 +78,7 @@ impl LocalSend {
     ) -> Result<Accepted<'a>> {
         let connection = control.unless_halted(self.connect(device, None)).await??;
         let device = connection.device.clone();
-        let mut answer = pin!(self.ask(connection, parcel, pin));
+        let mut answer = pin!(self.post_offer(connection, parcel, pin));
         let cause = match control.unless_halted(timeout(CONSENT, &mut answer)).await {
             Ok(Ok(acceptance)) => {
                 return Ok(Accepted {
@@ -93,15 +95,15 @@ impl LocalSend {
         let withdraw = async {
             self.cancel(&device, None, None).await;
             // A yes that crossed the cancel has opened a session, which only its id can end.
-            if let Ok(Ok(Some(late))) = timeout(EXPLANATION, answer).await {
+            if let Ok(Ok(Some(late))) = timeout(LATE_CANCEL_WAIT, answer).await {
                 self.cancel(&device, None, Some(&late.session_id)).await;
             }
         };
-        _ = timeout(FAREWELL, withdraw).await;
+        _ = timeout(CLOSING_TIMEOUT, withdraw).await;
         Err(cause.into())
     }
 
-    async fn ask(
+    async fn post_offer(
         &self,
         mut connection: Connection,
         parcel: &Parcel,
@@ -120,7 +122,7 @@ impl LocalSend {
             StatusCode::UNAUTHORIZED if pin.is_none() => Err(Error::PinNeeded),
             StatusCode::UNAUTHORIZED => Err(Error::WrongPin),
             StatusCode::FORBIDDEN => Err(Error::stopped(Reason::Declined, "")),
-            status => Err(refused(status)),
+            status => Err(error_for(status)),
         }
     }
 }
@@ -170,10 +172,10 @@ impl Accepted<'_> {
         let work = async {
             let uploaded = tokio::select! {
                 uploaded = self.upload_all(acceptance, control) => uploaded,
-                () = stall(control) => Err(Error::stalled()),
+                () = until_stalled(control) => Err(Error::stalled()),
             };
             if matches!(uploaded, Err(Error::Transfer(Cause::Lost(_)))) {
-                sleep(EXPLANATION).await;
+                sleep(LATE_CANCEL_WAIT).await;
             }
             uploaded
         };
@@ -188,7 +190,7 @@ impl Accepted<'_> {
             Err(halted) => halted.into(),
         };
         _ = timeout(
-            FAREWELL,
+            CLOSING_TIMEOUT,
             self.local.cancel(&self.device, None, Some(session)),
         )
         .await;
@@ -201,14 +203,14 @@ impl Accepted<'_> {
         let wanted = Mutex::new(wanted.collect::<Vec<_>>().into_iter());
         let next = || lock(&wanted).next();
         let worker = || async {
-            let mut kept = None;
+            let mut reused = None;
             while let Some((entry, token)) = next() {
                 let query = [
                     ("sessionId", &*acceptance.session_id),
                     ("fileId", &entry.id),
                     ("token", token),
                 ];
-                self.upload(&mut kept, entry, &query, control).await?;
+                self.upload(&mut reused, entry, &query, control).await?;
                 lock(&self.confirmed).insert(&entry.id);
                 control.report(|progress| progress.files += 1);
             }
@@ -222,15 +224,15 @@ impl Accepted<'_> {
     /// Only 200 says that a file is saved.
     async fn upload(
         &self,
-        kept: &mut Option<Connection>,
+        reused: &mut Option<Connection>,
         entry: &Entry,
         query: &[(&str, &str)],
         control: &Control,
     ) -> Result<()> {
         const MISMATCH: StatusCode = StatusCode::UNPROCESSABLE_ENTITY;
-        for attempt in 1..=ATTEMPTS {
+        for attempt in 1..=UPLOAD_ATTEMPTS {
             let sent = Arc::default();
-            match self.post_file(kept, entry, query, &sent, control).await {
+            match self.post_file(reused, entry, query, &sent, control).await {
                 Ok(StatusCode::OK) => return Ok(()),
                 // No checksum has failed yet: this is how localsendd reports its user's cancel.
                 Ok(MISMATCH) if sent.load(Ordering::Relaxed) < entry.size => break,
@@ -243,29 +245,29 @@ impl Accepted<'_> {
                 Ok(StatusCode::FORBIDDEN | StatusCode::CONFLICT) => {
                     return Err(Error::stopped(Reason::Cancelled, ""));
                 }
-                Ok(status) => return Err(refused(status)),
+                Ok(status) => return Err(error_for(status)),
                 Err(error) => return Err(error),
             }
         }
-        Err(refused(MISMATCH))
+        Err(error_for(MISMATCH))
     }
 
     async fn post_file(
         &self,
-        kept: &mut Option<Connection>,
+        reused: &mut Option<Connection>,
         entry: &Entry,
         query: &[(&str, &str)],
         sent: &Arc<AtomicU64>,
         control: &Control,
     ) -> Result<StatusCode> {
-        if let Some(connection) = kept
+        if let Some(connection) = reused
             && !connection.is_open().await
         {
-            *kept = None;
+            *reused = None;
         }
-        let connection = match kept {
+        let connection = match reused {
             Some(connection) => connection,
-            None => kept.insert(self.local.connect(&self.device, None).await?),
+            None => reused.insert(self.local.connect(&self.device, None).await?),
         };
         let (file, reporter) = (self.parcel.files.get(&entry.id), control.clone());
         let body = match file {
@@ -301,7 +303,7 @@ impl Accepted<'_> {
     }
 }
 
-fn refused(status: StatusCode) -> Error {
+fn error_for(status: StatusCode) -> Error {
     let (reason, detail) = match status {
         StatusCode::CONFLICT => (
             Reason::Busy,
@@ -325,9 +327,9 @@ fn refused(status: StatusCode) -> Error {
 }
 
 /// Returns once nothing has moved and nothing was confirmed for too long.
-async fn stall(control: &Control) {
+async fn until_stalled(control: &Control) {
     let mut before = None;
     while before.replace(control.progress()) != before {
-        sleep(CONFIRMATION).await;
+        sleep(CONFIRMATION_TIMEOUT).await;
     }
 }

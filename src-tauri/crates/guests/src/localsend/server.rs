@@ -14,7 +14,7 @@ use super::info::Info;
 use super::{API, Device, LocalSend, tls};
 use crate::device::Fingerprint;
 use crate::http::{self, Refusal, Reply, Request};
-use crate::limits::{INFO_BYTES, OFFER_BYTES, OPENING};
+use crate::limits::{INFO_BYTES, OFFER_BYTES, OPENING_TIMEOUT};
 use crate::manifest::Manifest;
 use crate::{Sender, lock, secret};
 
@@ -28,7 +28,7 @@ struct Caller {
 }
 
 #[derive(Deserialize)]
-struct Preparation {
+struct OfferRequest {
     info: Info,
     files: Manifest,
 }
@@ -50,7 +50,7 @@ impl LocalSend {
         });
         let opening = async {
             http::tune(&tcp)?;
-            timeout(OPENING, self.identity.accept(tcp)).await?
+            timeout(OPENING_TIMEOUT, self.identity.accept(tcp)).await?
         };
         let stream = match opening.await {
             Ok(stream) => stream,
@@ -78,7 +78,7 @@ impl LocalSend {
             (&Method::GET, Some("info")) => Ok(http::json(&Info::own(self))),
             (&Method::POST, Some("register")) => {
                 let info = http::read_json(request.into_body(), INFO_BYTES).await?;
-                self.sight(&info, caller.address, caller.certificate);
+                self.list_if_nearby(&info, caller.address, caller.certificate);
                 Ok(http::json(&Info::own(self)))
             }
             (&Method::POST, Some("prepare-upload")) => self.prepare(caller, request).await,
@@ -106,18 +106,19 @@ impl LocalSend {
             ));
         }
         self.check_pin(caller.address.ip(), http::query(&request, "pin"))?;
-        let seat = self.inbox.seat(caller.address.ip())?;
-        let Preparation { info, files } = http::read_json(request.into_body(), OFFER_BYTES).await?;
+        let slot = self.inbox.reserve_slot(caller.address.ip())?;
+        let OfferRequest { info, files } =
+            http::read_json(request.into_body(), OFFER_BYTES).await?;
 
-        let listed = self.sight(&info, caller.address, caller.certificate);
-        let farewell = listed.clone().map(|device| {
-            let (this, session) = (self.clone(), seat.session.clone());
+        let listed = self.list_if_nearby(&info, caller.address, caller.certificate);
+        let send_cancel = listed.clone().map(|device| {
+            let (this, session) = (self.clone(), slot.session.clone());
             async move { this.cancel(&device, caller.called, Some(&session)).await }.boxed()
         });
         let device =
             listed.unwrap_or_else(|| Device::new(&info.alias, caller.address, caller.certificate));
         self.inbox
-            .offer(seat, Sender::LocalSend(device), files, farewell)
+            .offer(slot, Sender::LocalSend(device), files, send_cancel)
             .await
     }
 

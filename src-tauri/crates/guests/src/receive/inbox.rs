@@ -14,19 +14,19 @@ use tokio_util::sync::CancellationToken;
 
 use super::{Offer, declined};
 use crate::http::{self, Refusal, Reply, Request};
-use crate::limits::SENDERS;
+use crate::limits::SENDERS_AT_ONCE;
 use crate::manifest::Manifest;
 use crate::{Error, Sender, lock, secret};
 
 pub(crate) struct Inbox {
     offers: mpsc::Sender<Offer>,
-    seats: Mutex<HashMap<IpAddr, Handle>>,
+    slots: Mutex<HashMap<IpAddr, SlotHandle>>,
     /// Offers that were put to the user and not accepted.
-    prompts: Mutex<Throttle<IpAddr>>,
+    unaccepted_offers: Mutex<Throttle<IpAddr>>,
 }
 
 /// One address's turn to send, until this is dropped.
-pub(crate) struct Seat {
+pub(crate) struct Slot {
     pub(crate) session: String,
     pub(super) address: IpAddr,
     pub(super) uploads: mpsc::Receiver<Upload>,
@@ -40,9 +40,9 @@ pub(super) struct Upload {
     pub(super) reply: oneshot::Sender<Result<(), Refusal>>,
 }
 
-/// The way to a [`Seat`].
+/// The way to a [`Slot`].
 #[derive(Clone)]
-struct Handle {
+struct SlotHandle {
     session: String,
     uploads: mpsc::Sender<Upload>,
     cancelled: CancellationToken,
@@ -50,31 +50,31 @@ struct Handle {
 
 impl Inbox {
     pub(crate) fn new(offers: mpsc::Sender<Offer>) -> Arc<Self> {
-        let (seats, prompts) = Default::default();
+        let (slots, unaccepted_offers) = Default::default();
         Arc::new(Self {
             offers,
-            seats,
-            prompts,
+            slots,
+            unaccepted_offers,
         })
     }
 
     /// Taken before an offer is read, so that it also bounds the memory that strangers can fill.
-    pub(crate) fn seat(&self, address: IpAddr) -> Result<Seat, Refusal> {
-        let mut seats = lock(&self.seats);
-        seats.retain(|_, handle| !handle.uploads.is_closed());
-        if seats.contains_key(&address) || seats.len() >= SENDERS {
+    pub(crate) fn reserve_slot(&self, address: IpAddr) -> Result<Slot, Refusal> {
+        let mut slots = lock(&self.slots);
+        slots.retain(|_, handle| !handle.uploads.is_closed());
+        if slots.contains_key(&address) || slots.len() >= SENDERS_AT_ONCE {
             let message = "Another transfer is under way. Try again when it has ended.";
             return Err(Refusal::new(StatusCode::CONFLICT, message));
         }
         let (sender, uploads) = mpsc::channel(1);
         let (session, cancelled) = (secret::token(), CancellationToken::new());
-        let handle = Handle {
+        let handle = SlotHandle {
             session: session.clone(),
             uploads: sender,
             cancelled: cancelled.clone(),
         };
-        seats.insert(address, handle);
-        Ok(Seat {
+        slots.insert(address, handle);
+        Ok(Slot {
             session,
             address,
             uploads,
@@ -85,16 +85,16 @@ impl Inbox {
     /// Returns once the user has answered.
     pub(crate) async fn offer(
         self: &Arc<Self>,
-        seat: Seat,
+        slot: Slot,
         sender: Sender,
         manifest: Manifest,
-        farewell: Option<BoxFuture<'static, ()>>,
+        send_cancel: Option<BoxFuture<'static, ()>>,
     ) -> Reply {
         if manifest.0.is_empty() {
             return Ok(http::empty(StatusCode::NO_CONTENT));
         }
         let summary = manifest.summarise().map_err(Error::from)?;
-        if !lock(&self.prompts).admit(seat.address, Instant::now()) {
+        if !lock(&self.unaccepted_offers).admit(slot.address, Instant::now()) {
             let message = "Too many offers were not accepted. Wait a minute.";
             return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
         }
@@ -106,9 +106,9 @@ impl Inbox {
                 summary,
                 manifest,
                 inbox,
-                seat,
+                slot,
                 reply,
-                farewell,
+                send_cancel,
             })
             .await;
         replied.await.unwrap_or_else(|_| Err(declined()))
@@ -148,23 +148,23 @@ impl Inbox {
     }
 
     pub(crate) fn cancel_all(&self) {
-        lock(&self.seats)
+        lock(&self.slots)
             .drain()
             .for_each(|(_, handle)| handle.cancelled.cancel());
     }
 
     pub(crate) fn is_idle(&self) -> bool {
-        lock(&self.seats)
+        lock(&self.slots)
             .values()
             .all(|handle| handle.uploads.is_closed())
     }
 
-    pub(super) fn forgive(&self, address: IpAddr) {
-        lock(&self.prompts).forgive(address);
+    pub(super) fn note_accepted(&self, address: IpAddr) {
+        lock(&self.unaccepted_offers).forgive(address);
     }
 
-    fn find(&self, from: IpAddr, session: Option<&str>) -> Option<Handle> {
-        let handle = lock(&self.seats).get(&from).cloned()?;
+    fn find(&self, from: IpAddr, session: Option<&str>) -> Option<SlotHandle> {
+        let handle = lock(&self.slots).get(&from).cloned()?;
         session
             .is_none_or(|it| secret::matches(&handle.session, it))
             .then_some(handle)

@@ -18,7 +18,7 @@ use nearwave_transfer::{
 };
 use tokio::sync::oneshot;
 
-pub(crate) use self::inbox::{Inbox, Seat};
+pub(crate) use self::inbox::{Inbox, Slot};
 use self::session::Session;
 use crate::http::{self, Refusal, Reply};
 use crate::manifest::Manifest;
@@ -30,11 +30,11 @@ pub struct Offer {
     summary: Summary,
     manifest: Manifest,
     inbox: Arc<Inbox>,
-    // Before `reply`, so that the seat is free by the time that the guest hears of a refusal.
-    seat: Seat,
+    // Before `reply`, so that the slot is free by the time that the guest hears of a refusal.
+    slot: Slot,
     reply: oneshot::Sender<Reply>,
     /// Tells the sender of a cancel on this side, where there is a way to.
-    farewell: Option<BoxFuture<'static, ()>>,
+    send_cancel: Option<BoxFuture<'static, ()>>,
 }
 
 /// How an accepted offer ended. Files that the sender was told had arrived are kept even after a
@@ -73,7 +73,7 @@ impl Offer {
 
     /// Waits until the sender gives up.
     pub async fn withdrawn(&mut self) -> Error {
-        self.seat
+        self.slot
             .cancelled
             .run_until_cancelled(self.reply.closed())
             .await;
@@ -81,7 +81,7 @@ impl Offer {
     }
 
     pub fn refuse(self, why: &Error) {
-        drop(self.seat);
+        drop(self.slot);
         _ = self.reply.send(Err(why.into()));
     }
 
@@ -90,9 +90,9 @@ impl Offer {
     /// Only [`Halt::Cancel`](nearwave_transfer::Halt) removes files that have arrived. After a
     /// crash or any other error, [`Batch::recover`] finds those that have no name yet.
     pub async fn accept(self, folder: PathBuf, key: String, control: &Control) -> Result<Arrival> {
-        self.inbox.forgive(self.seat.address);
+        self.inbox.note_accepted(self.slot.address);
         if let Some(text) = self.manifest.message() {
-            drop(self.seat);
+            drop(self.slot);
             _ = self.reply.send(Ok(http::empty(StatusCode::NO_CONTENT)));
             let outcome = Outcome {
                 bytes: self.summary.bytes,
@@ -116,11 +116,11 @@ impl Offer {
                 return Err(error);
             }
         };
-        let (session, acceptance) = Session::new(self.seat, self.manifest, batch);
+        let (session, acceptance) = Session::new(self.slot, self.manifest, batch);
         if self.reply.send(Ok(http::json(&acceptance))).is_err() {
-            session.seat.cancelled.cancel();
+            session.slot.cancelled.cancel();
         }
-        session.run(control, self.farewell).await
+        session.run(control, self.send_cancel).await
     }
 }
 

@@ -12,26 +12,28 @@ use nearwave_transfer::{
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::inbox::{Seat, Upload};
+use super::inbox::{Slot, Upload};
 use super::staging::Staging;
 use super::{Arrival, upload};
 use crate::http::Refusal;
-use crate::limits::{ATTEMPTS, EXPLANATION, FAREWELL, RETRY, SILENCE, UPLOADS};
+use crate::limits::{
+    CLOSING_TIMEOUT, IDLE_TIMEOUT, LATE_CANCEL_WAIT, RETRY_WAIT, UPLOAD_ATTEMPTS, UPLOADS_AT_ONCE,
+};
 use crate::manifest::{Acceptance, Entry, Manifest};
 use crate::{Error, Result, secret};
 
-type Answer = oneshot::Sender<Result<(), Refusal>>;
+type UploadReply = oneshot::Sender<Result<(), Refusal>>;
 
 pub(super) struct Session {
-    pub(super) seat: Seat,
+    pub(super) slot: Slot,
     /// The files that may be uploaded now, by id.
-    awaited: HashMap<String, Awaited>,
+    awaited: HashMap<String, AwaitedFile>,
     staging: Arc<Staging>,
     /// The first thing that went wrong for good.
     failure: Option<Error>,
 }
 
-struct Awaited {
+struct AwaitedFile {
     token: String,
     entry: Arc<Entry>,
     /// Its uploads that failed their checksum.
@@ -39,9 +41,9 @@ struct Awaited {
 }
 
 impl Session {
-    pub(super) fn new(seat: Seat, manifest: Manifest, batch: Batch) -> (Self, Acceptance) {
+    pub(super) fn new(slot: Slot, manifest: Manifest, batch: Batch) -> (Self, Acceptance) {
         let awaited = manifest.0.into_iter().map(|(id, entry)| {
-            let file = Awaited {
+            let file = AwaitedFile {
                 token: secret::token(),
                 entry: entry.into(),
                 mismatches: 0,
@@ -53,11 +55,11 @@ impl Session {
             .iter()
             .map(|(id, file)| (id.clone(), file.token.clone()));
         let acceptance = Acceptance {
-            session_id: seat.session.clone(),
+            session_id: slot.session.clone(),
             files: tokens.collect(),
         };
         let session = Self {
-            seat,
+            slot,
             awaited,
             staging: Arc::new(Staging::new(batch)),
             failure: None,
@@ -69,22 +71,22 @@ impl Session {
     pub(super) async fn run(
         mut self,
         control: &Control,
-        farewell: Option<BoxFuture<'static, ()>>,
+        send_cancel: Option<BoxFuture<'static, ()>>,
     ) -> Result<Arrival> {
-        let gathered = control.unless_halted(self.gather(control)).await;
+        let gathered = control.unless_halted(self.receive_files(control)).await;
         let Self {
-            seat,
+            slot,
             staging,
             mut failure,
             ..
         } = self;
-        let farewell = farewell.filter(|_| gathered.is_err());
-        let farewell = OptionFuture::from(farewell.map(|it| timeout(FAREWELL, it)));
+        let send_cancel = send_cancel.filter(|_| gathered.is_err());
+        let send_cancel = OptionFuture::from(send_cancel.map(|it| timeout(CLOSING_TIMEOUT, it)));
         let last = match gathered {
             Ok(last) => last,
             Err(cancelled @ Cause::Halted(Halt::Cancel)) => {
-                drop(seat);
-                let (removed, _) = tokio::join!(on_thread(move || staging.discard()), farewell);
+                drop(slot);
+                let (removed, _) = tokio::join!(on_thread(move || staging.discard()), send_cancel);
                 return removed.and(Err(cancelled)).map_err(Error::from);
             }
             Err(halted) => {
@@ -92,9 +94,9 @@ impl Session {
                 None
             }
         };
-        let (published, _) = tokio::join!(on_thread(move || staging.publish()), farewell);
+        let (published, _) = tokio::join!(on_thread(move || staging.publish()), send_cancel);
         let published = published.map_err(Error::from);
-        drop(seat);
+        drop(slot);
         if let Some((answer, result)) = last {
             _ = answer.send(result.and(published.as_ref().map(drop).map_err(Refusal::from)));
         }
@@ -108,14 +110,17 @@ impl Session {
     }
 
     /// Returns the upload that ended the session, with what it is to be told.
-    async fn gather(&mut self, control: &Control) -> Option<(Answer, Result<(), Refusal>)> {
-        let (mut running, mut deadline) = (FuturesUnordered::new(), Instant::now() + SILENCE);
+    async fn receive_files(
+        &mut self,
+        control: &Control,
+    ) -> Option<(UploadReply, Result<(), Refusal>)> {
+        let (mut running, mut deadline) = (FuturesUnordered::new(), Instant::now() + IDLE_TIMEOUT);
         let cancelled = || Error::stopped(Reason::Cancelled, "");
         let cause = loop {
             tokio::select! {
-                () = self.seat.cancelled.cancelled() => break cancelled(),
+                () = self.slot.cancelled.cancelled() => break cancelled(),
                 () = sleep_until(deadline), if running.is_empty() => break Error::stalled(),
-                Some(upload) = self.seat.uploads.recv(), if running.len() < UPLOADS => {
+                Some(upload) = self.slot.uploads.recv(), if running.len() < UPLOADS_AT_ONCE => {
                     let Upload { file, token, body, reply } = upload;
                     let Some(claimed) = self.claim(&file, &token) else {
                         _ = reply.send(Err(Refusal::forbidden("The token is wrong or used up.")));
@@ -126,20 +131,20 @@ impl Session {
                 }
                 Some((file, claimed, answer, saved)) = running.next() => {
                     let lost = matches!(saved, Err(Error::Transfer(Cause::Lost(_))));
-                    if lost && timeout(EXPLANATION, self.seat.cancelled.cancelled()).await.is_ok() {
+                    if lost && timeout(LATE_CANCEL_WAIT, self.slot.cancelled.cancelled()).await.is_ok() {
                         break cancelled();
                     }
                     let result = saved.as_ref().copied().map_err(Refusal::from);
-                    let hopeless = matches!(saved, Err(Error::Transfer(Cause::DiskFull | Cause::Write { .. })));
+                    let disk_failed = matches!(saved, Err(Error::Transfer(Cause::DiskFull | Cause::Write { .. })));
                     if let Err(error) = saved {
                         self.note_failure(file, claimed, error);
                     }
-                    if hopeless || self.awaited.is_empty() && running.is_empty() {
+                    if disk_failed || self.awaited.is_empty() && running.is_empty() {
                         return Some((answer, result));
                     }
                     _ = answer.send(result);
                     let only_retries = self.awaited.values().all(|it| it.mismatches > 0);
-                    deadline = Instant::now() + if only_retries { RETRY } else { SILENCE };
+                    deadline = Instant::now() + if only_retries { RETRY_WAIT } else { IDLE_TIMEOUT };
                 }
             }
         };
@@ -152,7 +157,7 @@ impl Session {
         None
     }
 
-    fn claim(&mut self, file: &str, token: &str) -> Option<Awaited> {
+    fn claim(&mut self, file: &str, token: &str) -> Option<AwaitedFile> {
         self.awaited
             .get(file)
             .filter(|awaited| secret::matches(&awaited.token, token))?;
@@ -160,10 +165,10 @@ impl Session {
     }
 
     /// A file that failed its checksum may come again with the same token.
-    fn note_failure(&mut self, file: String, mut claimed: Awaited, error: Error) {
+    fn note_failure(&mut self, file: String, mut claimed: AwaitedFile, error: Error) {
         if matches!(error, Error::Transfer(Cause::Protocol(Violation::Corrupt))) {
             claimed.mismatches += 1;
-            if claimed.mismatches < ATTEMPTS {
+            if claimed.mismatches < UPLOAD_ATTEMPTS {
                 self.awaited.insert(file, claimed);
                 return;
             }

@@ -8,7 +8,7 @@ use nearwave_transfer::{Batch, Error, Halt, Outcome, Result};
 use crate::lock;
 
 /// What a writer hears that is late to notice the end of its session.
-pub(super) const OVER: Error = Error::Halted(Halt::Leave);
+pub(super) const SESSION_OVER: Error = Error::Halted(Halt::Leave);
 
 /// The sender is told of each file that is kept, so only [`discard`](Self::discard) removes any.
 /// Dropping this publishes them.
@@ -20,7 +20,7 @@ impl Staging {
     }
 
     pub(super) fn with<T>(&self, work: impl FnOnce(&mut Batch) -> Result<T>) -> Result<T> {
-        work(lock(&self.0).as_mut().ok_or(OVER)?)
+        work(lock(&self.0).as_mut().ok_or(SESSION_OVER)?)
     }
 
     pub(super) fn publish(&self) -> Result<(Vec<PathBuf>, Outcome)> {
@@ -32,7 +32,7 @@ impl Staging {
     }
 
     fn take(&self) -> Result<Batch> {
-        lock(&self.0).take().ok_or(OVER)
+        lock(&self.0).take().ok_or(SESSION_OVER)
     }
 }
 

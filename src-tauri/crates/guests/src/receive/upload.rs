@@ -10,8 +10,8 @@ use ring::digest::{Context, SHA256};
 use tokio::sync::mpsc;
 use tokio::time::timeout;
 
-use super::staging::{OVER, Staging};
-use crate::limits::{BLOCK, SILENCE};
+use super::staging::{SESSION_OVER, Staging};
+use crate::limits::{BLOCK, IDLE_TIMEOUT};
 use crate::manifest::Entry;
 use crate::{Error, Result};
 
@@ -48,7 +48,7 @@ async fn read(
     control: &Control,
 ) -> Result<()> {
     let mut block = Vec::new();
-    while let Some(frame) = timeout(SILENCE, body.frame())
+    while let Some(frame) = timeout(IDLE_TIMEOUT, body.frame())
         .await
         .or(Err(Error::stalled()))?
     {
@@ -90,7 +90,7 @@ fn write(
         .checksum()?
         .map(|expected| (expected, Context::new(&SHA256)));
     loop {
-        let piece = pieces.blocking_recv().ok_or(OVER)?;
+        let piece = pieces.blocking_recv().ok_or(SESSION_OVER)?;
         let (Piece::More(data) | Piece::Last(data)) = &piece;
         if let Some((_, hash)) = &mut check {
             hash.update(data);

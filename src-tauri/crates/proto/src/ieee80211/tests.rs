@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
+use serde_json::{Value, json};
 
 use super::*;
 
@@ -195,28 +196,11 @@ fn overlap_counts_both_segments_and_not_the_gap() {
 }
 
 #[test]
-fn captured_beacons_read_as_their_reference_says() {
-    let beside = || Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../../shared");
-    let folder = std::env::var_os("NEARWAVE_SHARED").map_or_else(beside, PathBuf::from);
-    let path = folder.join("data/beacons.json");
-    if !path.exists() {
-        // Written past the test harness, which hides what a passing test prints.
-        let note = format!("NOT CHECKED: no captured beacons at {path:?}; set NEARWAVE_SHARED\n");
-        std::io::stderr().write_all(note.as_bytes()).unwrap();
-        return;
-    }
-    let beacons: Vec<serde_json::Value> =
-        serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
-    assert!(!beacons.is_empty());
-    for beacon in beacons {
+fn written_and_captured_beacons_read_as_their_reference_says() {
+    for beacon in written_beacons().into_iter().chain(captured_beacons()) {
         let source = &beacon["source"];
-        let primary = channel(
-            beacon["frequency_mhz"]
-                .as_u64()
-                .unwrap()
-                .try_into()
-                .unwrap(),
-        );
+        let mhz = beacon["frequency_mhz"].as_u64().unwrap();
+        let primary = channel(mhz.try_into().unwrap());
         let [ssid, raw] =
             ["ssid_hex", "elements_hex"].map(|key| bytes(beacon[key].as_str().unwrap()));
         let elements = Elements::parse(&raw);
@@ -227,6 +211,51 @@ fn captured_beacons_read_as_their_reference_says() {
         assert_eq!(elements.ssid(), Some(Ssid(&ssid)), "{source}");
         assert!(elements.security(None).is_some(), "{source}");
     }
+}
+
+/// Whole beacons, in which the elements that matter lie among rates, capabilities and vendor data.
+fn written_beacons() -> [Value; 4] {
+    let first = "0004 486f6d65 0108 8c129824b048606c 0504 00010000 0706 444520010d14";
+    let rsn = "3014 0100 000fac04 0100 000fac04 0100 000fac02 0c00";
+    let last = "7f08 0400080000000040 dd07 0050f2 02 000100";
+    let ht = |head| format!("2d1a {} 3d16 {head} {}", "ff".repeat(26), "00".repeat(20));
+    let vht = |info| format!("bf0c {} c005 {info} fcff", "ff".repeat(12));
+    let he = "ff03 23 0000 ff0c 24 000002 01fcff 2503272f06";
+    [
+        (2462, 11, 40, 2452, ht("0b07")),
+        (5500, 100, 80, 5530, ht("6405") + &vht("016a00")),
+        (5260, 52, 160, 5250, ht("3405") + &vht("013a32")),
+        (6135, 37, 160, 6185, he.to_owned()),
+    ]
+    .map(|(mhz, channel, width, center, operation)| {
+        json!({
+            "source": format!("written for channel {channel}"),
+            "frequency_mhz": mhz,
+            "channel": channel,
+            "width_mhz": width,
+            "center_mhz": center,
+            "ssid_hex": hex::encode("Home"),
+            "elements_hex": format!("{first} {rsn} {operation} {last}"),
+        })
+    })
+}
+
+/// These are not part of the project, so they may be absent unless their folder was named.
+fn captured_beacons() -> Vec<Value> {
+    let named = std::env::var_os("NEARWAVE_SHARED").map(PathBuf::from);
+    let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../../shared");
+    let path = named.as_ref().unwrap_or(&beside).join("data/beacons.json");
+    if named.is_none() && !path.try_exists().unwrap() {
+        // Written past the test harness, which hides what a passing test prints, and on a line of
+        // its own, where `scripts/test` looks for it.
+        let note = "\nNOT CHECKED: captured beacons, which are not in ../shared/data.\n";
+        std::io::stderr().write_all(note.as_bytes()).unwrap();
+        return Vec::new();
+    }
+    let file = std::fs::read(&path).unwrap_or_else(|error| panic!("{path:?}: {error}"));
+    let beacons: Vec<Value> = serde_json::from_slice(&file).unwrap();
+    assert!(!beacons.is_empty(), "{path:?} holds no beacons");
+    beacons
 }
 
 proptest! {

@@ -20,9 +20,12 @@ const SILENCE: Duration = Duration::from_millis(10);
 
 const STOP: u8 = 1;
 const START: u8 = 4;
-const HELLO: &[u8] = &[0, 1, 1];
+const HELLO: &[u8] = &[0, 1, 3];
 const SKIP: &[u8] = &[5, 2];
 const END: &[u8] = &[6];
+const EXTENSION: u8 = 129;
+const WITHHELD: &[u8] = &[2, 5, 0o77, 0o277, 0o33, 0, 0o37];
+const GROWN: &[u8] = &[3, 1, 1];
 /// The folder `d` with a file of 5 bytes, an empty one and a link, then a file of 3 bytes.
 const MANIFEST: &[u8] = b"\0\x01d\x01\0\0\
     \x01\x01a\0\x05\0\0\0\0\0\
@@ -62,14 +65,19 @@ fn sender(choice: u8, tampering: &mut Tampering) -> [Vec<u8>; 2] {
         hash.as_bytes(),
         &[manifest.len() as u8],
     ];
-    let opening = [(1, HELLO.into()), (1, offer.concat()), (2, manifest)];
+    let opening = [
+        (1, HELLO.into()),
+        (1, offer.concat()),
+        (EXTENSION, WITHHELD.into()),
+        (2, manifest),
+    ];
     let last = match choice % 4 {
         1 => (3, block(0, 6, b"gh", b"gh")),
         2 => (3, block(1, 6, b"gh", b"\x20gh")),
         _ => (1, SKIP.into()),
     };
     let first = (3, block(0, 0, b"abcdef", b"abcdef"));
-    let content = [first, last, (1, END.into())];
+    let content = [first, last, (EXTENSION, GROWN.into()), (1, END.into())];
     [opening, content].map(|frames| encode(frames, tampering))
 }
 

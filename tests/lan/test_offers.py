@@ -73,12 +73,17 @@ def test_a_receiver_resumes_only_what_was_offered(alice, bob, folder, restarted)
     wait_for(lambda: os.listdir(alice.state / "offers") == [], "the listing to go")
 
 
-@pytest.mark.parametrize("changed", [False, True])
-def test_without_its_listing_only_an_unchanged_folder_resumes(alice, bob, folder, changed):
+@pytest.mark.parametrize("change", [None, "renamed file", "link"])
+def test_without_its_listing_only_an_unchanged_folder_resumes(alice, bob, folder, change):
+    twin = shutil.copytree(folder, alice.home / "twin")
     pause_part_way(alice, bob, folder, bob)
     restart(alice, bob, lambda: shutil.rmtree(alice.state / "offers", ignore_errors=True))
-    if changed:
+    if change == "link":
+        shutil.rmtree(folder)
+        folder.symlink_to(twin)
+    elif change:
         (folder / "log").rename(folder / "secret")
+    if change:
         assert "Resume it there" in bob.error("transfers", "resume", latest(bob)["id"])["message"]
         alice.run("transfers", "resume", latest(alice)["id"])
     else:

@@ -5,7 +5,7 @@
 use std::fs::DirBuilder;
 use std::io;
 use std::os::unix::fs::DirBuilderExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -45,6 +45,7 @@ pub(super) async fn recall(tracker: &Tracker, paths: Vec<PathBuf>) -> Option<Lis
                 .iter()
                 .map(|name| harmless(name))
                 .eq(transfer.names)
+            && paths.iter().all(|path| !is_link_since(path, started))
             && listing.predates(started);
         Ok(same.then_some(listing))
     });
@@ -76,6 +77,13 @@ pub(super) async fn forget(tracker: &Tracker) {
         }
         _ => {}
     }
+}
+
+/// A listing knows only where a chosen link leads, not when it came to lead there.
+fn is_link_since(path: &Path, time: SystemTime) -> bool {
+    // A trailing slash would follow the link.
+    let link = path.components().as_path().symlink_metadata();
+    link.is_ok_and(|it| it.is_symlink() && it.modified().is_ok_and(|made| made > time))
 }
 
 fn file(tracker: &Tracker) -> PathBuf {

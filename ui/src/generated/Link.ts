@@ -3,4 +3,4 @@
 /**
  * A way of reaching a device.
  */
-export type Link = "lan" | "direct" | "localsend" | "browser";
+export type Link = "lan" | "direct" | "localsend" | "browser" | "unknown";

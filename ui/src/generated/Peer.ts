@@ -11,6 +11,14 @@ export type Peer = { id: PeerId,
  */
 name: string, paired: boolean, 
 /**
+ * It does not run Nearwave: it is unverified, and can be sent to with no pairing.
+ */
+guest: boolean, 
+/**
+ * It has to prove a pinned key, so that it is the device that it says it is.
+ */
+verified: boolean, 
+/**
  * Empty for a paired device that is out of reach.
  */
 links: Array<Link>, addresses: Array<string>, signal_dbm: number | null, always_accept: boolean, 

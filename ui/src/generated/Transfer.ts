@@ -3,10 +3,19 @@ import type { Bottleneck } from "./Bottleneck";
 import type { Link } from "./Link";
 import type { LocalPath } from "./LocalPath";
 import type { PeerId } from "./PeerId";
+import type { SpeedLimit } from "./SpeedLimit";
 import type { TransferId } from "./TransferId";
 import type { TransferStage } from "./TransferStage";
 
 export type Transfer = { id: TransferId, incoming: boolean, peer: PeerId, peer_name: string, demo: boolean, link: Link, 
+/**
+ * The other device proved a pinned key.
+ */
+verified: boolean, 
+/**
+ * It can be paused, and can go on after a stop.
+ */
+resumable: boolean, 
 /**
  * Milliseconds since the Unix epoch.
  */
@@ -31,6 +40,10 @@ bytes_sent: number, bytes_per_second: number | null,
  * Where most of the last few seconds went, while it runs.
  */
 bottleneck?: Bottleneck, 
+/**
+ * What holds it back, in plain words, while it runs.
+ */
+limit?: SpeedLimit, 
 /**
  * Time spent moving data.
  */

@@ -20,11 +20,12 @@ pub(crate) fn device(name: &str, demo: bool) -> String {
 /// The device at the other end of a transfer.
 pub(crate) fn other_end(transfer: &Transfer) -> String {
     let label = match transfer.link {
-        Link::Localsend => " (LocalSend, unverified)",
-        Link::Browser => " (unverified)",
-        Link::Lan | Link::Direct => "",
+        // A browser's name says what it is.
+        Link::Browser => " (unverified)".to_owned(),
+        link if link.is_guest() => format!(" ({}, unverified)", link.title()),
+        _ => String::new(),
     };
-    device(&transfer.peer_name, transfer.demo) + label
+    device(&transfer.peer_name, transfer.demo) + &label
 }
 
 /// "Photos (3 files, 1.20 MB)" or "a message".
@@ -77,15 +78,6 @@ pub(crate) fn stage(transfer: &Transfer) -> String {
         TransferStage::Declined => "declined".to_owned(),
         TransferStage::Cancelled => "cancelled".to_owned(),
         TransferStage::Failed { error } => format!("failed: {error}"),
-    }
-}
-
-pub(crate) fn link(link: Link) -> &'static str {
-    match link {
-        Link::Lan => "lan",
-        Link::Direct => "direct",
-        Link::Localsend => "localsend",
-        Link::Browser => "browser",
     }
 }
 

@@ -1,8 +1,9 @@
 //! What every part of a running node shares.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -97,12 +98,12 @@ impl Core {
     }
 
     pub(crate) fn identity(&self) -> Arc<Identity> {
-        lock(&self.identity).clone()
+        self.identity.lock().clone()
     }
 
     pub(crate) fn set_identity(&self, identity: Arc<Identity>) {
         let id = identity.key.id();
-        *lock(&self.identity) = identity;
+        *self.identity.lock() = identity;
         self.update(|state| state.this.id = id);
     }
 
@@ -144,11 +145,11 @@ impl Core {
     }
 
     pub(crate) fn notices(&self) -> Vec<(CheckId, String)> {
-        lock(&self.notices).clone()
+        self.notices.lock().clone()
     }
 
     fn change_notices(&self, change: impl FnOnce(&mut Vec<(CheckId, String)>)) {
-        let mut notices = lock(&self.notices);
+        let mut notices = self.notices.lock();
         change(&mut notices);
         let texts = notices.iter().map(|(_, text)| text.clone()).collect();
         self.update(|state| state.this.notices = texts);
@@ -199,9 +200,4 @@ impl Drop for Notice<'_> {
         let Self(core, text) = self;
         core.change_notices(|notices| notices.retain(|(_, shown)| shown != text));
     }
-}
-
-/// Locks a mutex whatever happened to its last holder: one connection's panic must not end the node.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

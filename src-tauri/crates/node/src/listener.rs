@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::mpsc;
 
 use crate::api::{Error, ErrorCode, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::wire::{self, Fault, Purpose, Status, step};
 use crate::{net, pairing, session};
 
@@ -139,7 +140,7 @@ impl Expected {
     /// Yields connections that begin with `session_id`, already read, until the receiver is dropped.
     pub(crate) fn expect(&self, session_id: [u8; 8]) -> mpsc::Receiver<TcpStream> {
         let (waiter, connections) = mpsc::channel(8);
-        let mut waiters = lock(&self.0);
+        let mut waiters = self.0.lock();
         waiters.retain(|_, waiter| !waiter.is_closed());
         waiters.insert(session_id, waiter);
         connections
@@ -147,7 +148,7 @@ impl Expected {
 
     /// A waiter that is done stays known, so that the losers of a race are dropped without a warning.
     fn waiter(&self, session_id: [u8; 8]) -> Option<mpsc::Sender<TcpStream>> {
-        lock(&self.0).get(&session_id).cloned()
+        self.0.lock().get(&session_id).cloned()
     }
 }
 
@@ -159,7 +160,7 @@ pub(crate) struct Slot {
 
 impl Slot {
     fn take(taken: &Arc<Mutex<Vec<IpAddr>>>, by: IpAddr) -> Option<Self> {
-        let mut holders = lock(taken);
+        let mut holders = taken.lock();
         let held = holders.iter().filter(|holder| **holder == by).count();
         (holders.len() < MAX_UNPROVEN && held < MAX_UNPROVEN_PER_ADDRESS).then(|| {
             holders.push(by);
@@ -173,7 +174,7 @@ impl Slot {
 
 impl Drop for Slot {
     fn drop(&mut self) {
-        let mut holders = lock(&self.taken);
+        let mut holders = self.taken.lock();
         if let Some(index) = holders.iter().position(|holder| *holder == self.by) {
             holders.swap_remove(index);
         }

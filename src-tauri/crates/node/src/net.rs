@@ -4,18 +4,15 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
 use std::time::Duration;
 
-use futures_util::future::select_ok;
 use if_addrs::{IfAddr, Interface};
-use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
+use nearwave_net::tcp::{self, Liveness};
+use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use crate::api::{Error, ErrorCode, Result};
 use crate::text::harmless;
 
-pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// The head start that each address gets over the next (RFC 8305 section 5).
-pub(crate) const STAGGER: Duration = Duration::from_millis(150);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Resolves `HOST[:PORT]`, where an IPv6 address may have a zone and needs brackets before a port.
@@ -68,37 +65,16 @@ pub(crate) async fn dial(addresses: &[SocketAddr]) -> Result<TcpStream> {
             "The device has no address. Check that it is on this network.",
         ));
     };
-    let attempts = (0..)
-        .zip(addresses)
-        .map(|(rank, address)| Box::pin(after(STAGGER * rank, connect(*address))));
-    let (stream, _) = select_ok(attempts)
-        .await
-        .map_err(|error| unreachable(&first.ip().to_string(), first.port(), &error))?;
-    Ok(stream)
-}
-
-/// Starts `future` after a delay. With none it starts at once, and not on the timer's next tick.
-pub(crate) async fn after<F: Future>(delay: Duration, future: F) -> F::Output {
-    if !delay.is_zero() {
-        sleep(delay).await;
-    }
-    future.await
+    let connected = tcp::first_to_open(addresses, connect).await;
+    connected.map_err(|error| unreachable(&first.ip().to_string(), first.port(), &error))
 }
 
 pub(crate) async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
-    let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
-    tune(&stream)?;
-    Ok(stream)
+    tcp::connect(address, Liveness::Probes).await
 }
 
-/// Sends small messages at once, and notices within half a minute that an idle peer has gone.
 pub(crate) fn tune(stream: &TcpStream) -> io::Result<()> {
-    let probes = TcpKeepalive::new()
-        .with_time(Duration::from_secs(10))
-        .with_interval(Duration::from_secs(5))
-        .with_retries(4);
-    SockRef::from(stream).set_tcp_keepalive(&probes)?;
-    stream.set_nodelay(true)
+    tcp::tune(stream, Liveness::Probes)
 }
 
 /// Explains a failed TCP connection to `who`.

@@ -8,12 +8,12 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use futures_util::future::{Either, select};
 use futures_util::stream::FuturesUnordered;
+use nearwave_net::tcp::{STAGGER, after};
 use tokio::time::{Instant, sleep_until};
 
 use crate::api::{Error, ErrorCode, Link, PeerId, Result};
 use crate::core::Core;
 use crate::direct;
-use crate::net::{self, after};
 use crate::peers::{self, DISCOVERY_WAIT};
 
 /// How long the likelier link has to itself.
@@ -39,7 +39,7 @@ pub(crate) async fn reach<T, F: Future<Output = Result<T>>>(
     let (network_delay, direct_delay) = match via {
         Some(Link::Lan) => return by_network.await,
         Some(Link::Direct) => return open(direct::insist(core, peer).await?).await,
-        Some(Link::Localsend | Link::Browser) => {
+        Some(_) => {
             let message = format!(
                 "{} runs Nearwave, whose own protocol is always used. Leave the choice of link to it.",
                 listed.name
@@ -95,7 +95,7 @@ async fn over_network<T, F: Future<Output = Result<T>>>(
             .into_iter()
             .filter(|address| tried.insert(*address));
         for (rank, address) in (0..).zip(fresh) {
-            attempts.push(after(net::STAGGER * rank, open(address)));
+            attempts.push(after(STAGGER * rank, open(address)));
         }
         tokio::select! {
             Some(outcome) = attempts.next() => match outcome {

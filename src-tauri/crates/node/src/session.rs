@@ -3,16 +3,17 @@
 use std::io::{self, IoSlice};
 use std::net::{IpAddr, Shutdown, SocketAddr};
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use socket2::{SockRef, Socket};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
 use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::listener::Slot;
 use crate::peers::{self, Advertisement, Device};
 use crate::tls::{self, Trust};
@@ -67,7 +68,7 @@ impl Sessions {
     }
 
     fn sockets(&self, which: impl Fn(&Live) -> bool) -> Vec<Arc<Socket>> {
-        let mut all = lock(&self.0);
+        let mut all = self.0.lock();
         all.retain(|live| live.socket.strong_count() > 0);
         all.iter()
             .filter(|live| which(live))
@@ -210,7 +211,7 @@ async fn attempt(core: &Core, device: &Device, address: SocketAddr) -> Result<tl
     .await
     {
         Ok((stream, _)) => Ok(stream),
-        Err(Fault::Io(error)) if tls::is_stranger(&error) => {
+        Err(Fault::Io(error)) if tls::is_untrusted(&error) => {
             let message = format!(
                 "The device at {} is not {who}: it has another key. If Nearwave was set up afresh there, this entry is stale: run `nearwave unpair {}` and pair again.",
                 address.ip(),
@@ -238,7 +239,7 @@ fn open(
     );
     let socket = Arc::new(SockRef::from(tcp).try_clone()?);
     // Registered before the device is looked up, so that an unpairing in between is not missed.
-    lock(&core.sessions.0).push(Live {
+    core.sessions.0.lock().push(Live {
         peer: id.clone(),
         remote,
         service,

@@ -2,13 +2,12 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::Mutex;
 
+use parking_lot::Mutex;
 use rusqlite::{Connection, params};
 use serde_json::{Map, Value};
 
 use crate::api::{Error, ErrorCode, Result, SettingsChange};
-use crate::core::lock;
 use crate::downloads::Disk;
 use crate::identity::{self, Fingerprint};
 use crate::peers::Device;
@@ -127,7 +126,7 @@ impl Store {
 
     pub(crate) fn save_settings(&self, change: &SettingsChange) -> Result<()> {
         let values: Map<String, Value> = serde_json::from_value(serde_json::to_value(change)?)?;
-        let mut db = lock(&self.0);
+        let mut db = self.0.lock();
         let all = db.transaction()?;
         for (name, value) in values {
             all.execute(
@@ -140,13 +139,15 @@ impl Store {
 
     pub(crate) fn download_disk(&self) -> Option<Disk> {
         let stored = "SELECT json FROM settings WHERE name = 'download_disk'";
-        let json: String = lock(&self.0).query_row(stored, [], |row| row.get(0)).ok()?;
+        let json: String = self.0.lock().query_row(stored, [], |row| row.get(0)).ok()?;
         serde_json::from_str(&json).ok()
     }
 
     pub(crate) fn save_download_disk(&self, disk: &Disk) -> Result<()> {
         let json = serde_json::to_string(disk)?;
-        lock(&self.0).execute("REPLACE INTO settings VALUES ('download_disk', ?)", [json])?;
+        self.0
+            .lock()
+            .execute("REPLACE INTO settings VALUES ('download_disk', ?)", [json])?;
         Ok(())
     }
 
@@ -178,26 +179,30 @@ impl Store {
                 address,
                 seen_at
             ];
-            lock(&self.0).execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)", row)?;
+            self.0
+                .lock()
+                .execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)", row)?;
         }
         Ok(())
     }
 
     pub(crate) fn remove_device(&self, key: &Fingerprint) -> Result<()> {
-        lock(&self.0).execute("DELETE FROM devices WHERE key = ?", [key.0])?;
+        self.0
+            .lock()
+            .execute("DELETE FROM devices WHERE key = ?", [key.0])?;
         Ok(())
     }
 
     fn read_settings(&self) -> rusqlite::Result<SettingsChange> {
         let all = "SELECT json_group_object(name, json(json)) FROM settings";
-        let json: String = lock(&self.0).query_row(all, [], |row| row.get(0))?;
+        let json: String = self.0.lock().query_row(all, [], |row| row.get(0))?;
         serde_json::from_str(&json).map_err(|error| {
             rusqlite::Error::FromSqlConversionFailure(0, rusqlite::types::Type::Text, error.into())
         })
     }
 
     fn read_devices(&self) -> rusqlite::Result<Vec<Device>> {
-        let db = lock(&self.0);
+        let db = self.0.lock();
         let mut all = db.prepare(
             "SELECT key, name, tag_key, secret, always_accept, last_address, seen_at FROM devices",
         )?;

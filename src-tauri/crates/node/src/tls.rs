@@ -3,19 +3,16 @@
 use std::io;
 use std::sync::Arc;
 
+pub(crate) use nearwave_net::tls::is_untrusted;
+use nearwave_net::tls::{self, Verifier};
 use rustls::client::Resumption;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::CryptoProvider;
 use rustls::crypto::ring::cipher_suite::{
     TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256,
 };
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring};
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::pki_types::ServerName;
 use rustls::sign::SingleCertAndKey;
-use rustls::{
-    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
-    Error, PeerIncompatible, ServerConfig, SignatureScheme,
-};
+use rustls::{AlertDescription, ClientConfig, Error, ServerConfig, SignatureScheme};
 use tokio::io::BufReader;
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
@@ -107,18 +104,9 @@ pub(crate) fn exporter(stream: &Stream, label: &[u8]) -> io::Result<[u8; 32]> {
 /// Whether the other side turned our key down.
 pub(crate) fn was_refused(error: &io::Error) -> bool {
     matches!(
-        cause(error),
+        tls::cause(error),
         Some(Error::AlertReceived(AlertDescription::AccessDenied))
     )
-}
-
-/// Whether we turned the other side's key down.
-pub(crate) fn is_stranger(error: &io::Error) -> bool {
-    matches!(cause(error), Some(Error::InvalidCertificate(_)))
-}
-
-fn cause(error: &io::Error) -> Option<&Error> {
-    error.get_ref()?.downcast_ref()
 }
 
 fn identify(stream: Stream) -> io::Result<(Stream, Fingerprint)> {
@@ -134,102 +122,16 @@ fn identify(stream: Stream) -> io::Result<(Stream, Fingerprint)> {
 }
 
 fn parts(trust: Trust) -> (Arc<CryptoProvider>, Arc<Verifier>) {
-    #[allow(
-        deprecated,
-        reason = "for its lack of post-quantum exchange, which docs/security.md states"
-    )]
     let provider = CryptoProvider {
         cipher_suites: vec![TLS13_AES_128_GCM_SHA256, TLS13_CHACHA20_POLY1305_SHA256],
-        ..ring::default_provider()
+        ..tls::provider()
     };
-    let verifier = Verifier {
-        trust,
-        algorithms: provider.signature_verification_algorithms,
-    };
-    (Arc::new(provider), Arc::new(verifier))
-}
-
-#[derive(Debug)]
-struct Verifier {
-    trust: Trust,
-    algorithms: WebPkiSupportedAlgorithms,
-}
-
-impl Verifier {
-    fn check(&self, certificate: &CertificateDer<'_>) -> Result<(), Error> {
-        let key = Fingerprint::of(certificate)?;
-        match &self.trust {
-            Trust::Pinned(keys) if !keys.contains(&key) => {
-                Err(CertificateError::ApplicationVerificationFailure.into())
-            }
-            _ => Ok(()),
-        }
-    }
-}
-
-/// The part that rustls's two verifier traits have in common. A certificate is public, so only the
-/// handshake signature proves that the peer holds its key.
-macro_rules! verify_signatures {
-    () => {
-        fn verify_tls12_signature(
-            &self,
-            _: &[u8],
-            _: &CertificateDer<'_>,
-            _: &DigitallySignedStruct,
-        ) -> Result<HandshakeSignatureValid, Error> {
-            Err(PeerIncompatible::Tls12NotOffered.into())
-        }
-
-        fn verify_tls13_signature(
-            &self,
-            message: &[u8],
-            certificate: &CertificateDer<'_>,
-            signature: &DigitallySignedStruct,
-        ) -> Result<HandshakeSignatureValid, Error> {
-            rustls::crypto::verify_tls13_signature(
-                message,
-                certificate,
-                signature,
-                &self.algorithms,
-            )
-        }
-
-        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-            vec![SignatureScheme::ECDSA_NISTP256_SHA256]
-        }
-    };
-}
-
-impl ServerCertVerifier for Verifier {
-    fn verify_server_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, Error> {
-        self.check(certificate)
-            .map(|()| ServerCertVerified::assertion())
-    }
-
-    verify_signatures!();
-}
-
-impl ClientCertVerifier for Verifier {
-    fn root_hint_subjects(&self) -> &[DistinguishedName] {
-        &[]
-    }
-
-    fn verify_client_cert(
-        &self,
-        certificate: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: UnixTime,
-    ) -> Result<ClientCertVerified, Error> {
-        self.check(certificate)
-            .map(|()| ClientCertVerified::assertion())
-    }
-
-    verify_signatures!();
+    let verifier = Verifier::new(move |certificate| {
+        Fingerprint::of(certificate).is_ok_and(|key| match &trust {
+            Trust::Anyone => true,
+            Trust::Pinned(keys) => keys.contains(&key),
+        })
+    });
+    let verifier = verifier.only(SignatureScheme::ECDSA_NISTP256_SHA256);
+    (Arc::new(provider), verifier.shared())
 }

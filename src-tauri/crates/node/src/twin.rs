@@ -5,14 +5,15 @@
 
 use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use crate::api::{CheckId, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::identity::Identity;
 use crate::tag::Tag;
 use crate::{peers, session};
@@ -42,14 +43,14 @@ impl Twins {
     }
 
     pub(crate) fn issued(&self, tag: Tag) {
-        let mut tags = lock(&self.own_tags);
+        let mut tags = self.own_tags.lock();
         tags.truncate(TAGS_KEPT - 1);
         tags.push_front(tag);
     }
 
     /// Whether this very process advertised the tag.
     pub(crate) fn is_own(&self, tag: Tag) -> bool {
-        lock(&self.own_tags).contains(&tag)
+        self.own_tags.lock().contains(&tag)
     }
 
     pub(crate) fn suspect(&self, addresses: Vec<SocketAddr>) {
@@ -57,14 +58,14 @@ impl Twins {
     }
 
     pub(crate) fn warning(&self) -> Option<String> {
-        lock(&self.found).map(|ip| format!(
+        self.found.lock().map(|ip| format!(
             "This device's identity was copied to or from the device at {ip}, as happens when a home folder is cloned, so the two cannot find each other. Give one of them a new identity, in Settings or with `nearwave settings --new-identity`."
         ))
     }
 }
 
 pub(crate) fn found(core: &Core, at: IpAddr) {
-    lock(&core.twins.found).get_or_insert(at);
+    core.twins.found.lock().get_or_insert(at);
     core.update(|state| state.this.identity_copied = true);
     if let Some(warning) = core.twins.warning() {
         core.notify(CheckId::Identity, warning);
@@ -72,7 +73,7 @@ pub(crate) fn found(core: &Core, at: IpAddr) {
 }
 
 pub(crate) async fn check_suspects(core: Arc<Core>) {
-    let Some(mut queue) = lock(&core.twins.queue).take() else {
+    let Some(mut queue) = core.twins.queue.lock().take() else {
         return;
     };
     while let Some(addresses) = queue.recv().await {
@@ -99,7 +100,7 @@ pub(crate) async fn check(core: &Core, addresses: &[SocketAddr]) -> bool {
 /// Takes the warning down once the other node has stopped using this key.
 pub(crate) fn forget_at(core: &Core, addresses: &[SocketAddr]) {
     let is_there = |ip: &mut IpAddr| addresses.iter().any(|address| address.ip() == *ip);
-    if lock(&core.twins.found).take_if(is_there).is_some() {
+    if core.twins.found.lock().take_if(is_there).is_some() {
         withdraw(core);
     }
 }
@@ -113,7 +114,7 @@ pub(crate) async fn new_identity(core: &Arc<Core>) -> Result<PeerId> {
     let id = identity.key.id();
     core.set_identity(identity);
     peers::rotate_tag(core);
-    *lock(&core.twins.found) = None;
+    *core.twins.found.lock() = None;
     withdraw(core);
     Ok(id)
 }

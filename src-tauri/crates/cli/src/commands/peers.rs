@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use nearwave_node::api::{DirectStatus, Peer, Result, Topic};
+use nearwave_node::api::{DirectStatus, Link, Peer, Result, Topic};
 use serde_json::json;
 
 use crate::context::Context;
@@ -48,7 +48,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 }
 
 fn row(peer: &Peer) -> [String; 5] {
-    let links: Vec<_> = peer.links.iter().copied().map(words::link).collect();
+    let links: Vec<_> = peer.links.iter().copied().map(Link::name).collect();
     [
         words::device(&peer.name, peer.demo),
         match (peer.paired, peer.is_guest()) {

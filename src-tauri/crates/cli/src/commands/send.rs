@@ -84,7 +84,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 }
 
 pub(super) fn link() -> impl TypedValueParser<Value = Link> {
-    PossibleValuesParser::new([Link::Lan, Link::Direct, Link::Localsend].map(words::link))
+    PossibleValuesParser::new(Link::CHOICES.iter().map(|link| link.name()))
         .try_map(|name| serde_json::from_value(name.into()))
 }
 

@@ -20,7 +20,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let text = format!(
         "{} ({}): {:.1} Mbit/s sending, {:.1} Mbit/s receiving, {:.1} ms round trip (worst {:.1} ms).",
         words::device(&result.peer, result.demo),
-        words::link(result.link),
+        result.link.name(),
         result.send_bps as f64 / 1e6,
         result.receive_bps as f64 / 1e6,
         result.latency_ms,

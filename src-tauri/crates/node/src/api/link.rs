@@ -1,31 +1,54 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::TransferId;
-
-/// One item of [`Topic::Link`](super::Topic::Link).
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
-pub struct SharedLink {
-    /// One for each address of this machine, the likeliest first. Empty while it is on no network.
-    pub addresses: Vec<LinkAddress>,
-    /// Milliseconds since the Unix epoch. What has begun by then may finish.
-    pub expires_ms: u64,
-    pub files: u64,
-    pub bytes: u64,
-    /// Downloads that run, and those that reached the end of their file.
-    pub downloading: u32,
-    pub downloaded: u32,
-    /// What was left out, in plain words.
-    pub notes: Vec<String>,
-    /// The transfers that were offered through this link, and have not ended.
-    #[serde(default)]
-    pub uploads: Vec<TransferId>,
+/// A way of reaching a device.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum Link {
+    Lan,
+    Direct,
+    Localsend,
+    /// An upload through a shared link. No listed device has this.
+    Browser,
+    /// One that a later release stored or reported.
+    #[serde(other)]
+    Unknown,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
-pub struct LinkAddress {
-    pub interface: String,
-    pub url: String,
-    /// The rows of the address's QR code with no margin: `1` is dark and `0` is light.
-    pub qr: Vec<String>,
+/// All that shells and the node's rules need to know of a link.
+struct Facts {
+    name: &'static str,
+    title: &'static str,
+    guest: bool,
+}
+
+impl Link {
+    /// Those that a user can ask for.
+    pub const CHOICES: &[Self] = &[Self::Lan, Self::Direct, Self::Localsend];
+
+    /// As in JSON and on the command line.
+    pub fn name(self) -> &'static str {
+        self.facts().name
+    }
+
+    /// As in a sentence.
+    pub fn title(self) -> &'static str {
+        self.facts().title
+    }
+
+    /// Whether the other end does not run Nearwave, so that it is unverified and cannot resume.
+    pub fn is_guest(self) -> bool {
+        self.facts().guest
+    }
+
+    fn facts(self) -> Facts {
+        let (name, title, guest) = match self {
+            Self::Lan => ("lan", "the network", false),
+            Self::Direct => ("direct", "Wi-Fi Direct", false),
+            Self::Localsend => ("localsend", "LocalSend", true),
+            Self::Browser => ("browser", "a browser", true),
+            Self::Unknown => ("unknown", "a newer Nearwave's link", true),
+        };
+        Facts { name, title, guest }
+    }
 }

@@ -9,6 +9,7 @@ mod health;
 mod link;
 mod peers;
 mod settings;
+mod shared_link;
 mod state;
 mod transfers;
 #[cfg(test)]
@@ -27,6 +28,7 @@ pub use self::health::*;
 pub use self::link::*;
 pub use self::peers::*;
 pub use self::settings::*;
+pub use self::shared_link::*;
 pub use self::state::{State, Update};
 pub use self::transfers::*;
 use crate::core::Core;

@@ -3,7 +3,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Error, commands};
+use super::{Error, Link, commands};
 
 commands! {
     PeersCommand, PeersReplies, peers;
@@ -51,6 +51,12 @@ pub struct Peer {
     /// Chosen by the other device, with control and direction characters replaced.
     pub name: String,
     pub paired: bool,
+    /// It does not run Nearwave: it is unverified, and can be sent to with no pairing.
+    #[serde(default)]
+    pub guest: bool,
+    /// It has to prove a pinned key, so that it is the device that it says it is.
+    #[serde(default)]
+    pub verified: bool,
     /// Empty for a paired device that is out of reach.
     pub links: Vec<Link>,
     pub addresses: Vec<String>,
@@ -60,24 +66,6 @@ pub struct Peer {
     pub encrypted: bool,
     /// The simulated device, to be labelled wherever it shows.
     pub demo: bool,
-}
-
-/// A way of reaching a device.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
-#[serde(rename_all = "lowercase")]
-pub enum Link {
-    Lan,
-    Direct,
-    Localsend,
-    /// An upload through a shared link. No listed device has this.
-    Browser,
-}
-
-impl Link {
-    /// Whether the other end does not run Nearwave, so that it is unverified and cannot resume.
-    pub fn is_guest(self) -> bool {
-        matches!(self, Self::Localsend | Self::Browser)
-    }
 }
 
 impl Peer {

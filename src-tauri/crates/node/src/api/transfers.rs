@@ -82,6 +82,12 @@ pub struct Transfer {
     pub peer_name: String,
     pub demo: bool,
     pub link: Link,
+    /// The other device proved a pinned key.
+    #[serde(default)]
+    pub verified: bool,
+    /// It can be paused, and can go on after a stop.
+    #[serde(default = "as_in_earlier_releases")]
+    pub resumable: bool,
     /// Milliseconds since the Unix epoch.
     pub started_ms: u64,
     /// The first few top-level names, safe to show. Empty for text.
@@ -104,6 +110,10 @@ pub struct Transfer {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[ts(optional)]
     pub bottleneck: Option<Bottleneck>,
+    /// What holds it back, in plain words, while it runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub limit: Option<SpeedLimit>,
     /// Time spent moving data.
     pub seconds: f64,
     pub stage: TransferStage,
@@ -123,6 +133,10 @@ impl Transfer {
             _ => names,
         }
     }
+}
+
+fn as_in_earlier_releases() -> bool {
+    true
 }
 
 fn grouped(number: u64) -> String {
@@ -176,4 +190,19 @@ pub enum Bottleneck {
     SourceDisk,
     Network,
     DestinationDisk,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
+pub struct SpeedLimit {
+    /// Such as "Limited by this computer’s disk".
+    pub text: String,
+    /// Whose radio it is, if it is one. Health says more about that end.
+    pub radio: Option<End>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum End {
+    Own,
+    Theirs,
 }

@@ -14,7 +14,7 @@ use super::memory::Memory;
 use super::radio::{GroupState, Joined, Radio};
 use super::{SEARCH_WAIT, handshake, members, plan};
 use crate::api::{DirectAttempt, DirectStage, Error, ErrorCode, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::peers;
 use crate::text::device_name;
 
@@ -68,7 +68,7 @@ pub(super) async fn run(
         if radio.members.is_empty() && *radio.group.borrow() != GroupState::None {
             radio.close_group(core).await;
         }
-        *lock(&radio.engaged) = None;
+        *radio.engaged.lock() = None;
         core.direct.reconsider.notify_one();
     }
     outcome
@@ -124,7 +124,11 @@ async fn identify(core: &Core, radio: &Radio, caller: MacAddress) -> Result<Beac
         .map(|heard| heard.beacon.clone());
     let beacon = match cached {
         Some(beacon) => beacon,
-        None if !lock(&radio.searches).admit(caller, Instant::now().into_std()) => {
+        None if !radio
+            .searches
+            .lock()
+            .admit(caller, Instant::now().into_std()) =>
+        {
             return Err(refuse("Too many unknown devices have called."));
         }
         None => {
@@ -138,7 +142,7 @@ async fn identify(core: &Core, radio: &Radio, caller: MacAddress) -> Result<Beac
                 .ok()
                 .and_then(|heard| Some(heard.ok()?.get(&caller)?.beacon.clone()));
             let beacon = beacon.ok_or_else(|| refuse("The caller does not run Nearwave."))?;
-            lock(&radio.searches).forgive(caller);
+            radio.searches.lock().forgive(caller);
             beacon
         }
     };
@@ -229,11 +233,16 @@ impl<'a> Attempt<'a> {
         if incoming && asked.elapsed() > ANSWER_WAIT {
             return busy("while this device was busy");
         }
-        if incoming && !lock(&radio.throttle).admit(self.address, Instant::now().into_std()) {
+        if incoming
+            && !radio
+                .throttle
+                .lock()
+                .admit(self.address, Instant::now().into_std())
+        {
             return busy("too often");
         }
         let hosting = self.make_room(intent).await?;
-        *lock(&radio.engaged) = Some(self.address);
+        *radio.engaged.lock() = Some(self.address);
         core.direct.reconsider.notify_one();
         let attempt = DirectAttempt {
             peer: self.peer.clone(),
@@ -325,7 +334,7 @@ impl<'a> Attempt<'a> {
             } else if Instant::now() >= give_up {
                 return Err(self.explain(ending));
             }
-            *lock(&self.radio.engaged) = Some(self.address);
+            *self.radio.engaged.lock() = Some(self.address);
             // A card that was restarted listens on another channel, which only a search finds out.
             let _search = (ending == Ending::NoAnswer).then(|| self.core.direct.seek());
             // Two callers must not stay in step: the one that waits longer hears the other's call.

@@ -3,16 +3,17 @@
 use std::collections::HashSet;
 use std::fs;
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_radio::hotspot::{Activation, Credentials, Part, SavedNetwork, Wifi};
+use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
 use super::credentials;
 use crate::api::{DirectCause, Error, ErrorCode, Hotspot, HotspotStage, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::text::harmless;
 use crate::{net, peers};
 
@@ -112,7 +113,7 @@ pub(crate) async fn join_hotspot(core: &Arc<Core>, code: String) -> Result<()> {
 }
 
 pub(crate) async fn answer_hotspot(core: &Arc<Core>, leave: bool) -> Result<()> {
-    let waiting = lock(&core.direct.hotspots.answer).take();
+    let waiting = core.direct.hotspots.answer.lock().take();
     let told = waiting.and_then(|waiting| waiting.send(leave).ok());
     told.ok_or_else(|| Error::new(ErrorCode::NotFound, "No hotspot is waiting for an answer."))
 }
@@ -192,7 +193,7 @@ async fn look(core: &Core, wifi: &Wifi) -> Vec<Plan> {
 /// The new hotspots in NetworkManager's list that paired devices have started for this one.
 async fn offered(core: &Core, wifi: &Wifi) -> Vec<Plan> {
     let names = wifi.names().await.unwrap_or_default();
-    let spent = lock(&core.direct.hotspots.spent);
+    let spent = core.direct.hotspots.spent.lock();
     let devices = core
         .peers
         .keys()
@@ -223,7 +224,7 @@ async fn launch(core: &Arc<Core>, wifi: Wifi, plan: Plan) -> Result<()> {
             "A hotspot is already on. Close it first: `nearwave direct --close`.",
         )
     })?;
-    lock(&hotspots.spent).insert(plan.credentials.ssid.clone());
+    hotspots.spent.lock().insert(plan.credentials.ssid.clone());
     let (mut up, outcome) = oneshot::channel();
     let node = core.clone();
     core.spawn_tidy(async move {
@@ -251,7 +252,7 @@ async fn launch(core: &Arc<Core>, wifi: Wifi, plan: Plan) -> Result<()> {
             }
             core.sessions.end(|live| core.direct.carries(live.remote));
         }
-        *lock(&hotspots.zone) = None;
+        *hotspots.zone.lock() = None;
         if let Some(activation) = activation {
             wifi.stop(activation).await;
         }
@@ -289,7 +290,7 @@ async fn start(
     };
     if let Some(SavedNetwork { uuid, name }) = &earlier {
         let (answer, answered) = oneshot::channel();
-        *lock(&core.direct.hotspots.answer) = Some(answer);
+        *core.direct.hotspots.answer.lock() = Some(answer);
         show(HotspotStage::Asking);
         if !matches!(timeout(CONSENT_WAIT, answered).await, Ok(Ok(true))) {
             let message = format!(
@@ -311,7 +312,7 @@ async fn start(
         Part::Host => Error::new(ErrorCode::Unavailable, "The hotspot did not start: this card may not be able to run one. Start it on the other device."),
         Part::Guest => Error::new(ErrorCode::Unreachable, "The hotspot could not be joined. Move closer, and start it afresh."),
     })?;
-    *lock(&core.direct.hotspots.zone) = Some(zone);
+    *core.direct.hotspots.zone.lock() = Some(zone);
     show(HotspotStage::Up);
     Ok(zone)
 }

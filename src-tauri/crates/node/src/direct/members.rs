@@ -16,7 +16,7 @@ use tokio_util::sync::CancellationToken;
 use super::handshake::Confirmed;
 use super::radio::{Joined, Radio};
 use crate::api::{DirectLink, DirectRole, PeerId};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::peers::{self, Sighting, Source};
 use crate::tag::Tag;
 
@@ -289,7 +289,7 @@ async fn trade_beats(core: &Core, radio: &Radio, member: &Member, control: &mut 
                     radio.members.publish(core);
                 }
                 vouched = latest;
-                let inviting = lock(&radio.engaged).is_some() && vouched.is_some();
+                let inviting = radio.engaged.lock().is_some() && vouched.is_some();
                 let busy = inviting || radio.members.in_use(core);
                 used = if busy { Instant::now() } else { used.max(vouched.unwrap_or(used)) };
                 if used.elapsed() >= IDLE {

@@ -29,7 +29,7 @@ use self::hotspot::Hotspots;
 pub(crate) use self::hotspot::{answer_hotspot, join_hotspot, start_hotspot};
 use self::radio::Radio;
 use crate::api::{DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 
 /// How long finding a device over the air may take.
 pub(crate) const SEARCH_WAIT: Duration = Duration::from_secs(20);
@@ -99,7 +99,7 @@ impl Direct {
     /// Whether traffic with `address` goes over the group or the hotspot.
     pub(crate) fn carries(&self, address: SocketAddr) -> bool {
         let zone = self.radio.borrow().as_ref().and_then(|radio| radio.zone());
-        matches!(address, SocketAddr::V6(address) if [zone, *lock(&self.hotspots.zone)].contains(&Some(address.scope_id())))
+        matches!(address, SocketAddr::V6(address) if [zone, *self.hotspots.zone.lock()].contains(&Some(address.scope_id())))
     }
 
     /// Notes that the device at `address` has proved its key there.
@@ -107,7 +107,7 @@ impl Direct {
         if let Some(radio) = &*self.radio.borrow()
             && let Some(device) = radio.members.vouch_for(address)
         {
-            crate::core::lock(&radio.throttle).forgive(device);
+            radio.throttle.lock().forgive(device);
         }
     }
 

@@ -1,7 +1,7 @@
 //! An open adapter: what it hears, what it advertises, and the group that it is in.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_proto::MacAddress;
@@ -9,6 +9,7 @@ use nearwave_proto::Throttle;
 use nearwave_proto::wfdaa::Role;
 use nearwave_radio::direct::{Adapter, Ending, Event, Group, Request};
 use nearwave_radio::{Abilities, Error as RadioError};
+use parking_lot::Mutex;
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -18,7 +19,7 @@ use super::establish::{self, Intent};
 use super::members::Members;
 use super::plan::Reach;
 use crate::api::PeerId;
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::peers::{self, Sighting, Source};
 
 const MAX_HEARD: usize = 256;
@@ -214,7 +215,7 @@ impl Radio {
                     self.members.report_loss(core, "The Wi-Fi Direct group ended: the other device left, or went out of range.");
                 }
                 self.forget_group(core);
-                *lock(&self.engaged) = None;
+                *self.engaged.lock() = None;
                 self.group.send_replace(GroupState::Ended(ending));
             }
             Event::Closed(error) => return Err(error),
@@ -252,7 +253,7 @@ impl Radio {
     }
 
     fn answer(self: &Arc<Self>, core: &Arc<Core>, peer: MacAddress, intent: Intent) {
-        if *lock(&self.engaged) == Some(peer) {
+        if *self.engaged.lock() == Some(peer) {
             return;
         }
         let Ok(permit) = self.answering.clone().try_acquire_owned() else {
@@ -305,7 +306,7 @@ impl Radio {
             let nudged = direct.reconsider.notified();
             let (looked, sought) = (!direct.lookers.is_closed(), !direct.seekers.is_closed());
             let wanted =
-                sought || (looked && self.members.is_empty() && lock(&self.engaged).is_none());
+                sought || (looked && self.members.is_empty() && self.engaged.lock().is_none());
             if wanted != searching {
                 self.adapter.request(Request::Search(wanted)).await?;
                 direct.show(|status| status.searching = wanted);

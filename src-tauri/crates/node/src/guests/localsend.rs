@@ -60,6 +60,7 @@ pub(crate) async fn lease(core: &Core) -> Result<Lease> {
 /// A device as the list shows it. No node's id has a hyphen, so this one can be no node's.
 pub(crate) fn peer(device: &Device) -> Peer {
     Peer {
+        guest: true,
         links: vec![Link::Localsend],
         addresses: device.addresses.iter().map(ToString::to_string).collect(),
         encrypted: device.is_encrypted(),

@@ -4,15 +4,16 @@
 mod link;
 mod localsend;
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use nearwave_guests::Offer;
 use nearwave_guests::link::Links;
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
 pub(crate) use self::link::share;
 pub(crate) use self::localsend::{Lease, lease, peer, probe};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::transfers;
 
 pub(crate) struct Guests {
@@ -37,7 +38,7 @@ impl Default for Guests {
 }
 
 pub(crate) fn start(core: &Arc<Core>) {
-    let Some(mut inbox) = lock(&core.guests.inbox).take() else {
+    let Some(mut inbox) = core.guests.inbox.lock().take() else {
         return;
     };
     let node = core.clone();

@@ -1,15 +1,16 @@
 //! Keeps the stored history: of this machine always, and of other devices while they are watched.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_health::Timeline;
 use nearwave_health::history::{History, LOCAL, MIGRATIONS, Period};
 use nearwave_proto::qwave::Scope;
+use parking_lot::Mutex;
 
 use super::report::now_ms;
 use crate::api::{Error, ErrorCode, Mark, Result, Sample, TimeRange};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::store;
 
 /// Well within the half minute that the monitor remembers.
@@ -28,7 +29,7 @@ pub(super) async fn keep(core: Arc<Core>) {
             .await
             .is_ok();
         collect(&core);
-        if lock(&core.health.past.history).is_some()
+        if core.health.past.history.lock().is_some()
             && let Err(error) = blocking(&core, |history| history.flush(now_ms())).await
         {
             core.notify(
@@ -73,7 +74,7 @@ fn collect(core: &Core) {
     // A node that stops at once may not have had its first reading, and never will.
     let query = core.health.monitor.query(None, Scope::Samples);
     if let Some(Some(answer)) = futures_util::FutureExt::now_or_never(query) {
-        let (samples, marks) = lock(&core.health.past.local).join(&answer, now_ms());
+        let (samples, marks) = core.health.past.local.lock().join(&answer, now_ms());
         record(core, LOCAL, &samples, &marks);
     }
 }
@@ -97,7 +98,7 @@ fn with_history<T>(
             MIGRATIONS,
         )?)?)
     };
-    match lock(&core.health.past.history).get_or_insert_with(open) {
+    match core.health.past.history.lock().get_or_insert_with(open) {
         Ok(history) => Ok(work(history)?),
         Err(error) => Err(error.clone()),
     }

@@ -1,18 +1,19 @@
 //! The attempts that are under way, and what the user sees of them.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use nearwave_proto::Throttle;
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
 use super::ceremony::Refusal;
 
 use crate::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Peer, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::identity::Fingerprint;
 
 /// How long an ended attempt stays listed, for shells to see its outcome.
@@ -40,11 +41,11 @@ struct Entry {
 impl Pairings {
     /// Whether an attempt with that device is under way.
     pub(crate) fn involve(&self, peer: &PeerId) -> bool {
-        lock(&self.entries).iter().any(|entry| entry.peer == *peer)
+        self.entries.lock().iter().any(|entry| entry.peer == *peer)
     }
 
     pub(super) fn answer(&self, core: &Core, id: PairingId, confirm: bool) -> Result<()> {
-        let entries = lock(&self.entries);
+        let entries = self.entries.lock();
         let entry = entries.iter().find(|entry| entry.id == id).ok_or_else(|| {
             Error::new(
                 ErrorCode::NotFound,
@@ -94,7 +95,7 @@ pub(super) struct Attempt {
 impl Attempt {
     /// Begins a call, unless an attempt with that device is under way.
     pub(super) fn outgoing(core: &Arc<Core>, peer: &Peer) -> Result<Self, PairingId> {
-        let mut entries = lock(&core.pairings.entries);
+        let mut entries = core.pairings.entries.lock();
         if let Some(under_way) = entries.iter().find(|entry| entry.peer == peer.id) {
             return Err(under_way.id);
         }
@@ -114,7 +115,7 @@ impl Attempt {
         key: Fingerprint,
         name: &str,
     ) -> Result<Self, Refusal> {
-        let mut entries = lock(&core.pairings.entries);
+        let mut entries = core.pairings.entries.lock();
         if let Some(own) = entries
             .iter_mut()
             .find(|entry| entry.peer == peer && !entry.incoming)
@@ -145,7 +146,7 @@ impl Attempt {
             return;
         };
         {
-            let mut entries = lock(&self.core.pairings.entries);
+            let mut entries = self.core.pairings.entries.lock();
             if self.entry.superseded.is_cancelled() {
                 return;
             }
@@ -163,7 +164,7 @@ impl Attempt {
 
     /// Lists the attempt if it is not listed yet, and changes it.
     pub(super) fn show(&self, change: impl FnOnce(&mut Pairing)) {
-        let _no_takeover = lock(&self.core.pairings.entries);
+        let _no_takeover = self.core.pairings.entries.lock();
         if self.entry.superseded.is_cancelled() {
             return;
         }

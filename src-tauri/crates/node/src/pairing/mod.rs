@@ -15,7 +15,7 @@ pub(crate) use self::attempts::Pairings;
 use self::ceremony::{Agreed, Ceremony, Introduction, Refusal, Reply};
 use self::nfpb::Side;
 use crate::api::{Error, ErrorCode, PairingId, PairingStage, Peer, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::peers::{self, Device};
 use crate::text::device_name;
 use crate::wire::{self, Fault, Purpose, STEP_TIMEOUT};
@@ -42,7 +42,12 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
     let mut ceremony =
         Ceremony::begin(core, nfpb::exchange(core, link, Side::Called).await?).await?;
     let (caller, commitment) = ceremony.await_hello().await?;
-    if !lock(&core.pairings.throttle).admit(from, Instant::now().into_std()) {
+    if !core
+        .pairings
+        .throttle
+        .lock()
+        .admit(from, Instant::now().into_std())
+    {
         return ceremony.refuse(Refusal::TooMany).await;
     }
     let name = device_name(&caller.name);
@@ -50,7 +55,7 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
         Ok(attempt) => attempt,
         Err(refusal) => {
             // No code was at stake, so this does not count as a try.
-            lock(&core.pairings.throttle).forgive(from);
+            core.pairings.throttle.lock().forgive(from);
             return ceremony.refuse(refusal).await;
         }
     };
@@ -62,7 +67,7 @@ pub(crate) async fn serve(core: &Arc<Core>, link: TcpStream) -> Result<(), Fault
                 .await
                 .map_err(|fault| fault.explain(&name))?;
             let peer = conclude(&node, &attempt, ceremony, agreed, &caller).await?;
-            lock(&node.pairings.throttle).forgive(from);
+            node.pairings.throttle.lock().forgive(from);
             Ok(peer)
         };
         attempt.run(answer).await;

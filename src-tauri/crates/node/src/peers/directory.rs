@@ -275,6 +275,8 @@ pub(crate) fn stranger(id: PeerId, name: &str) -> Peer {
         id,
         name: device_name(name),
         paired: false,
+        guest: false,
+        verified: false,
         links: Vec::new(),
         addresses: Vec::new(),
         signal_dbm: None,
@@ -287,6 +289,7 @@ pub(crate) fn stranger(id: PeerId, name: &str) -> Peer {
 fn paired(device: &Device) -> Peer {
     Peer {
         paired: true,
+        verified: true,
         always_accept: device.always_accept,
         demo: device.demo,
         ..stranger(device.key.id(), &device.name)

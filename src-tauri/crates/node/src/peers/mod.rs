@@ -7,8 +7,9 @@ mod target;
 mod verify;
 
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
@@ -20,7 +21,7 @@ pub(crate) use self::resolve::{
 };
 pub(crate) use self::target::Target;
 use crate::api::{Error, ErrorCode, Peer, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::identity::Fingerprint;
 use crate::tag::{ROTATION, Tag};
 use crate::text::device_name;
@@ -51,15 +52,16 @@ impl Peers {
     }
 
     pub(crate) fn list(&self) -> Vec<Peer> {
-        lock(&self.directory).list()
+        self.directory.lock().list()
     }
 
     pub(crate) fn device(&self, id: &PeerId) -> Option<Device> {
-        lock(&self.directory).devices.get(id).cloned()
+        self.directory.lock().devices.get(id).cloned()
     }
 
     pub(crate) fn keys(&self) -> Vec<Fingerprint> {
-        lock(&self.directory)
+        self.directory
+            .lock()
             .devices
             .values()
             .map(|device| device.key)
@@ -67,16 +69,16 @@ impl Peers {
     }
 
     pub(crate) fn owner(&self, tag: Tag) -> PeerId {
-        lock(&self.directory).owner(tag)
+        self.directory.lock().owner(tag)
     }
 
     pub(crate) fn addresses(&self, id: &PeerId) -> Vec<SocketAddr> {
-        lock(&self.directory).addresses(id)
+        self.directory.lock().addresses(id)
     }
 
     /// The name of a paired device that has had one of a host's addresses.
     pub(crate) fn last_at(&self, host: &[SocketAddr]) -> Option<String> {
-        let directory = lock(&self.directory);
+        let directory = self.directory.lock();
         let had_it = |(id, device): &(&PeerId, &Device)| {
             let current = directory.addresses(id).into_iter().map(|it| it.ip());
             let mut known = current.chain(device.seen_at.iter().copied());
@@ -150,6 +152,7 @@ pub(crate) async fn unpair(core: &Arc<Core>, peer: String) -> Result<Peer> {
     transfers::forget_peer(core, &peer.id);
     Ok(Peer {
         paired: false,
+        verified: false,
         always_accept: false,
         ..peer
     })
@@ -210,7 +213,10 @@ pub(crate) fn list_guests(core: &Core, guests: Vec<Peer>) {
 }
 
 pub(crate) fn lose(core: &Core, source: &Source) {
-    if lock(&core.peers.directory)
+    if core
+        .peers
+        .directory
+        .lock()
         .sightings
         .iter()
         .any(|seen| seen.source == *source)
@@ -239,7 +245,7 @@ pub(crate) fn out_of_reach(name: &str) -> Error {
 
 /// Changes the directory and publishes the list, in that order also among several threads.
 fn change<T>(core: &Core, change: impl FnOnce(&mut Directory) -> T) -> T {
-    let mut directory = lock(&core.peers.directory);
+    let mut directory = core.peers.directory.lock();
     let outcome = change(&mut directory);
     let peers = directory.list();
     core.update(|state| state.peers = peers);

@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 
 use super::{Sighting, Source, lose, sight};
 use crate::api::{Error, ErrorCode, Peer, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::net;
 use crate::settings::DEFAULT_PORT;
 use crate::wire::{self, Fault, Purpose, step};
@@ -68,7 +68,7 @@ pub(super) fn start(core: &Arc<Core>) {
 /// network that this machine is on.
 fn due(core: &Core) -> Vec<(SocketAddr, bool)> {
     let interfaces = net::interfaces();
-    let directory = lock(&core.peers.directory);
+    let directory = core.peers.directory.lock();
     let answered = directory
         .sightings
         .iter()

@@ -8,7 +8,7 @@ use tokio::task::JoinSet;
 use tokio::time::sleep;
 
 use crate::api::{Link, PeerId, Result};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::session::{self, Service};
 
 /// The least time between two rounds, however fast advertisements change.
@@ -18,7 +18,7 @@ pub(super) async fn run(core: Arc<Core>) {
     let (mut state, mut asked, mut asking) = (core.watch(), HashMap::new(), JoinSet::new());
     let mut busy = Vec::new();
     loop {
-        let unconfirmed = lock(&core.peers.directory).unconfirmed();
+        let unconfirmed = core.peers.directory.lock().unconfirmed();
         asked.retain(|id, _| unconfirmed.contains_key(id));
         for (id, claims) in unconfirmed {
             if asked.get(&id) == Some(&claims) || busy.contains(&id) {

@@ -10,7 +10,7 @@ use nearwave_transfer::{Batch, Error as Common, Halt, Reason, on_thread};
 
 use super::{Ticket, Tracker, explain};
 use crate::api::{Error, ErrorCode, Link, Peer, PeerId, Transfer, TransferId, TransferStage};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::guests::{self, Lease};
 use crate::text::harmless;
 use crate::{net, peers};
@@ -42,7 +42,7 @@ pub(crate) async fn receive(core: &Arc<Core>, offer: Offer) -> TransferId {
 
 /// Also true of a transfer that is not listed yet.
 pub(crate) fn is_under_way(core: &Core, id: &TransferId) -> bool {
-    let is_known = lock(&core.transfers.entries).contains_key(id);
+    let is_known = core.transfers.entries.lock().contains_key(id);
     is_known
         && core
             .watch()

@@ -1,16 +1,17 @@
 //! Which transfers there are. What shells see of each is in the state, and the rest is here.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use nearwave_transfer::{Control, Halt};
+use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::history::{Change, History, Record};
 use super::{Ticket, Tracker, guest};
 use crate::Config;
 use crate::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
-use crate::core::{Core, lock};
+use crate::core::Core;
 
 /// Ended transfers that are kept, and the bytes of messages and notes that they may hold in all.
 pub(super) const HISTORY: usize = 200;
@@ -46,11 +47,13 @@ impl Transfers {
     }
 
     pub(super) fn ticket(&self, id: &TransferId) -> Option<Ticket> {
-        lock(&self.entries).get(id)?.ticket.clone()
+        self.entries.lock().get(id)?.ticket.clone()
     }
 
     pub(super) fn answer(&self, id: &TransferId, accept: bool) -> Result<()> {
-        let answer = lock(&self.entries)
+        let answer = self
+            .entries
+            .lock()
             .get_mut(id)
             .and_then(|entry| entry.answer.take());
         answer
@@ -66,13 +69,15 @@ impl Transfers {
 
 /// Lists the stored transfers. Those that were under way when the node last ran are interrupted.
 pub(crate) fn start(core: &Arc<Core>) {
-    let stored = std::mem::take(&mut *lock(&core.transfers.stored));
+    let stored = std::mem::take(&mut *core.transfers.stored.lock());
     let mut leftovers = Vec::new();
     for Record {
         mut transfer,
         ticket,
     } in stored
     {
+        transfer.verified = !transfer.link.is_guest();
+        transfer.resumable &= transfer.verified;
         if !transfer.stage.is_over() && !transfer.stage.is_stopped() {
             let message = "Nearwave stopped before this transfer ended.";
             let error = Error::new(ErrorCode::NotRunning, message);
@@ -91,7 +96,10 @@ pub(crate) fn start(core: &Arc<Core>) {
             ticket,
             ..Entry::default()
         };
-        lock(&core.transfers.entries).insert(transfer.id.clone(), entry);
+        core.transfers
+            .entries
+            .lock()
+            .insert(transfer.id.clone(), entry);
         core.update(|state| state.put_transfer(transfer));
     }
     for (id, folder) in leftovers {
@@ -161,7 +169,10 @@ pub(super) fn forget<F: Fn(&Transfer) -> bool>(
                 .map(|it| it.id),
         )
     });
-    lock(&core.transfers.entries).retain(|id, _| !ids.contains(id));
+    core.transfers
+        .entries
+        .lock()
+        .retain(|id, _| !ids.contains(id));
     core.transfers.history.change(Change::Remove(ids))
 }
 

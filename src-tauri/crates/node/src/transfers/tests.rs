@@ -362,9 +362,7 @@ async fn under_way(from: &TestNode, to: &TestNode, path: &Path) -> (TransferId, 
     let out = send(from, to, path).await;
     let inc = offered(to).await.id;
     to.client.answer_offer(inc.clone(), true).await.unwrap();
-    let control = crate::core::lock(&to.node.core.transfers.entries)[&inc]
-        .control
-        .clone();
+    let control = to.node.core.transfers.entries.lock()[&inc].control.clone();
     while control.progress().bytes == 0 {
         tokio::time::sleep(Duration::from_millis(1)).await;
     }

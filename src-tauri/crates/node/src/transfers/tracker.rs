@@ -1,9 +1,10 @@
 //! The handle through which one task at a time drives a transfer, whatever its protocol.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use nearwave_transfer::{Content, Control, Halt, Outcome, Summary, limits};
+use parking_lot::Mutex;
 use tokio::sync::{OwnedMutexGuard, oneshot};
 use tokio::time::{sleep, timeout};
 
@@ -12,7 +13,7 @@ use super::ledger::{self, Entry};
 use super::meter::Meter;
 use super::{Ticket, explain, offered};
 use crate::api::{Link, Peer, Result, Transfer, TransferId, TransferStage};
-use crate::core::{Core, lock};
+use crate::core::Core;
 use crate::identity::random;
 use crate::text::harmless;
 
@@ -45,6 +46,8 @@ impl Tracker {
             peer_name: peer.name.clone(),
             demo: peer.demo,
             link,
+            verified: peer.verified,
+            resumable: !link.is_guest(),
             started_ms: now.as_millis() as u64,
             names: Vec::new(),
             name_count: None,
@@ -57,6 +60,7 @@ impl Tracker {
             bytes_sent: 0,
             bytes_per_second: None,
             bottleneck: None,
+            limit: None,
             seconds: 0.0,
             stage: TransferStage::Connecting,
             path: None,
@@ -64,7 +68,10 @@ impl Tracker {
         };
         let entry = Entry::default();
         let (control, _turn) = (entry.control.clone(), entry.turn.clone().lock_owned().await);
-        lock(&core.transfers.entries).insert(transfer.id.clone(), entry);
+        core.transfers
+            .entries
+            .lock()
+            .insert(transfer.id.clone(), entry);
         Self {
             core: core.clone(),
             transfer: Mutex::new(transfer),
@@ -80,7 +87,7 @@ impl Tracker {
         halt: Halt,
     ) -> impl Future<Output = Result<Self>> + use<> {
         let (core, id, control) = (core.clone(), id.clone(), Control::default());
-        let turn = lock(&core.transfers.entries).get_mut(&id).map(|entry| {
+        let turn = core.transfers.entries.lock().get_mut(&id).map(|entry| {
             std::mem::replace(&mut entry.control, control.clone()).halt(halt);
             entry.turn.clone()
         });
@@ -106,15 +113,15 @@ impl Tracker {
     }
 
     pub(crate) fn id(&self) -> TransferId {
-        lock(&self.transfer).id.clone()
+        self.transfer.lock().id.clone()
     }
 
     pub(crate) fn transfer(&self) -> Transfer {
-        lock(&self.transfer).clone()
+        self.transfer.lock().clone()
     }
 
     pub(crate) fn edit(&self, change: impl FnOnce(&mut Transfer)) {
-        change(&mut lock(&self.transfer));
+        change(&mut self.transfer.lock());
     }
 
     pub(crate) fn describe(&self, summary: &Summary) {
@@ -166,7 +173,7 @@ impl Tracker {
     }
 
     pub(super) fn is_stored(&self) -> bool {
-        !lock(&self.transfer).demo && !self.core.config.simulated
+        !self.transfer.lock().demo && !self.core.config.simulated
     }
 
     /// Stores `stage` and then shows it, since a shell may end the node on seeing it.
@@ -190,7 +197,7 @@ impl Tracker {
             return Some(true);
         }
         let (id, (answer, answered)) = (self.id(), oneshot::channel());
-        lock(&self.core.transfers.entries).get_mut(&id)?.answer = Some(answer);
+        self.core.transfers.entries.lock().get_mut(&id)?.answer = Some(answer);
         self.show(TransferStage::Offered);
         timeout(limits::CONSENT, answered).await.ok()?.ok()
     }
@@ -238,7 +245,7 @@ impl Tracker {
 
     pub(super) fn set_ticket(&self, ticket: Option<Ticket>) {
         let id = self.id();
-        if let Some(entry) = lock(&self.core.transfers.entries).get_mut(&id) {
+        if let Some(entry) = self.core.transfers.entries.lock().get_mut(&id) {
             entry.ticket = ticket;
         }
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use futures_util::StreamExt;
 use nearwave_node::Client;
 use nearwave_node::api::{PairingId, PairingStage, State, Transfer, TransferId, TransferStage};
+use nearwave_node::text::size;
 use tauri::{AppHandle, Manager};
 use zbus::{Connection, Proxy, Variant};
 
@@ -134,15 +135,11 @@ fn sender(transfer: &Transfer) -> String {
 fn contents(transfer: &Transfer) -> String {
     match transfer.files {
         _ if transfer.is_text => "A text message".to_owned(),
-        1 => format!(
-            "{}, {:.1} MB",
-            transfer.title(),
-            transfer.bytes as f64 / 1e6
-        ),
+        1 => format!("{}, {}", transfer.title(), size(transfer.bytes)),
         files => format!(
-            "{}: {files} files, {:.1} MB",
+            "{}: {files} files, {}",
             transfer.title(),
-            transfer.bytes as f64 / 1e6
+            size(transfer.bytes)
         ),
     }
 }

@@ -1,15 +1,8 @@
 import { expect, it } from 'vitest';
 import { deviceName, duration, size, speed } from './format';
+import sizes from './sizes.json';
 
-it.each([
-  [0, '0 bytes'],
-  [1, '1 byte'],
-  [1000, '1.0 kB'],
-  [99_960, '100 kB'],
-  [999_600, '1.0 MB'],
-  [10 * 2 ** 30, '10.7 GB'],
-  [5e15, '5000 TB'],
-])('writes %d bytes as %s', (bytes, text) => {
+it.each(sizes as [number, string][])('writes %d bytes as %s', (bytes, text) => {
   expect(size(bytes)).toBe(text);
 });
 

@@ -4,11 +4,19 @@ import type { Link } from '../generated/Link';
 
 export const NOT_REPORTED = 'Not reported';
 
+const UNITS = [
+  [1e3, 'kB'],
+  [1e6, 'MB'],
+  [1e9, 'GB'],
+] as const;
+const LARGEST_UNIT = [1e12, 'TB'] as const;
+
 export const LINK_NAMES: Record<Link, string> = {
   lan: 'Local network',
   direct: 'Wi-Fi Direct',
   localsend: 'LocalSend',
   browser: 'Shared link',
+  unknown: 'Unknown link',
 };
 
 /** Whether the other end does not run Nearwave, so that it is unverified and cannot resume. */
@@ -16,12 +24,17 @@ export function isGuest(link: Link): boolean {
   return link === 'localsend' || link === 'browser';
 }
 
+/** The same text as the node's `size`: both are tested against `sizes.json`. */
 export function size(bytes: number): string {
-  return bytes < 1000 ? count(bytes, 'byte') : scaled(bytes / 1000, ['kB', 'MB', 'GB', 'TB']);
+  if (bytes < 1000) return `${bytes} B`;
+  const stepsOf = (step: number) => Math.round(bytes / step);
+  const [scale, unit] = UNITS.find(([scale]) => stepsOf(scale) < 1000) ?? LARGEST_UNIT;
+  const tenths = stepsOf(scale / 10);
+  return `${tenths < 1000 ? (tenths / 10).toFixed(1) : stepsOf(scale)} ${unit}`;
 }
 
 export function speed(bytesPerSecond: number): string {
-  return scaled(bytesPerSecond / 1000, ['kB/s', 'MB/s', 'GB/s']);
+  return `${size(bytesPerSecond)}/s`;
 }
 
 export function count(number: number, noun: string): string {
@@ -59,9 +72,4 @@ export function isolated(name: string): string {
 /** A device's name for use inside a sentence. */
 export function deviceName(name: string, demo: boolean): string {
   return demo && !/\bdemo\b/i.test(name) ? `${isolated(name)} (Demo)` : isolated(name);
-}
-
-function scaled(value: number, [unit, ...larger]: string[]): string {
-  if (value >= 999.5 && larger.length > 0) return scaled(value / 1000, larger);
-  return `${value.toFixed(value < 99.95 ? 1 : 0)} ${unit}`;
 }

@@ -4,12 +4,10 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 use std::mem::discriminant;
 
-use indicatif::{
-    DecimalBytes, HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressStyle,
-};
+use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use nearwave_node::Client;
 use nearwave_node::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
-use nearwave_node::text::harmless;
+use nearwave_node::text::{harmless, size};
 use serde_json::{Value, json};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -222,14 +220,10 @@ fn new_bar() -> ProgressBar {
 
 fn draw(bar: &ProgressBar, transfer: &Transfer) {
     let (done, all) = (transfer.bytes_done, transfer.bytes);
-    let mut message = format!("{} of {}", DecimalBytes(done), DecimalBytes(all));
+    let mut message = format!("{} of {}", size(done), size(all));
     if let Some(speed @ 1..) = transfer.bytes_per_second {
         let left = std::time::Duration::from_secs(all.saturating_sub(done).div_ceil(speed));
-        message += &format!(
-            ", {}/s, {:#} left",
-            DecimalBytes(speed),
-            HumanDuration(left)
-        );
+        message += &format!(", {}/s, {:#} left", size(speed), HumanDuration(left));
     }
     bar.set_length(all);
     bar.set_position(done);

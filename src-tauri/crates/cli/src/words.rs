@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 
 use chrono::{DateTime, Local};
-use indicatif::DecimalBytes;
 use nearwave_node::api::{Link, Transfer, TransferStage};
-use nearwave_node::text::harmless;
+use nearwave_node::text::{harmless, size};
 
 /// A device's name, labelled if it is the simulated one.
 pub(crate) fn device(name: &str, demo: bool) -> String {
@@ -28,7 +27,7 @@ pub(crate) fn other_end(transfer: &Transfer) -> String {
     device(&transfer.peer_name, transfer.demo) + &label
 }
 
-/// "Photos (3 files, 1.20 MB)" or "a message".
+/// "Photos (3 files, 1.2 MB)" or "a message".
 pub(crate) fn contents(transfer: &Transfer) -> String {
     if transfer.is_text {
         return "a message".to_owned();
@@ -38,7 +37,7 @@ pub(crate) fn contents(transfer: &Transfer) -> String {
     format!(
         "{names} ({} file{plural}, {})",
         transfer.files,
-        DecimalBytes(transfer.bytes)
+        size(transfer.bytes)
     )
 }
 

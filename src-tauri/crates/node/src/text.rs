@@ -1,6 +1,6 @@
 //! Making other people's words safe to show.
 
-pub use nearwave_transfer::harmless;
+pub use nearwave_transfer::{harmless, size};
 
 /// The longest device name, in bytes: it fits a DNS label and a Wi-Fi Direct element.
 pub(crate) const MAX_NAME: usize = 63;

@@ -2,7 +2,7 @@ use std::io;
 use std::path::PathBuf;
 
 use crate::limits::Limit;
-use crate::{Halt, Reason, Stop};
+use crate::{Halt, Reason, Stop, size};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -32,7 +32,8 @@ pub enum Error {
     #[error("The disk is full. Make room, then resume.")]
     DiskFull,
     #[error(
-        "The disk is too full: {needed} bytes are needed and {free} are free. Make room, then send again."
+        "The disk is too full by {}: {needed} bytes are needed and {free} are free. Make room, then send again.",
+ size(needed.saturating_sub(*free))
     )]
     NoRoom { needed: u64, free: u64 },
     #[error("Nobody answered the offer in time.")]

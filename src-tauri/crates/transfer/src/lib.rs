@@ -16,6 +16,7 @@ mod manifest;
 mod outcome;
 mod receive;
 mod send;
+mod size;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -30,5 +31,6 @@ pub use self::manifest::Omission;
 pub use self::outcome::{Note, Outcome, Remark};
 pub use self::receive::{Incoming, Received, Request, listen};
 pub use self::send::{Outgoing, Source, offer, offer_watched, signal};
+pub use self::size::size;
 pub use self::text::harmless;
 pub use self::wire::{Content, Digest, Id, Offer, Reason, Signal, Stop, Summary};

@@ -66,3 +66,12 @@ def test_a_phone_that_is_not_found_hints_at_the_setting(device, other):
     desk.run("settings", "--localsend", "on")
     wait_for(desk.peers, "the phone")
     desk.run("send", "--text", "hello", "--to", "phone")
+
+
+def test_a_former_name_does_not_fall_to_a_guest(desk, laptop, other, private):
+    stranger = guest(desk, other, "laptop")
+    laptop.run("settings", "--name", "study")
+    wait_for(lambda: desk.peers()[0]["name"] == "study", "the new name")
+    assert "now called study" in desk.error("send", private, "--to", "laptop")["message"]
+    assert list(stranger.downloads.iterdir()) == []
+    desk.run("send", private, "--to", "laptop", "--via", "localsend")

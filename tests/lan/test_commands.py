@@ -103,15 +103,23 @@ def test_colour_is_for_terminals_that_want_it(alice, env, coloured):
 def test_a_command_stays_on_for_another_that_uses_its_node(device):
     alice, bob = device("alice"), device("bob").serve("--accept")
     pair(alice, bob)
-    first = alice.start("send", "-", "--to", "bob", stdin=subprocess.PIPE)
-    wait_for((alice.state / "outbox").exists, "the first command to run the node")
-    second = alice.start("send", "-", "--name", "second", "--to", "bob", stdin=subprocess.PIPE)
-    wait_for(lambda: len(os.listdir(alice.state / "outbox")) == 2, "the second to join it")
-    first.popen.stdin.close()
-    first.expect("Staying on")
-    second.popen.stdin.close()
+    first = alice.start("pair", "--wait")
+    first.expect("Waiting for a pairing request")
+    second = alice.start("receive", "--yes")
+    second.expect("Waiting for an offer")
+    first.signal(signal.SIGINT).expect("Staying on")
+    bob.run("send", "--text", "still there", "--to", "alice")
     second.wait()
-    first.wait()
+    first.wait(status=1)
+
+
+def test_one_command_can_be_piped_into_another_with_no_node_running(device):
+    alice, bob = device("alice"), device("bob").serve("--accept")
+    pair(alice, bob)
+    listing = alice.start("peers", stdout=subprocess.PIPE)
+    with listing.popen.stdout as pipe:
+        alice.run("send", "-", "--to", "bob", stdin=pipe)
+    assert "bob" in (bob.downloads / "stdin").read_text()
 
 
 def test_sends_that_overlap_with_no_node_running_all_succeed(device):

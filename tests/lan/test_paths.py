@@ -33,7 +33,7 @@ def test_a_descriptor_is_the_callers(alice, bob):
     shell(alice, "mkdir in; cd in; echo here >cwd; nw send /proc/self/cwd/cwd --to bob")
     shell(alice, "echo unlinked >gone; exec 12<gone; rm gone; nw send /dev/fd/12 --to bob")
     shell(alice, "nw send /proc/sys/kernel/hostname --to bob")
-    for number in range(20, 30):
+    for number in range(3, 16):
         shell(alice, f"nw send /proc/self/fd/{number} --to bob", status=1)
     assert arrived(bob) == {
         "10": "piped\n",
@@ -61,6 +61,8 @@ def test_standard_input_is_sent_as_text_or_as_a_file(alice, bob):
     assert bob.transfers()[0]["text"] == "hi\n"
     shell(alice, "echo one | nw send - --to bob; echo two | nw send - --name 2.txt --to bob")
     assert arrived(bob) == {"stdin": "one\n", "2.txt": "two\n"}
+    shell(alice, "echo key >key; chmod 600 key; nw send - --name key --to bob <key")
+    assert (bob.downloads / "key").stat().st_mode & 0o777 == 0o600
     assert "--name" in shell(alice, r"printf '\xff' | nw send --text - --to bob", 1).stderr
     assert "1 MiB" in shell(alice, "yes | nw send --text - --to bob", 1).stderr
     shell(alice, "nw send - --name ../up --to bob", 2)

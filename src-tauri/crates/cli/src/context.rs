@@ -1,18 +1,18 @@
 //! What a command runs in: its node, its output, and an orderly end however it stops.
 
 use std::cell::{Cell, RefCell};
-use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::time::Duration;
 
 use nearwave_node::api::{Error, ErrorCode, Result, State};
 use nearwave_node::text::harmless;
-use nearwave_node::{Attachment, Client, Config, paths};
+use nearwave_node::{Attachment, Client, Config};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::watch;
 
 use crate::outbox::Outbox;
 use crate::output::Output;
+use crate::path_argument::PathArgument;
 
 /// How long a node that does not answer may hold up the end of a failed command.
 const UNDO_TIMEOUT: Duration = Duration::from_secs(5);
@@ -21,10 +21,10 @@ type Undo = Pin<Box<dyn Future<Output = Result<()>>>>;
 
 pub(crate) struct Context {
     pub(crate) out: Output,
-    state_dir: Option<PathBuf>,
+    state_dir: Option<PathArgument>,
     attachment: RefCell<Option<Attachment>>,
     undo: Cell<Option<Undo>>,
-    outbox: RefCell<Option<Outbox>>,
+    outbox: Cell<Option<Outbox>>,
     /// Counts SIGINT and SIGTERM.
     signals: watch::Receiver<u32>,
     /// Whether the command deals with the first request to stop by itself.
@@ -32,7 +32,7 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub(crate) fn new(state_dir: Option<PathBuf>, out: Output) -> Result<Self> {
+    pub(crate) fn new(state_dir: Option<PathArgument>, out: Output) -> Result<Self> {
         let signals = count_signals().map_err(|error| {
             Error::new(
                 ErrorCode::Unavailable,
@@ -44,7 +44,7 @@ impl Context {
             state_dir,
             attachment: RefCell::default(),
             undo: Cell::default(),
-            outbox: RefCell::default(),
+            outbox: Cell::default(),
             signals,
             stops_itself: Cell::default(),
         })
@@ -99,7 +99,7 @@ impl Context {
 
     pub(crate) fn config(&self) -> Result<Config> {
         let state_dir = match &self.state_dir {
-            Some(state_dir) => absolute(state_dir)?,
+            Some(state_dir) => state_dir.place()?,
             None => nearwave_node::default_state_dir()?,
         };
         Ok(Config::new(state_dir))
@@ -114,7 +114,7 @@ impl Context {
 
     /// What the user would type to run another command against the same node.
     pub(crate) fn command_line(&self, arguments: &str) -> String {
-        match self.state_dir.as_deref().and_then(|dir| absolute(dir).ok()) {
+        match self.state_dir.as_ref().and_then(|dir| dir.place().ok()) {
             Some(dir) => {
                 let dir = crate::words::shell_word(&dir.to_string_lossy());
                 format!("nearwave --state-dir {dir} {arguments}")
@@ -131,12 +131,7 @@ impl Context {
 
     /// Keeps what is being sent until the node has been told of a failure, if there is one.
     pub(crate) fn keep(&self, outbox: Outbox) {
-        self.outbox.replace(Some(outbox));
-    }
-
-    /// Whether what is being sent will still be there for a resume, as a pipe's contents will not.
-    pub(crate) fn can_resume(&self) -> bool {
-        self.outbox.borrow().as_ref().is_none_or(Outbox::is_lasting)
+        self.outbox.set(Some(outbox));
     }
 
     /// Waits for Ctrl-C, SIGTERM or a closed stdout, for a command whose normal end that is.
@@ -162,21 +157,6 @@ impl Context {
         // The sender lives as long as the runtime.
         let _ = self.signals.clone().wait_for(|&count| enough(count)).await;
     }
-}
-
-/// An option's path as the node's process needs it.
-pub(crate) fn absolute(path: &Path) -> Result<PathBuf> {
-    let expanded = paths::expand_home(path);
-    let cause = match paths::shareable(&expanded) {
-        _ if expanded.as_os_str().as_encoded_bytes().starts_with(b"~") => {
-            "its ~ stands for no known folder. Write it in full, or begin it with ./".to_owned()
-        }
-        Ok(Some(path)) => return Ok(path),
-        Ok(None) => "it names no file or folder on a disk".to_owned(),
-        Err(error) => error.to_string(),
-    };
-    let message = format!("{path:?} is not a usable path: {cause}.");
-    Err(Error::new(ErrorCode::Invalid, message))
 }
 
 fn count_signals() -> std::io::Result<watch::Receiver<u32>> {

@@ -4,11 +4,11 @@ mod commands;
 mod context;
 mod outbox;
 mod output;
+mod path_argument;
 mod progress;
 mod prompt;
 mod words;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -18,6 +18,7 @@ use tracing::Level;
 use crate::commands::Command;
 use crate::context::Context;
 use crate::output::Output;
+use crate::path_argument::PathArgument;
 
 /// Share files with nearby devices and see what is wrong with the Wi-Fi
 #[derive(Parser)]
@@ -36,8 +37,8 @@ Exit status: 0 done, 1 failed, 2 wrong usage."
 )]
 struct Cli {
     /// Where identity, devices, settings and history are kept; selects the node to talk to
-    #[arg(long, global = true, value_name = "DIR", help_heading = GLOBAL)]
-    state_dir: Option<PathBuf>,
+    #[arg(long, global = true, value_name = "DIR", value_hint = clap::ValueHint::DirPath, help_heading = GLOBAL)]
+    state_dir: Option<PathArgument>,
     /// End stdout with one JSON object: the result or the error
     #[arg(long, global = true, help_heading = GLOBAL)]
     json: bool,

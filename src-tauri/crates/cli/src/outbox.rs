@@ -4,8 +4,10 @@
 //! as standard input or the pipe behind `<(...)`, is read here into a file in the state folder.
 
 use std::ffi::OsStr;
-use std::fs::{self, File};
+use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read};
+use std::os::fd::AsFd;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use nearwave_node::api::{Error, ErrorCode, LocalPath, Result};
@@ -14,100 +16,108 @@ use nearwave_node::{Client, paths};
 use tempfile::TempDir;
 use tokio::task::spawn_blocking;
 
+use crate::path_argument::{Meaning, PathArgument, STDIN};
+
 /// One byte more than the node takes as text, so that it can say why it will not.
 const TEXT_BYTES: u64 = (1 << 20) + 1;
-pub(crate) const STDIN: &str = "-";
 
 /// Paths for the node. Dropping it removes the copies among them.
 pub(crate) struct Outbox {
-    pub(crate) paths: Vec<LocalPath>,
-    state_dir: PathBuf,
+    paths: Vec<PathBuf>,
+    folder: PathBuf,
     /// Each with a lock that tells other commands that it is in use.
     copies: Vec<(TempDir, File)>,
 }
 
 impl Outbox {
-    /// `name` is for what has no name of its own.
+    /// `name` is for what has no name of its own. This comes before the node is reached, since what
+    /// writes to the pipe may be a command that stays on for as long as this one uses its node.
     pub(crate) async fn gather(
-        client: &Client,
-        state_dir: PathBuf,
-        named: &[PathBuf],
+        state_dir: &Path,
+        named: &[PathArgument],
         name: Option<&OsStr>,
     ) -> Result<Self> {
-        let shareable = |path: &PathBuf| match path.as_os_str() == STDIN {
-            true => Ok(None),
-            false => paths::shareable(path).map_err(|error| unreadable(path, &error)),
-        };
-        let shared = named.iter().map(shareable).collect::<Result<Vec<_>>>()?;
-        let asked = shared
-            .iter()
-            .map(|it| it.clone().unwrap_or_default().into());
-        // A node from an earlier release cannot tell.
-        let seen = client.file_ids(asked.collect()).await.ok();
-
         let mut outbox = Self {
             paths: Vec::new(),
-            state_dir,
+            folder: paths::outbox(state_dir),
             copies: Vec::new(),
         };
-        for (index, (path, shared)) in named.iter().zip(shared).enumerate() {
-            let is_same = |it: &PathBuf| {
-                seen.as_ref()
-                    .is_none_or(|seen| seen[index] == paths::file_id(it))
+        for path in named {
+            let found = match &path.meaning {
+                Ok(Meaning::Shared(shared)) if !path.is_stdin() => Ok(shared.clone()),
+                Ok(_) => outbox.copy(&path.typed, name).await,
+                Err(cause) => Err(io::Error::other(cause.clone())),
             };
-            let path = match shared.filter(is_same) {
-                Some(shared) => shared,
-                None => outbox
-                    .copy(path, name)
-                    .await
-                    .map_err(|error| unreadable(path, &error))?,
-            };
-            outbox.paths.push(path.into());
+            outbox
+                .paths
+                .push(found.map_err(|error| unreadable(&path.typed, &error))?);
+        }
+        if name.is_some() && outbox.copies.is_empty() {
+            let message = "--name is for standard input and pipes. A file keeps its own name.";
+            return Err(Error::new(ErrorCode::Invalid, message));
         }
         Ok(outbox)
     }
 
-    /// Whether the paths still lead to the files once this command has ended.
-    pub(crate) fn is_lasting(&self) -> bool {
-        self.copies.is_empty()
+    /// Gives the paths, after copying what the node sees differently, as from outside a sandbox.
+    pub(crate) async fn paths_for(&mut self, client: &Client) -> Result<Vec<LocalPath>> {
+        let local = |paths: &[PathBuf]| paths.iter().cloned().map(Into::into).collect();
+        // A node from an earlier release cannot tell.
+        let seen = client
+            .file_ids(local(&self.paths))
+            .await
+            .unwrap_or_default();
+        for (index, (path, seen)) in self.paths.clone().iter().zip(seen).enumerate() {
+            if seen != paths::file_id(path) {
+                let copied = self.copy(path, None).await;
+                self.paths[index] = copied.map_err(|error| unreadable(path, &error))?;
+            }
+        }
+        Ok(local(&self.paths))
     }
 
     async fn copy(&mut self, path: &Path, name: Option<&OsStr>) -> io::Result<PathBuf> {
-        if path.is_dir() && path.as_os_str() != STDIN {
-            return Err(io::Error::other(
-                "the running Nearwave sees another folder there, or none. Move it, or send it as an archive",
-            ));
-        }
-        let root = self.state_dir.join("outbox");
-        fs::create_dir_all(&root)?;
-        // Held until the new folder is locked, so that no other command takes it for abandoned.
-        let sweeping = File::open(&root)?;
-        sweeping.lock()?;
-        remove_abandoned(&root)?;
-        let folder = TempDir::new_in(&root)?;
-        let lock = File::open(folder.path())?;
-        lock.lock()?;
-        drop(sweeping);
-
         let own_name = path.file_name().filter(|name| *name != STDIN);
-        let copy = folder
-            .path()
+        let copy = self
+            .new_folder()?
             .join(name.or(own_name).unwrap_or(OsStr::new("stdin")));
-        let (source, mut target) = (path.to_owned(), File::create(&copy)?);
-        self.copies.push((folder, lock));
-        spawn_blocking(move || match source.as_os_str() == STDIN {
-            true => io::copy(&mut io::stdin(), &mut target),
-            false => {
-                let mut file = File::open(source)?;
-                if file.metadata()?.is_file() {
-                    target.set_permissions(file.metadata()?.permissions())?;
-                }
-                io::copy(&mut file, &mut target)
-            }
-        })
-        .await??;
+        let (source, target) = (path.to_owned(), File::create(&copy)?);
+        spawn_blocking(move || pour(&source, target)).await??;
         Ok(copy)
     }
+
+    fn new_folder(&mut self) -> io::Result<PathBuf> {
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(&self.folder)?;
+        // Held until the new folder is locked, so that no other command takes it for abandoned.
+        let sweeping = File::open(&self.folder)?;
+        sweeping.lock()?;
+        remove_abandoned(&self.folder)?;
+        let folder = TempDir::new_in(&self.folder)?;
+        let (lock, path) = (File::open(folder.path())?, folder.path().to_owned());
+        lock.lock()?;
+        self.copies.push((folder, lock));
+        Ok(path)
+    }
+}
+
+fn pour(source: &Path, mut target: File) -> io::Result<()> {
+    let mut source = match source == Path::new(STDIN) {
+        true => File::from(io::stdin().as_fd().try_clone_to_owned()?),
+        false => File::open(source)?,
+    };
+    let found = source.metadata()?;
+    if found.is_dir() {
+        return Err(io::Error::other(
+            "the running Nearwave sees another folder there, or none. Move it, or send it as an archive",
+        ));
+    }
+    if found.is_file() {
+        target.set_permissions(found.permissions())?;
+    }
+    io::copy(&mut source, &mut target).map(drop)
 }
 
 pub(crate) async fn text_from_stdin() -> Result<String> {

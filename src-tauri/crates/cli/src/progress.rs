@@ -33,7 +33,7 @@ impl Followed {
             MultiProgress::new(),
         );
         let followed = Self { client, ids, bars };
-        cx.on_failure(followed.clone().withdraw_all(cx.can_resume()));
+        cx.on_failure(followed.clone().withdraw_all());
         followed
     }
 
@@ -70,8 +70,8 @@ impl Followed {
             for transfer in ids.iter().filter_map(|id| watch.state().transfer(id)) {
                 let (id, stage) = (transfer.id.clone(), discriminant(&transfer.stage));
                 if stages.insert(id.clone(), stage) != Some(stage) {
-                    bars.remove(&id);
-                    if let Some(line) = announcement(transfer) {
+                    let was_running = bars.remove(&id).is_some();
+                    if let Some(line) = announcement(transfer, was_running) {
                         self.aside(|| cx.out.status(line));
                     }
                 }
@@ -90,11 +90,11 @@ impl Followed {
         }
     }
 
-    async fn withdraw_all(self, can_resume: bool) -> Result<()> {
+    async fn withdraw_all(self) -> Result<()> {
         let ids = self.ids.borrow().clone();
         let all: JoinSet<_> = ids
             .into_iter()
-            .map(|id| withdraw(self.client.clone(), id, can_resume))
+            .map(|id| withdraw(self.client.clone(), id))
             .collect();
         all.join_all().await.into_iter().collect()
     }
@@ -120,8 +120,8 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
         cx.out.status(format_args!("note: {}", harmless(note)));
     }
     match &transfer.stage {
-        TransferStage::Interrupted { error } if !cx.can_resume() => return Err(error.clone()),
-        TransferStage::Paused if !cx.can_resume() => {
+        TransferStage::Interrupted { error } if !transfer.resumable => return Err(error.clone()),
+        TransferStage::Paused if !transfer.resumable => {
             let message = "The transfer was paused, which ends one that was read from a pipe.";
             return Err(Error::new(ErrorCode::Cancelled, message));
         }
@@ -182,30 +182,35 @@ fn how_to_resume(transfer: &Transfer) -> String {
 }
 
 /// Stops a transfer that its command has left, keeping whatever can be resumed.
-async fn withdraw(client: Client, id: TransferId, can_resume: bool) -> Result<()> {
+async fn withdraw(client: Client, id: TransferId) -> Result<()> {
     use TransferStage::{Connecting, Offered, Reconnecting, Running};
     let watch = client.watch().await?;
-    let transfer = watch.state().transfer(&id);
-    let is_guest = transfer.is_some_and(|transfer| transfer.link.is_guest());
-    let is_incoming = transfer.is_some_and(|transfer| transfer.incoming);
-    match transfer.map(|transfer| (&transfer.stage, transfer.bytes_done)) {
-        Some((stage, _)) if !can_resume && !stage.is_over() => client.cancel_transfer(id).await,
-        Some((Connecting | Offered, 0)) => client.cancel_transfer(id).await,
-        // It cannot pause, and a cancel would remove files that the guest was told had arrived.
-        Some((Running, _)) if is_guest && is_incoming => Ok(()),
-        Some((Running, _)) if is_guest => client.cancel_transfer(id).await,
-        Some((Connecting | Offered | Running | Reconnecting, _)) => client.pause_transfer(id).await,
+    let Some(transfer) = watch.state().transfer(&id) else {
+        return Ok(());
+    };
+    match (&transfer.stage, transfer.bytes_done) {
+        (Connecting | Offered, 0) => client.cancel_transfer(id).await,
+        (Connecting | Offered | Running | Reconnecting, _) if transfer.resumable => {
+            client.pause_transfer(id).await
+        }
+        // An incoming one goes on: a cancel would remove files that a guest was told had arrived.
+        (stage, _) if !transfer.resumable && !transfer.incoming && !stage.is_over() => {
+            client.cancel_transfer(id).await
+        }
         _ => Ok(()),
     }
 }
 
-fn announcement(transfer: &Transfer) -> Option<String> {
+fn announcement(transfer: &Transfer, was_running: bool) -> Option<String> {
     let (contents, device) = (words::contents(transfer), words::other_end(transfer));
     Some(match (&transfer.stage, transfer.incoming) {
         (TransferStage::Offered, false) => format!("Waiting for {device} to accept."),
         (TransferStage::Running, false) => format!("Sending {contents} to {device}."),
         (TransferStage::Running, true) => format!("Receiving {contents} from {device}."),
-        (TransferStage::Reconnecting, _) => format!("Lost the link to {device}; reconnecting."),
+        (TransferStage::Reconnecting, _) if was_running => {
+            format!("Lost the link to {device}; reconnecting.")
+        }
+        (TransferStage::Reconnecting, _) => format!("Connecting to {device}."),
         _ => return None,
     })
 }

@@ -47,6 +47,11 @@ pub fn expand_home(path: &Path) -> PathBuf {
     }
 }
 
+/// Where a command puts copies of what is not [shareable], for as long as it runs.
+pub fn outbox(state_dir: &Path) -> PathBuf {
+    state_dir.join("outbox")
+}
+
 /// Refuses a caller's path that would mean something else in the node's process.
 pub(crate) fn ensure_shared(path: &Path) -> Result<()> {
     let fault = if !path.is_absolute() {

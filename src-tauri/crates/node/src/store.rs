@@ -13,8 +13,7 @@ use crate::identity::{self, Fingerprint};
 use crate::peers::Device;
 use crate::tag::TagKey;
 
-const MIGRATIONS: &[&str] = &[
-    "
+const MIGRATIONS: &[&str] = &["
     CREATE TABLE settings (name TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;
     CREATE TABLE devices (
         key BLOB PRIMARY KEY,
@@ -24,9 +23,11 @@ const MIGRATIONS: &[&str] = &[
         always_accept INTEGER NOT NULL,
         last_address TEXT
     ) STRICT;
-",
-    "ALTER TABLE devices ADD COLUMN seen_at TEXT NOT NULL DEFAULT ''",
-];
+"];
+
+/// Earlier releases pass over this table, so it needs no new format and they still open the file.
+const ALIASES: &str =
+    "CREATE TABLE IF NOT EXISTS aliases (key BLOB PRIMARY KEY, json TEXT NOT NULL) STRICT";
 
 /// Opens or creates a database and brings it up to date: migration `n` leads to version `n + 1`.
 /// A damaged or newer file is an error, and is left as it is.
@@ -78,6 +79,10 @@ fn create(path: &Path, migrations: &[&str]) -> Result<(), Box<dyn std::error::Er
         "PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {schema}; PRAGMA user_version = {version}"
     ))?;
     file.as_file().sync_all()?;
+    // SQLite would replay the log of a database that has been moved away.
+    for (log, aside) in [("db-wal", "db-wal.old"), ("db-shm", "db-shm.old")] {
+        _ = std::fs::rename(path.with_extension(log), path.with_extension(aside));
+    }
     file.persist_noclobber(path)?;
     Ok(())
 }
@@ -114,6 +119,7 @@ impl Store {
     pub(crate) fn open(state_dir: &Path) -> Result<Self> {
         let path = state_dir.join("node.db");
         let store = Self(Mutex::new(open(&path, MIGRATIONS)?));
+        store.0.lock().execute(ALIASES, [])?;
         let readable = store.read_devices().and_then(|_| store.read_settings());
         readable.map_err(|error| damaged(&path, error))?;
         Ok(store)
@@ -163,33 +169,28 @@ impl Store {
             secret,
             always_accept,
             last_address,
-            seen_at,
+            aliases,
             demo,
         } = device;
         if !demo {
             let address = last_address.map(|address| address.to_string());
-            let seen_at: Vec<_> = seen_at.iter().map(ToString::to_string).collect();
-            let seen_at = seen_at.join(" ");
-            let row = params![
-                key.0,
-                name,
-                tag_key.0,
-                secret,
-                always_accept,
-                address,
-                seen_at
-            ];
-            self.0
-                .lock()
-                .execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?, ?)", row)?;
+            let row = params![key.0, name, tag_key.0, secret, always_accept, address];
+            let mut db = self.0.lock();
+            let both = db.transaction()?;
+            both.execute("REPLACE INTO devices VALUES (?, ?, ?, ?, ?, ?)", row)?;
+            both.execute(
+                "REPLACE INTO aliases VALUES (?, ?)",
+                params![key.0, serde_json::to_string(aliases)?],
+            )?;
+            both.commit()?;
         }
         Ok(())
     }
 
     pub(crate) fn remove_device(&self, key: &Fingerprint) -> Result<()> {
-        self.0
-            .lock()
-            .execute("DELETE FROM devices WHERE key = ?", [key.0])?;
+        let db = self.0.lock();
+        db.execute("DELETE FROM devices WHERE key = ?", [key.0])?;
+        db.execute("DELETE FROM aliases WHERE key = ?", [key.0])?;
         Ok(())
     }
 
@@ -204,7 +205,7 @@ impl Store {
     fn read_devices(&self) -> rusqlite::Result<Vec<Device>> {
         let db = self.0.lock();
         let mut all = db.prepare(
-            "SELECT key, name, tag_key, secret, always_accept, last_address, seen_at FROM devices",
+            "SELECT key, name, tag_key, secret, always_accept, last_address, json FROM devices LEFT JOIN aliases USING (key)",
         )?;
         let devices = all.query_map([], |row| {
             Ok(Device {
@@ -216,11 +217,10 @@ impl Store {
                 last_address: row
                     .get::<_, Option<String>>(5)?
                     .and_then(|text| text.parse().ok()),
-                seen_at: row
-                    .get::<_, String>(6)?
-                    .split(' ')
-                    .flat_map(str::parse)
-                    .collect(),
+                aliases: row
+                    .get::<_, Option<String>>(6)?
+                    .and_then(|json| serde_json::from_str(&json).ok())
+                    .unwrap_or_default(),
                 demo: false,
             })
         })?;

@@ -1,6 +1,5 @@
 use std::collections::HashSet;
 use std::convert::Infallible;
-use std::path::PathBuf;
 
 use console::{Term, style};
 use nearwave_node::Client;
@@ -9,7 +8,9 @@ use nearwave_node::api::{
 };
 use tokio::sync::watch;
 
-use crate::context::{Context, absolute};
+use crate::context::Context;
+use crate::outbox::Outbox;
+use crate::path_argument::PathArgument;
 use crate::progress;
 
 /// Share with any browser on this network, by an address and its QR code
@@ -23,8 +24,8 @@ Examples:
   nearwave link --expires 120")]
 pub(crate) struct Args {
     /// Files and folders; with none, the page only takes uploads
-    #[arg(value_name = "PATH")]
-    paths: Vec<PathBuf>,
+    #[arg(value_name = "PATH", value_hint = clap::ValueHint::AnyPath)]
+    paths: Vec<PathArgument>,
     /// How long the link lasts [default: 1800]
     #[arg(long, value_name = "SECONDS")]
     expires: Option<u32>,
@@ -34,12 +35,12 @@ pub(crate) struct Args {
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
-    let paths = args.paths.iter().map(|path| absolute(path).map(Into::into));
+    let mut outbox = Outbox::gather(&cx.config()?.state_dir, &args.paths, None).await?;
+    let client = cx.attach_quietly().await?;
     let topic = Topic::Link {
-        paths: paths.collect::<Result<_>>()?,
+        paths: outbox.paths_for(&client).await?,
         seconds: args.expires,
     };
-    let client = cx.attach_quietly().await?;
     let (uploads, own) = watch::channel(Vec::new());
     let Err(end) = tokio::select! {
         () = cx.stopped() => return Ok(()),

@@ -1,6 +1,6 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nearwave_node::Client;
@@ -10,8 +10,9 @@ use serde_json::{Value, json};
 use tokio::task::JoinSet;
 
 use crate::context::Context;
-use crate::outbox::{self, Outbox, STDIN};
+use crate::outbox::{self, Outbox};
 use crate::output::harmless_lines;
+use crate::path_argument::{PathArgument, STDIN};
 use crate::progress::{self, Followed};
 use crate::words;
 
@@ -30,11 +31,11 @@ Examples:
 pub(crate) struct Args {
     /// Files and folders; - is standard input
     #[arg(
-        value_name = "PATH",
+        value_name = "PATH", value_hint = clap::ValueHint::AnyPath,
         required_unless_present = "text",
         conflicts_with = "text"
     )]
-    paths: Vec<PathBuf>,
+    paths: Vec<PathArgument>,
     /// Send a message instead of files; - reads it from standard input
     #[arg(long, allow_hyphen_values = true)]
     text: Option<String>,
@@ -57,17 +58,13 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         Some(text) if text == STDIN => Some(outbox::text_from_stdin().await?),
         text => text,
     };
+    let (state_dir, name) = (cx.config()?.state_dir, args.name.as_deref());
+    let mut outbox = Outbox::gather(&state_dir, &args.paths, name).await?;
     let client = cx.attach().await?;
-    let name = args.name.as_deref();
-    let outbox = Outbox::gather(&client, cx.config()?.state_dir, &args.paths, name).await?;
-    if name.is_some() && outbox.is_lasting() {
-        let message = "--name is for standard input and pipes. A file keeps its own name.";
-        return Err(Error::new(ErrorCode::Invalid, message));
-    }
     let payload = match text {
         Some(text) => Payload::Text { text },
         None => Payload::Files {
-            paths: outbox.paths.clone(),
+            paths: outbox.paths_for(&client).await?,
         },
     };
     cx.keep(outbox);

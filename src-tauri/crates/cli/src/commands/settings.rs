@@ -1,11 +1,10 @@
-use std::path::PathBuf;
-
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nearwave_node::api::{Result, SettingsChange, State};
 use serde_json::json;
 
-use crate::context::{Context, absolute};
+use crate::context::Context;
 use crate::output::table;
+use crate::path_argument::PathArgument;
 
 /// Show the stored settings, or change them
 #[derive(clap::Args)]
@@ -47,8 +46,8 @@ pub(super) struct Basics {
     #[arg(long)]
     name: Option<String>,
     /// Where received files go
-    #[arg(long, value_name = "DIR")]
-    download_dir: Option<PathBuf>,
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    download_dir: Option<PathArgument>,
     /// The TCP port for pairing and sharing, used from the next start of the node
     #[arg(long)]
     port: Option<u16>,
@@ -58,7 +57,11 @@ impl Basics {
     pub(super) fn change(&self) -> Result<SettingsChange> {
         Ok(SettingsChange {
             name: self.name.clone(),
-            download_dir: self.download_dir.as_deref().map(absolute).transpose()?,
+            download_dir: self
+                .download_dir
+                .as_ref()
+                .map(PathArgument::place)
+                .transpose()?,
             port: self.port,
             ..SettingsChange::default()
         })

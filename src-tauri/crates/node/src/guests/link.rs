@@ -30,7 +30,10 @@ pub(crate) async fn share(
         let message = format!("A link lasts from 1 to {MAX_SECONDS} seconds.");
         return Err(Error::new(ErrorCode::Invalid, message));
     }
-    let paths = paths.into_iter().map(PathBuf::from).collect();
+    let paths: Vec<_> = paths.into_iter().map(PathBuf::from).collect();
+    paths
+        .iter()
+        .try_for_each(|path| crate::paths::ensure_shared(path))?;
     let (name, lifetime) = (core.settings().name, Duration::from_secs(seconds.into()));
     let (offers, mut offered) = mpsc::channel(1);
     let link = core.guests.links.open(name, paths, lifetime, offers);

@@ -145,7 +145,7 @@ async fn conclude(
         secret: agreed.secret,
         always_accept: false,
         last_address: (!core.direct.carries(address)).then_some(address),
-        seen_at: Vec::new(),
+        aliases: Default::default(),
         demo,
     };
     let id = device.key.id();

@@ -16,6 +16,7 @@ use crate::text::device_name;
 pub(super) const MAX_SIGHTINGS: usize = 256;
 const MAX_SIGHTINGS_PER_DEVICE: usize = 16;
 const MAX_ADDRESSES: usize = 16;
+const MAX_FORMER_NAMES: usize = 4;
 
 /// A paired device.
 #[derive(Clone, PartialEq)]
@@ -27,10 +28,25 @@ pub(crate) struct Device {
     pub(crate) secret: [u8; 32],
     pub(crate) always_accept: bool,
     pub(crate) last_address: Option<SocketAddr>,
-    /// The addresses that it advertised whenever it proved its key, the latest first. What is sent
-    /// to one of them never goes to a guest.
-    pub(crate) seen_at: Vec<IpAddr>,
+    pub(crate) aliases: Aliases,
     pub(crate) demo: bool,
+}
+
+/// What else a user may know a paired device by, the latest first. None of it leads to a guest.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Aliases {
+    /// Those that it advertised whenever it proved its key.
+    pub(crate) addresses: Vec<IpAddr>,
+    pub(crate) former_names: Vec<String>,
+}
+
+impl Device {
+    pub(super) fn rename(&mut self, name: String) {
+        let former = &mut self.aliases.former_names;
+        former.insert(0, std::mem::replace(&mut self.name, name));
+        former.retain(|former| !same_name(former, &self.name));
+        former.truncate(MAX_FORMER_NAMES);
+    }
 }
 
 /// What a node says about itself to anyone. A hidden one gives no name.
@@ -173,11 +189,11 @@ impl Directory {
             .chain([&address])
             .map(SocketAddr::ip)
         {
-            if !device.seen_at.contains(&ip) {
-                device.seen_at.insert(0, ip);
+            if !device.aliases.addresses.contains(&ip) {
+                device.aliases.addresses.insert(0, ip);
             }
         }
-        device.seen_at.truncate(2 * MAX_ADDRESSES);
+        device.aliases.addresses.truncate(2 * MAX_ADDRESSES);
     }
 
     /// For each paired device, the sightings on a network that may mean a new name or address.
@@ -185,7 +201,8 @@ impl Directory {
         let claims = self.devices.iter().map(|(id, device)| {
             let is_news = |seen: &&Sighting| {
                 let name = seen.advertisement.name.as_deref().map(device_name);
-                let is_known = |address: &SocketAddr| device.seen_at.contains(&address.ip());
+                let is_known =
+                    |address: &SocketAddr| device.aliases.addresses.contains(&address.ip());
                 seen.source.link() == Link::Lan
                     && (name.as_ref() != Some(&device.name) || !seen.addresses.iter().all(is_known))
             };
@@ -308,7 +325,7 @@ mod tests {
             secret: [3; 32],
             always_accept: false,
             last_address: None,
-            seen_at: Vec::new(),
+            aliases: Aliases::default(),
             demo: false,
         };
         (

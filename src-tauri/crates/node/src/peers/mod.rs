@@ -76,12 +76,25 @@ impl Peers {
         self.directory.lock().addresses(id)
     }
 
+    /// The present name of a paired device that used to have this one.
+    pub(crate) fn renamed_from(&self, name: &str) -> Option<String> {
+        let directory = self.directory.lock();
+        let had_it = |device: &&Device| {
+            device
+                .aliases
+                .former_names
+                .iter()
+                .any(|it| target::same_name(it, name))
+        };
+        Some(directory.devices.values().find(had_it)?.name.clone())
+    }
+
     /// The name of a paired device that has had one of a host's addresses.
     pub(crate) fn last_at(&self, host: &[SocketAddr]) -> Option<String> {
         let directory = self.directory.lock();
         let had_it = |(id, device): &(&PeerId, &Device)| {
             let current = directory.addresses(id).into_iter().map(|it| it.ip());
-            let mut known = current.chain(device.seen_at.iter().copied());
+            let mut known = current.chain(device.aliases.addresses.iter().copied());
             !device.demo && known.any(|ip| host.iter().any(|it| it.ip().to_canonical() == ip))
         };
         let (_, device) = directory.devices.iter().find(had_it)?;
@@ -168,10 +181,9 @@ pub(crate) async fn set_always_accept(core: &Arc<Core>, peer: PeerId, always: bo
 pub(crate) fn add(core: &Core, mut device: Device) -> Result<Option<PeerId>> {
     change(core, |directory| {
         let id = device.key.id();
-        device.always_accept = directory
-            .devices
-            .get(&id)
-            .is_some_and(|known| known.always_accept);
+        if let Some(known) = directory.devices.get(&id) {
+            (device.always_accept, device.aliases) = (known.always_accept, known.aliases.clone());
+        }
         directory.confirm(&mut device);
         core.store.save_device(&device)?;
         let stale = directory.stale_namesake(&device);
@@ -183,7 +195,7 @@ pub(crate) fn add(core: &Core, mut device: Device) -> Result<Option<PeerId>> {
 /// Notes the name that a paired device gave inside TLS, and its address if that is on a network.
 pub(crate) fn met(core: &Core, id: &PeerId, name: &str, address: Option<SocketAddr>) {
     let noted = edit(core, id, |directory, device| {
-        device.name = device_name(name);
+        device.rename(device_name(name));
         if address.is_some() {
             device.last_address = address;
             directory.confirm(device);

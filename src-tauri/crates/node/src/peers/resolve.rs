@@ -101,6 +101,15 @@ async fn find(core: &Arc<Core>, target: Target<'_>, among: Among) -> Result<Peer
     }
     let named = target.the_one(namesakes)?;
 
+    if among == Among::All
+        && named.as_ref().is_none_or(Peer::is_guest)
+        && let Some(now) = core.peers.renamed_from(target.text)
+    {
+        let message = format!(
+            "The paired device that had this name is now called {now}. For a LocalSend device of that name, add `--via localsend`."
+        );
+        return Err(Error::new(ErrorCode::NotFound, message));
+    }
     // A plain word is a host's name if no device has it, or if only a guest somewhere else does.
     if target.shape == Shape::Name
         && named.as_ref().is_none_or(Peer::is_guest)

@@ -53,6 +53,13 @@ pub(crate) fn is_under_way(core: &Core, id: &TransferId) -> bool {
 
 /// Gives their names to the files that a crash or a failure left staged in `folder`.
 pub(super) async fn recover(tracker: &Tracker, folder: PathBuf) {
+    // Under a bare mount point, the files would seem to be gone.
+    if crate::downloads::ensure_present(tracker.core(), &folder)
+        .await
+        .is_err()
+    {
+        return;
+    }
     let key = tracker.id().0;
     let recovered = on_thread(move || Batch::recover(&folder, &key)).await;
     if recovered.is_ok() {

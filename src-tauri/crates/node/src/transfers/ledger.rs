@@ -130,7 +130,7 @@ pub(super) fn trim(core: &Core, newest: &TransferId) {
     let state = state.borrow();
     let older = state.transfers.iter().rev().filter(|it| it.id != *newest);
     for transfer in state.transfer(newest).into_iter().chain(older) {
-        let is_surplus = if !transfer.stage.is_over() {
+        let is_surplus = if !transfer.stage.is_over() || leads_to_files(core, transfer) {
             false
         } else if is_fruitless_guest_offer(transfer) {
             refused += 1;
@@ -149,6 +149,15 @@ pub(super) fn trim(core: &Core, newest: &TransferId) {
     if !surplus.is_empty() {
         drop(forget(core, |transfer| surplus.contains(&transfer.id)));
     }
+}
+
+/// Whether its record is the only way back to files that are still staged.
+pub(super) fn leads_to_files(core: &Core, transfer: &Transfer) -> bool {
+    matches!(transfer.stage, TransferStage::Failed { .. })
+        && matches!(
+            core.transfers.ticket(&transfer.id),
+            Some(Ticket::Guest { .. })
+        )
 }
 
 fn is_fruitless_guest_offer(transfer: &Transfer) -> bool {

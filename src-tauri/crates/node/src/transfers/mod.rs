@@ -59,8 +59,11 @@ pub(crate) async fn pause_transfer(core: &Arc<Core>, id: TransferId) -> Result<(
         let message = "An offer cannot be paused. Accept or decline it.";
         return Err(Error::new(ErrorCode::Invalid, message));
     }
-    if transfer.link.is_guest() {
-        let message = "Only a transfer between two Nearwave devices can be paused.";
+    if !transfer.resumable {
+        let message = match transfer.link.is_guest() {
+            true => "Only a transfer between two Nearwave devices can be paused.",
+            false => "What was read from a pipe cannot be paused.",
+        };
         return Err(Error::new(ErrorCode::Invalid, message));
     }
     halt(core, transfer, Halt::Pause).await
@@ -89,7 +92,8 @@ pub(crate) async fn cancel_transfer(core: &Arc<Core>, id: TransferId) -> Result<
 }
 
 pub(crate) async fn clear_history(core: &Arc<Core>) -> Result<()> {
-    ledger::forget(core, |transfer| transfer.stage.is_over()).await
+    let is_done_with = |it: &Transfer| it.stage.is_over() && !ledger::leads_to_files(core, it);
+    ledger::forget(core, is_done_with).await
 }
 
 /// Whether this device sends the transfer, and was left to choose its link.

@@ -9,24 +9,59 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use nearwave_transfer::{Error as Cause, Listing, on_thread};
+use nearwave_transfer::{Control, Error as Cause, Listing, on_thread};
 
 use super::Tracker;
+use crate::api::TransferId;
 use crate::text::harmless;
 
 const FOLDER: &str = "offers";
 
-/// Lists `paths` as they are now, unless they still hold just what was offered before.
-pub(super) async fn list(tracker: &Tracker, paths: Vec<PathBuf>) -> Result<Listing, Cause> {
+/// Which listing a transfer goes by.
+pub(super) enum Basis {
+    /// The files as they are now, for a user who has just named them.
+    Current,
+    /// As they were offered, unless they have changed by more than growing.
+    Offered,
+    Exactly(Listing),
+}
+
+pub(super) async fn list(
+    tracker: &Tracker,
+    paths: Vec<PathBuf>,
+    basis: Basis,
+) -> Result<Listing, Cause> {
+    let may_have_grown = match basis {
+        Basis::Exactly(listing) => return Ok(listing),
+        Basis::Offered => true,
+        Basis::Current => false,
+    };
     let (file, control) = (file(tracker), tracker.control().clone());
     let listed = on_thread(move || {
         let fresh = Listing::scan(&paths, &control)?;
         Ok(match Listing::load(&file) {
-            Ok(earlier) => earlier.or_changed(fresh),
-            Err(_) => fresh,
+            Ok(earlier) if may_have_grown || is_as_large(&earlier, &fresh) => {
+                earlier.or_changed(fresh)
+            }
+            _ => fresh,
         })
     });
     tracker.control().unless_halted(listed).await.flatten()
+}
+
+/// Whether `paths` hold just what that transfer has offered.
+pub(super) async fn is_current(state_dir: &Path, id: &TransferId, paths: Vec<PathBuf>) -> bool {
+    let file = state_dir.join(FOLDER).join(&id.0);
+    let compared = on_thread(move || {
+        let fresh = Listing::scan(&paths, &Control::default())?;
+        let earlier = Listing::load(&file);
+        Ok(earlier.is_ok_and(|earlier| is_as_large(&earlier, &fresh) && earlier.holds_in(&fresh)))
+    });
+    compared.await.unwrap_or(false)
+}
+
+fn is_as_large(earlier: &Listing, fresh: &Listing) -> bool {
+    earlier.summary().bytes == fresh.summary().bytes
 }
 
 /// What was offered before, if it was kept or `paths` are evidently as they were then.

@@ -4,9 +4,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use nearwave_transfer::{Error as Cause, Halt, Id, Listing, Source, offer_watched};
+use nearwave_transfer::{Error as Cause, Halt, Id, Source, offer_watched};
 use tokio::time::{Instant, sleep};
 
+use super::offered::Basis;
 use super::ticket::Sending;
 use super::{RECONNECTING, Ticket, Tracker, explain, guest, ledger, offered};
 use crate::api::{
@@ -72,17 +73,21 @@ pub(crate) async fn send(
         let Some(Ticket::Outgoing(known)) = core.transfers.ticket(&earlier.id) else {
             continue;
         };
-        // The same words twice in a row are two messages.
-        if known.paths() == paths && (text.is_none() || earlier.stage.is_stopped()) {
+        // Someone may be waiting for one that is under way, so it is joined only if it brings the
+        // very same files. The same words twice in a row are two messages.
+        let is_same = || offered::is_current(&core.config.state_dir, &earlier.id, paths.clone());
+        if known.paths() == paths
+            && (earlier.stage.is_stopped() || text.is_none() && is_same().await)
+        {
             let tracker = Tracker::claim(core, &earlier.id, Halt::Leave).await?;
             if !tracker.transfer().stage.is_over() {
-                return Ok(launch(tracker, Sending { via, ..known }, None));
+                return Ok(launch(tracker, Sending { via, ..known }, Basis::Current));
             }
         }
     }
 
     let tracker = begin(core, &peer, via.unwrap_or(Link::Lan), &paths, text).await;
-    Ok(launch(tracker, ticket, None))
+    Ok(launch(tracker, ticket, Basis::Current))
 }
 
 async fn begin(
@@ -100,7 +105,11 @@ async fn begin(
             .map(|name| harmless(&name.to_string_lossy()))
             .collect();
         transfer.name_count = Some(paths.len() as u64);
-        transfer.path = paths.first().cloned().map(Into::into);
+        // A copy of standard input goes with the command that made it.
+        let outbox = crate::paths::outbox(&core.config.state_dir);
+        let is_lasting = |path: &PathBuf| !path.starts_with(&outbox);
+        transfer.resumable &= paths.iter().all(is_lasting);
+        transfer.path = paths.first().cloned().filter(is_lasting).map(Into::into);
         (transfer.is_text, transfer.text) = (text.is_some(), text);
     });
     tracker
@@ -110,7 +119,7 @@ pub(super) async fn resume(core: &Arc<Core>, id: &TransferId) -> Result<()> {
     let tracker = Tracker::claim(core, id, Halt::Leave).await?;
     match tracker.ticket() {
         Some(Ticket::Outgoing(ticket)) if !tracker.transfer().stage.is_over() => {
-            launch(tracker, ticket, None);
+            launch(tracker, ticket, Basis::Offered);
             Ok(())
         }
         _ => Err(Error::new(
@@ -149,7 +158,11 @@ pub(super) async fn resume_for_receiver(core: &Arc<Core>, id: &TransferId) -> Re
         }
         return Err(refusal(cause));
     }
-    launch(tracker, ticket, listing);
+    launch(
+        tracker,
+        ticket,
+        listing.map_or(Basis::Offered, Basis::Exactly),
+    );
     Ok(())
 }
 
@@ -188,8 +201,7 @@ fn check(paths: &[PathBuf], text: Option<&str>) -> Result<()> {
         .map_err(|cause| explain::error(&cause, ""))
 }
 
-/// Without a `listing`, the paths are listed anew.
-fn launch(tracker: Tracker, mut ticket: Sending, listing: Option<Listing>) -> TransferId {
+fn launch(tracker: Tracker, mut ticket: Sending, basis: Basis) -> TransferId {
     ticket.held = false;
     tracker.set_ticket(Some(Ticket::Outgoing(ticket.clone())));
     tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
@@ -203,7 +215,7 @@ fn launch(tracker: Tracker, mut ticket: Sending, listing: Option<Listing>) -> Tr
             attempts: 0,
             running: false,
         };
-        if let Some(stage) = driver.drive(listing).await {
+        if let Some(stage) = driver.drive(basis).await {
             driver.tracker.settle(stage).await;
         }
     });
@@ -225,11 +237,11 @@ enum Attempt {
 }
 
 impl Driver {
-    async fn drive(&mut self, listing: Option<Listing>) -> Option<TransferStage> {
+    async fn drive(&mut self, basis: Basis) -> Option<TransferStage> {
         let control = self.tracker.control().clone();
         let source = match self.tracker.transfer().text {
             Some(text) => Source::text(&text),
-            None => self.files(listing).await,
+            None => self.files(basis).await,
         };
         let source = match source {
             Ok(source) => source,
@@ -266,11 +278,8 @@ impl Driver {
         }
     }
 
-    async fn files(&self, listing: Option<Listing>) -> Result<Source, Cause> {
-        let listing = match listing {
-            Some(listing) => listing,
-            None => offered::list(&self.tracker, self.ticket.paths()).await?,
-        };
+    async fn files(&self, basis: Basis) -> Result<Source, Cause> {
+        let listing = offered::list(&self.tracker, self.ticket.paths(), basis).await?;
         let listing = Arc::new(listing);
         offered::keep(&self.tracker, listing.clone()).await;
         Ok(Source::Files(listing))

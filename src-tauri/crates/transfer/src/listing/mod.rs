@@ -87,9 +87,9 @@ impl Listing {
         Ok(listing)
     }
 
-    /// Blocks. This listing if `fresh`, a later one of the same paths, has the same entries and no
-    /// changed contents, so that a transfer can go on. Otherwise `fresh`.
-    pub fn or_changed(self, fresh: Self) -> Self {
+    /// Blocks. Whether `fresh`, a later listing of the same paths, has the same entries and no
+    /// changed contents. Files may have grown.
+    pub fn holds_in(&self, fresh: &Self) -> bool {
         let alike = |((_, old), (_, new)): ((u32, Entry), (u32, Entry))| {
             let same_kind = match (old.kind, new.kind) {
                 (Kind::LeftOut(_), _) => old.kind == new.kind,
@@ -101,14 +101,19 @@ impl Listing {
         let intact = |(old, new): (ListedFile, ListedFile)| {
             old.version == new.version || old.version.is_known() && old.open().is_ok()
         };
-        let holds = (&self.roots, self.summary.entries) == (&fresh.roots, fresh.summary.entries)
+        (&self.roots, self.summary.entries) == (&fresh.roots, fresh.summary.entries)
             && self
                 .manifest
                 .entries()
                 .zip(fresh.manifest.entries())
                 .all(alike)
-            && self.files().zip(fresh.files()).all(intact);
-        if !holds {
+            && self.files().zip(fresh.files()).all(intact)
+    }
+
+    /// Blocks. This listing if it [holds in](Self::holds_in) `fresh`, so that a transfer can go on.
+    /// Otherwise `fresh`.
+    pub fn or_changed(self, fresh: Self) -> Self {
+        if !self.holds_in(&fresh) {
             return fresh;
         }
         Self {

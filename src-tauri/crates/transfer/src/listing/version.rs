@@ -129,7 +129,8 @@ impl Version {
             FileType::RegularFile if stat.st_ino != self.inode => {
                 now.size == size && known.covers(self.index, size)
             }
-            FileType::RegularFile => now.size == size || now.size > size && known.knows(self.index),
+            FileType::RegularFile if (now.size, now.modified) == (size, self.info.modified) => true,
+            FileType::RegularFile => now.size >= size && known.knows(self.index),
             _ => false,
         };
         plausible.then_some(Some(now)).ok_or(Omission::Changed)

@@ -1,6 +1,5 @@
 mod text;
 
-use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use nearwave_node::Client;
@@ -9,7 +8,8 @@ use nearwave_node::api::{
 };
 use serde_json::json;
 
-use crate::context::{Context, absolute};
+use crate::context::Context;
+use crate::path_argument::PathArgument;
 
 /// A watch prints one line for each second of readings.
 const SAMPLES_PER_LINE: usize = 4;
@@ -23,8 +23,8 @@ pub(crate) struct Args {
     #[arg(long)]
     watch: bool,
     /// Write a report: FILE ends in .html, .svg, .png, .csv or .json
-    #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    report: Option<PathArgument>,
     /// Replace names and addresses in the report
     #[arg(long, requires = "report")]
     mask: bool,
@@ -79,7 +79,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let report = match (args.report, range) {
         (Some(path), _) => {
             client
-                .write_health_report(args.peer, range, absolute(&path)?.into(), args.mask)
+                .write_health_report(args.peer, range, path.place()?.into(), args.mask)
                 .await?
         }
         (None, Some(range)) => client.health_history(args.peer, range).await?,

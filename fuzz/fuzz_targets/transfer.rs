@@ -1,6 +1,6 @@
 //! The transfer wire: a real receiver, with real files, hears a tampered sender, and a real sender
-//! hears a tampered receiver. Frames are built here from docs/protocols/transfer.md, so that the
-//! hashes are right for whatever the fuzzer has made of a manifest.
+//! hears a tampered receiver. Frames are built here from docs/dev/protocols/transfer.md, so that
+//! the hashes are right for whatever the fuzzer has made of a manifest.
 
 #![no_main]
 

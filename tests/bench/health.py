@@ -1,4 +1,4 @@
-"""What sampling costs beside wavemon, and how the sink bears a crowd. See docs/performance.md."""
+"""What sampling costs beside wavemon, and how the sink bears a crowd: docs/dev/performance.md."""
 
 # bench builds: nearwave-helper
 # bench needs: qemu-system-x86 mmdebstrap cpio

@@ -1,4 +1,4 @@
-"""Transfers beside iperf3, tar and rsync. Run by scripts/bench; docs/performance.md explains."""
+"""Transfers beside iperf3, tar and rsync. Run by scripts/bench; see docs/dev/performance.md."""
 
 import contextlib
 import os

@@ -1,4 +1,4 @@
-"""A host in the middle of a pairing, speaking the wire of docs/protocols.md.
+"""A host in the middle of a pairing, speaking the wire of docs/dev/protocols.md.
 
 It forwards MS-NFPB unchanged, so both ends agree on one secret, then ends each side's TLS with a
 key of its own and forwards the pairing messages.

@@ -2,7 +2,7 @@
 //! [browser](link).
 //!
 //! Both speak HTTP, and both hand what a guest wants to send to the caller as an [`Offer`]. The
-//! caller accepts connections and asks its user. `docs/guests.md` gives the statuses and limits.
+//! caller accepts connections and asks its user. `docs/dev/limits.md` has the statuses and limits.
 
 mod contents;
 mod device;

@@ -2,7 +2,8 @@
 //!
 //! The sender makes a [`Source`] and calls [`offer`]. The receiver calls [`listen`], shows the
 //! [`Summary`] to its user, and accepts or refuses. The stream must already be private and
-//! authenticated. `docs/protocols/transfer.md` describes the wire and the partial data.
+//! authenticated. `docs/dev/protocols/transfer.md` describes the wire, and `docs/dev/storage.md`
+//! the partial data.
 //!
 //! Other sharing protocols can reuse [`Listing`] for what to send and [`Batch`] for writing.
 

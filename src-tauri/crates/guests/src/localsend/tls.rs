@@ -48,7 +48,7 @@ impl Identity {
     pub fn from_pem(pem: &[u8]) -> Result<Self, Box<dyn Error>> {
         #[allow(
             deprecated,
-            reason = "for its lack of post-quantum exchange, which docs/security.md states"
+            reason = "for its lack of post-quantum exchange, which docs/dev/security.md states"
         )]
         let provider = Arc::new(crypto::ring::default_provider());
         let certificate = CertificateDer::from_pem_slice(pem)?;

@@ -1,6 +1,6 @@
 //! Pure functions from samples, marks and networks to findings.
 //!
-//! `docs/health.md` gives the reason for each threshold.
+//! `docs/dev/health.md` gives the reason for each threshold.
 
 mod bursts;
 mod channels;

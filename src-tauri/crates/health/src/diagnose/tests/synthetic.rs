@@ -1,4 +1,4 @@
-//! Seeded histories with known causes. `docs/health.md` quotes the counts.
+//! Seeded histories with known causes. `docs/dev/health.md` quotes the counts.
 
 use std::ops::Range;
 

@@ -1,5 +1,6 @@
 """Laptops and access points on the radio lab's virtual air."""
 
+import contextlib
 import re
 import signal
 import subprocess
@@ -51,14 +52,16 @@ class Lab:
         return "\n".join(process.transcript() for process in self.processes[-25:] + daemons)
 
     def reset(self):
-        """Undoes what a scenario did."""
+        """Undoes what a scenario did, and then fails if Nearwave had left a group behind."""
         for process in reversed(self.processes):
             process.kill()
-        for host in self._used:
-            host.reset()
-        self.set_country("CN")
-        self._used.clear()
-        self.processes.clear()
+        # Each step runs whether or not an earlier one fails. The last one named comes first.
+        with contextlib.ExitStack() as steps:
+            steps.callback(self._used.clear)
+            steps.callback(self.processes.clear)
+            steps.callback(self.set_country, "CN")
+            for host in self._used:
+                steps.callback(host.reset)
 
     def _use(self, name, make):
         if name not in self._hosts:
@@ -153,6 +156,12 @@ class Laptop(RadioHost, Device):
             f"{self.name} to tidy up",
         )
 
+    def helper_pid(self):
+        """The process id of this laptop's helper, if that runs."""
+        status = self.sh("busctl status org.nearwave.Helper1", status=None)
+        pid = re.search(r"^PID=(\d+)", status, re.MULTILINE)
+        return pid and pid[1]
+
     def start_supplicant(self):
         control = "DIR=/run/wpa_supplicant GROUP=netdev"
         self.daemon("supplicant", "wpa_supplicant", "-u", "-t", "-O", control)
@@ -208,6 +217,10 @@ class Laptop(RadioHost, Device):
 
     def reset(self):
         super().reset()
+        self._fresh_user()
+        if helper := self.helper_pid():
+            end = f"kill {helper}; kill -CONT {helper}; while kill -0 {helper}; do sleep 0.1; done"
+            self.sh(end)
         if "supplicant" not in self.daemons:
             self.start_supplicant()
         if "network-manager" not in self.daemons:
@@ -218,13 +231,28 @@ class Laptop(RadioHost, Device):
             " xargs -r nmcli connection delete"
         )
         self.wait_ready()
+        try:
+            self.wait_clean()
+        except AssertionError:
+            left = f"{self.name} was left with {self.groups()} and {self.profiles()}"
+            log = self.daemons["supplicant"].transcript()
+            self._restart_wifi()
+            raise AssertionError(f"{left}\n{log}") from None
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
         self.sh(
-            "pkill -x nearwave-helper; while pgrep -x nearwave-helper; do sleep 0.1; done;"
-            " wpa_cli -i p2p-dev-wlan0 p2p_flush; wpa_cli -i wlan0 vendor_elem_remove 1 '*'",
+            "wpa_cli -i p2p-dev-wlan0 p2p_flush;"
+            " for frame in 0 1 2 3; do wpa_cli -i wlan0 vendor_elem_remove $frame '*'; done",
             status=None,
         )
-        self._fresh_user()
+
+    def _restart_wifi(self):
+        """The kernel removes a supplicant's interfaces when it exits, even those that it forgot."""
+        self.stop_daemon("network-manager")
+        self.stop_daemon("supplicant")
+        self.sh("rm -f /run/NetworkManager/system-connections/*")
+        self.start_supplicant()
+        self.start_network_manager()
+        self.wait_clean()
 
     def _fresh_user(self):
         self.user, self.node = "alice", None
@@ -259,6 +287,7 @@ class AccessPoint(RadioHost):
 
     def reset(self):
         self.down()
+        self.sh("iw dev wlan0 set txpower auto", status=None)
         super().reset()
 
 

@@ -4,6 +4,8 @@ import hashlib
 import re
 import signal
 
+import pytest
+
 from harness import pair, wait_for
 from harness.radio import paired_laptops, send_noise
 
@@ -86,11 +88,51 @@ def test_a_paired_device_may_call_more_often_than_a_stranger(lab):
     assert "too often" not in b.node.stderr
 
 
-def test_both_calling_at_once_gives_one_pairing(lab):
+def laptops_in_sight(lab):
     a, b = lab.laptop("a").serve(), lab.laptop("b").serve()
     a.sees(b)
     b.sees(a)
-    calls = [a.start("--json", "pair", "b", "--yes"), b.start("--json", "pair", "a", "--yes")]
+    return a, b
+
+
+def call(caller, called):
+    return caller.start("--json", "pair", called.name, "--yes")
+
+
+def test_both_calling_at_once_gives_one_pairing(lab):
+    a, b = laptops_in_sight(lab)
+    calls = [call(a, b), call(b, a)]
+    assert calls[0].wait().json["code"] == calls[1].wait().json["code"]
+    assert len(a.groups()) == len(b.groups()) == 1
+
+
+STOP_AT_ACTIVATION = """
+dbus-monitor --system member=AddAndActivateConnection2 | while read -r line; do
+    case $line in
+        *NameLost*) echo watching ;;
+        *AddAndActivate*) kill -STOP "$0"; echo stopped ;;
+    esac
+done
+"""
+
+
+@pytest.mark.parametrize("stage", ["P2P-GO-NEG-SUCCESS", "P2P-GROUP-STARTED"])
+def test_a_crossed_call_that_is_agreed_before_it_is_steered_gives_one_group(lab, stage):
+    a, b = laptops_in_sight(lab)
+    # Neither hears the other's call, and b's helper sleeps while NetworkManager makes its request.
+    helper = b.helper_pid()
+    watcher = b.spawn("sh", "-c", STOP_AT_ACTIVATION, helper)
+    watcher.expect("watching")
+    b.set_in_range(False)
+    calls = [call(a, b), call(b, a)]
+    watcher.expect("stopped")
+    watcher.kill()
+    wait_for(lambda: a.groups() and b.groups(), "both supplicants to call")
+    supplicant = b.daemons["supplicant"]
+    earlier = supplicant.stdout.count(stage)
+    b.set_in_range(True)
+    wait_for(lambda: supplicant.stdout.count(stage) > earlier, stage)
+    b.sh(f"kill -CONT {helper}")
     assert calls[0].wait().json["code"] == calls[1].wait().json["code"]
     assert len(a.groups()) == len(b.groups()) == 1
 

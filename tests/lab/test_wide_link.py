@@ -52,6 +52,14 @@ def test_a_host_sends_to_two_clients_at_once(lab):
     assert "client" in [client.direct()["link"]["role"] for client in clients]
 
 
+def test_a_damaged_record_of_fallbacks_costs_no_link(lab):
+    a, b = lab.laptop("a").serve(), lab.laptop("b").serve()
+    a.sh("echo not a database >.local/share/nearwave/direct.db", user=a.user)
+    pair(a, b)
+    assert width(a) == 80
+    assert "direct.db is damaged" in a.node.stderr
+
+
 def test_a_transfer_moves_to_the_faster_link_and_back_when_that_is_lost(lab):
     a, b = lab.laptop("a"), lab.laptop("b")
     home = lab.access_point("ap1").up("Home", 6)
@@ -96,7 +104,7 @@ def test_each_fault_in_mid_transfer_ends_with_an_identical_file(lab):
         b.start_network_manager()
 
     def kill_helper():
-        a.sh("kill -9 $(busctl status org.nearwave.Helper1 | sed -n 's/^PID=//p')")
+        a.sh(f"kill -9 {a.helper_pid()}")
 
     # Slows what b takes in, on whichever interface each new group gets.
     b.sh(

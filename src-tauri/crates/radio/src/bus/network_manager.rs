@@ -26,7 +26,8 @@ pub(crate) mod state {
     pub(crate) const ACTIVATED: u32 = 100;
 }
 
-/// NM_ACTIVE_CONNECTION_STATE_DEACTIVATED.
+/// Values of NMActiveConnectionState.
+const ACTIVATING: u32 = 1;
 const DEACTIVATED: u32 = 4;
 
 /// A connection profile: settings by section.
@@ -118,6 +119,10 @@ impl NetworkManager {
         Ok(self.0.at(&active))
     }
 
+    pub(crate) async fn is_activating(&self, active: &Object) -> bool {
+        active.get(ACTIVE, "State").await == Ok(ACTIVATING)
+    }
+
     pub(crate) async fn deactivate(&self, active: &Object) -> Result<()> {
         Ok(self
             .0
@@ -129,6 +134,13 @@ impl NetworkManager {
 impl Device {
     pub(crate) async fn current_state(&self) -> Result<u32> {
         Ok(self.object.get(DEVICE, "State").await?)
+    }
+
+    /// Whether it is making or holding a connection, for whichever program.
+    pub(crate) async fn is_in_use(&self) -> bool {
+        self.current_state()
+            .await
+            .is_ok_and(|now| now > state::DISCONNECTED && now <= state::ACTIVATED)
     }
 
     /// How many peers a P2P device knows of.

@@ -15,6 +15,7 @@ use crate::direct::{Group, Steering};
 use crate::{Error, Result};
 
 pub(crate) const SERVICE: &str = "fi.w1.wpa_supplicant1";
+const ROOT: &str = "/fi/w1/wpa_supplicant1";
 const INTERFACE: &str = "fi.w1.wpa_supplicant1.Interface";
 const P2P: &str = "fi.w1.wpa_supplicant1.Interface.P2PDevice";
 const WPS: &str = "fi.w1.wpa_supplicant1.Interface.WPS";
@@ -26,6 +27,9 @@ const FRAMES: [i32; 4] = [0, 1, 2, 3];
 /// Beats NetworkManager's 7. Two devices that both insisted with 15 would form no group.
 const LEADING_INTENT: i32 = 14;
 const CONTROL_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a peer's first answer is waited for, and how often it is looked for.
+const FIRST_ANSWER_WAIT: Duration = Duration::from_secs(2);
+const FIRST_ANSWER_POLL: Duration = Duration::from_millis(10);
 /// A search that nobody renews ends by itself after this long.
 pub(crate) const SEARCH_SECONDS: i32 = 30;
 
@@ -61,7 +65,7 @@ pub(crate) enum Signal {
 
 impl Supplicant {
     pub(crate) async fn new(bus: &Connection, interface: &str) -> Result<Self> {
-        let root = Object::new(bus, SERVICE, "/fi/w1/wpa_supplicant1");
+        let root = Object::new(bus, SERVICE, ROOT);
         let path: OwnedObjectPath = root
             .call(SERVICE, "GetInterface", &interface)
             .await
@@ -116,7 +120,7 @@ impl Supplicant {
         Ok(self.object.tell(P2P, "Find", &options).await?)
     }
 
-    /// This also aborts a connection that is being made.
+    /// This also aborts a negotiation, and removes the interface that was set aside for its group.
     pub(crate) async fn stop_search(&self) -> Result<()> {
         Ok(self.object.tell(P2P, "StopFind", &()).await?)
     }
@@ -154,7 +158,41 @@ impl Supplicant {
         Ok(())
     }
 
-    /// Repeats the request that NetworkManager has just made, with the options that it cannot give.
+    /// Waits briefly until `peer` has put off the request for a group, or the negotiation is over.
+    /// No signal tells of the former, so with no control socket this returns at once.
+    pub(crate) async fn await_first_answer(&self, peer: MacAddress) {
+        let under_way =
+            |state: &str| state.contains("wps_method=PBC") && !state.contains("[NOT_YET_READY]");
+        let question = format!("P2P_PEER {peer}");
+        let answered = async {
+            while self
+                .control(&question)
+                .await
+                .is_ok_and(|state| under_way(&state))
+            {
+                tokio::time::sleep(FIRST_ANSWER_POLL).await;
+            }
+        };
+        _ = tokio::time::timeout(FIRST_ANSWER_WAIT, answered).await;
+    }
+
+    /// Takes back a request for a group with `peer`. A group that is agreed already goes ahead.
+    pub(crate) async fn withdraw(&self, peer: MacAddress) -> Result<()> {
+        self.stop_search().await?;
+        // Otherwise the supplicant would accept the peer's next call unasked, however much later.
+        _ = self.control(&format!("P2P_UNAUTHORIZE {peer}")).await;
+        Ok(())
+    }
+
+    /// Like [`Self::withdraw`], but also ends a group that is agreed and has not started.
+    pub(crate) async fn cancel(&self, peer: MacAddress) -> Result<()> {
+        // This fails where nothing is under way. It comes first since it too takes back the peer's
+        // permission, with no control socket, but only while the negotiation runs.
+        _ = self.object.tell(P2P, "Cancel", &()).await;
+        self.withdraw(peer).await
+    }
+
+    /// Asks for a group, with the options that NetworkManager cannot give.
     pub(crate) async fn steer(&self, peer: MacAddress, steering: Steering) -> Result<()> {
         let object = self.peer(peer);
         let mut options = Options::from([
@@ -224,9 +262,30 @@ impl Supplicant {
             .await?)
     }
 
-    /// `path` must be a group's interface: on the card's own, this would drop the user's Wi-Fi.
-    pub(crate) async fn remove_group(&self, path: &str) -> Result<()> {
-        Ok(self.object.at(path).tell(P2P, "Disconnect", &()).await?)
+    /// The interfaces of groups that are agreed or running.
+    pub(crate) async fn group_interfaces(&self) -> Result<Vec<Object>> {
+        let paths: Vec<OwnedObjectPath> = self.object.at(ROOT).get(SERVICE, "Interfaces").await?;
+        let mut groups = Vec::new();
+        for interface in paths.iter().map(|path| self.object.at(path)) {
+            // An interface may vanish between the listing and the question.
+            let name: String = interface.get(INTERFACE, "Ifname").await.unwrap_or_default();
+            if name.starts_with("p2p-") && !name.starts_with("p2p-dev-") && name != self.interface {
+                groups.push(interface);
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Removes every group interface, whatever its stage, but the one at the path `keep`.
+    pub(crate) async fn remove_groups(&self, keep: Option<&str>) -> Result<()> {
+        self.stop_search().await?;
+        for interface in self.group_interfaces().await? {
+            if Some(interface.path.as_str()) != keep {
+                // On a card's own interface, this would drop the user's Wi-Fi.
+                _ = interface.tell(P2P, "Disconnect", &()).await;
+            }
+        }
+        Ok(())
     }
 
     fn peer(&self, peer: MacAddress) -> Object {
@@ -258,7 +317,7 @@ impl Supplicant {
             return Err(io::ErrorKind::NotFound.into());
         }
         socket.send(command.as_bytes()).await?;
-        let mut answer = [0; 64];
+        let mut answer = [0; 4096];
         let length = tokio::time::timeout(CONTROL_TIMEOUT, socket.recv(&mut answer)).await??;
         Ok(String::from_utf8_lossy(&answer[..length]).trim().to_owned())
     }

@@ -1,4 +1,8 @@
 //! Drives one card through wpa_supplicant and NetworkManager.
+//!
+//! The supplicant must never hold two requests for a group, nor one that outlives its activation.
+//! When a group starts that NetworkManager is not waiting for, it has the supplicant forget the
+//! interface, which then stays in the kernel, out of our reach, until the supplicant exits.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -24,6 +28,8 @@ const LISTEN_SPARINGLY: (i32, i32) = (400, 2000);
 /// The P2P status code for "no common channels".
 const NO_COMMON_CHANNELS: i32 = 7;
 const TEARDOWN: Duration = Duration::from_secs(5);
+/// How long a caller waits for its answer.
+const CALL_LIFETIME: Duration = Duration::from_secs(12);
 
 type Order = (Option<Request>, oneshot::Sender<Result<()>>);
 
@@ -40,7 +46,9 @@ impl Card {
         let supplicant = Supplicant::new(&bus, &devices.wifi.interface).await?;
         // An earlier holder of the card may have crashed.
         supplicant.set_elements(&[]).await?;
-        supplicant.stop_search().await?;
+        if !devices.p2p.is_in_use().await {
+            supplicant.remove_groups(None).await?;
+        }
         // A restarted NetworkManager never hears of the peers that were found before it, and will
         // connect to none of them.
         if devices.p2p.peer_count().await? < supplicant.peers().await?.len() {
@@ -53,6 +61,7 @@ impl Card {
             events,
             reported: HashMap::new(),
             link: None,
+            unanswered: None,
             advertising: false,
             listening: None,
             wants_search: false,
@@ -89,6 +98,8 @@ struct Driver {
     /// The last [`Event::Seen`] of each peer.
     reported: HashMap<MacAddress, Event>,
     link: Option<Link>,
+    /// The latest call that the supplicant has told to wait.
+    unanswered: Option<(MacAddress, Instant)>,
     advertising: bool,
     listening: Option<(i32, i32)>,
     wants_search: bool,
@@ -212,10 +223,7 @@ impl Driver {
                     (state::CONFIG, Some(&Phase::Preparing(steering))) => {
                         self.steer(steering).await
                     }
-                    (state::ACTIVATED, Some(Phase::Addressing(interface, group))) => {
-                        self.emit(Event::GroupStarted(group.clone()));
-                        self.enter(Phase::Up(interface.clone()));
-                    }
+                    (state::ACTIVATED, _) => self.announce_group(),
                     _ => {}
                 }
             }
@@ -243,7 +251,12 @@ impl Driver {
             Found(peer) => self.report(peer).await,
             Lost(peer) if self.reported.remove(&peer).is_some() => self.emit(Event::Lost(peer)),
             SearchEnded => self.searching = false,
-            Called(peer) => self.emit(Event::Called(peer)),
+            Called(peer) => {
+                if !matches!(self.phase(), Some(Phase::Up(_))) {
+                    self.unanswered = Some((peer, Instant::now()));
+                }
+                self.emit(Event::Called(peer));
+            }
             // The peer that we are calling has a group already, and this is its answer.
             Invited { by, frequency_mhz }
                 if self.is_forming() && self.link.as_ref().is_some_and(|link| link.peer == by) =>
@@ -256,7 +269,11 @@ impl Driver {
                 }
             }
             Invited { by, frequency_mhz } => self.emit(Event::Invited { by, frequency_mhz }),
-            Negotiated if self.is_forming() => self.enter(Phase::Answered),
+            Negotiated if self.is_forming() && self.group_interface().is_none() => {
+                self.unanswered = None;
+                self.enter(Phase::Answered);
+            }
+            Negotiated => self.remove_strays().await,
             NegotiationFailed {
                 status: NO_COMMON_CHANNELS,
             } if self.is_forming() => self.end(Ending::NoCommonChannel).await,
@@ -270,7 +287,15 @@ impl Driver {
                 owner,
             } if self.is_forming() => {
                 match self.supplicant.group(&interface, &group, owner).await {
-                    Ok(group) => self.enter(Phase::Addressing(interface.to_string(), group)),
+                    Ok(group) => {
+                        self.unanswered = None;
+                        self.enter(Phase::Addressing(interface.to_string(), group));
+                        self.remove_strays().await;
+                        // The two daemons' signals may be heard in either order.
+                        if self.devices.p2p.current_state().await == Ok(state::ACTIVATED) {
+                            self.announce_group();
+                        }
+                    }
                     Err(_) => self.end(Ending::NotFormed).await,
                 }
             }
@@ -279,25 +304,57 @@ impl Driver {
         Ok(())
     }
 
-    /// NetworkManager makes its request in the same step as it announces the CONFIG state. A round
-    /// trip to it, and then one to the supplicant, ensure that ours comes second.
+    fn announce_group(&mut self) {
+        if let Some(Phase::Addressing(interface, group)) = self.phase() {
+            self.emit(Event::GroupStarted(group.clone()));
+            self.enter(Phase::Up(interface.clone()));
+        }
+    }
+
     async fn steer(&mut self, steering: Steering) {
         let Some(peer) = self.link.as_ref().map(|link| link.peer) else {
             return;
         };
-        let steered = async {
-            self.devices.p2p.current_state().await?;
-            self.supplicant.catch_up().await?;
-            self.supplicant.steer(peer, steering).await
+        // Where calls cross, the first one leads. Its maker accepts NetworkManager's request at
+        // once, and replacing that would break off a negotiation halfway.
+        let steering = match steering {
+            Steering::Lead { .. } if self.peer_is_calling() => Steering::Follow,
+            steering => steering,
         };
-        match (steered.await, steering) {
-            (Ok(()), Steering::Join { .. }) => self.enter(Phase::Answered),
-            (Ok(()), _) => self.enter(Phase::Calling),
-            (Err(error), _) => {
+        self.unanswered.take_if(|(caller, _)| *caller == peer);
+        match self.replace_request(peer, steering).await {
+            Ok(phase) => self.enter(phase),
+            Err(error) => {
                 tracing::info!("{steering:?} was not possible: {error}");
                 self.end(Ending::NoCommonChannel).await;
             }
         }
+    }
+
+    /// NetworkManager makes its request in the same step as it announces the CONFIG state. A round
+    /// trip to it, and then one to the supplicant, ensure that ours comes second.
+    async fn replace_request(&self, peer: MacAddress, steering: Steering) -> Result<Phase> {
+        self.devices.p2p.current_state().await?;
+        self.supplicant.catch_up().await?;
+        let phase = match steering {
+            Steering::Follow => Phase::Calling,
+            Steering::Join { .. } => {
+                self.supplicant.cancel(peer).await?;
+                Phase::Answered
+            }
+            Steering::Lead { .. } => {
+                // Broken off halfway, a negotiation leaves the peer alone in a group for 15 s.
+                self.supplicant.await_first_answer(peer).await;
+                self.supplicant.withdraw(peer).await?;
+                // The peer was calling too, unheard, and has accepted NetworkManager's request.
+                if !self.supplicant.group_interfaces().await?.is_empty() {
+                    return Ok(Phase::Answered);
+                }
+                Phase::Calling
+            }
+        };
+        self.supplicant.steer(peer, steering).await?;
+        Ok(phase)
     }
 
     /// Brings listening and searching in line with what is wanted and what the card is doing.
@@ -360,9 +417,20 @@ impl Driver {
         self.disconnect().await;
     }
 
-    /// Returns when NetworkManager is ready for another activation.
     async fn disconnect(&mut self) {
-        let Some(link) = self.link.take() else { return };
+        if let Some(link) = self.link.take() {
+            self.deactivate(link).await;
+        }
+        self.remove_strays().await;
+    }
+
+    /// Returns when NetworkManager is ready for another activation.
+    async fn deactivate(&self, link: Link) {
+        // NetworkManager stops waiting for the group some time before it cancels it.
+        if self.manager.is_activating(&link.active).await {
+            _ = self.supplicant.cancel(link.peer).await;
+            _ = self.supplicant.remove_groups(None).await;
+        }
         // This fails where the activation has ended by itself.
         _ = self.manager.deactivate(&link.active).await;
         let deadline = Instant::now() + TEARDOWN;
@@ -376,12 +444,19 @@ impl Driver {
         {
             sleep(Duration::from_millis(30)).await;
         }
-        // NetworkManager's own cancelling leaves the interface that was set aside for the group, and one
-        // that has died leaves the group itself.
-        _ = self.supplicant.stop_search().await;
-        self.searching = false;
-        if let Phase::Addressing(interface, _) | Phase::Up(interface) = &link.phase {
-            _ = self.supplicant.remove_group(interface).await;
+        if !self.devices.p2p.is_in_use().await {
+            _ = self.supplicant.cancel(link.peer).await;
+        }
+    }
+
+    /// Removes the group interfaces that belong neither to the link nor to another program.
+    /// NetworkManager's own cancelling leaves the one that was set aside for a group, and a
+    /// NetworkManager that has died leaves the group itself.
+    async fn remove_strays(&mut self) {
+        let own = self.group_interface();
+        if own.is_some() || !self.devices.p2p.is_in_use().await {
+            _ = self.supplicant.remove_groups(own).await;
+            self.searching = false;
         }
     }
 
@@ -396,6 +471,20 @@ impl Driver {
 
     fn phase(&self) -> Option<&Phase> {
         self.link.as_ref().map(|link| &link.phase)
+    }
+
+    fn group_interface(&self) -> Option<&str> {
+        match self.phase()? {
+            Phase::Addressing(interface, _) | Phase::Up(interface) => Some(interface),
+            _ => None,
+        }
+    }
+
+    fn peer_is_calling(&self) -> bool {
+        self.unanswered.is_some_and(|(caller, heard)| {
+            self.link.as_ref().is_some_and(|link| link.peer == caller)
+                && heard.elapsed() < CALL_LIFETIME
+        })
     }
 
     fn is_forming(&self) -> bool {

@@ -37,7 +37,7 @@ pub enum Request {
 /// This device's part in forming a group.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Steering {
-    /// Own it, on this channel or, with frequency 0, on any.
+    /// Own it, on this channel or, with frequency 0, on any. A peer that called first is followed.
     Lead { frequency_mhz: u32, width_mhz: u32 },
     /// Answer a call, and take what the caller chooses.
     Follow,

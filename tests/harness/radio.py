@@ -328,6 +328,9 @@ def send_noise(sender, receiver, *flags, mebibytes=1):
 def paired_laptops(lab, *names, card="p2p"):
     """Running nodes that accept what is sent, the first paired with each of the others."""
     first, *others = (lab.laptop(name, card).serve("--accept") for name in names)
+    # Once in a group it stops looking, and would find the rest only after that has closed.
+    for other in others:
+        first.sees(other)
     for other in others:
         pair(first, other)
     return first, *others

@@ -338,10 +338,7 @@ impl Driver {
         self.supplicant.catch_up().await?;
         let phase = match steering {
             Steering::Follow => Phase::Calling,
-            Steering::Join { .. } => {
-                self.supplicant.cancel(peer).await?;
-                Phase::Answered
-            }
+            Steering::Join { .. } => Phase::Answered,
             Steering::Lead { .. } => {
                 // Broken off halfway, a negotiation leaves the peer alone in a group for 15 s.
                 self.supplicant.await_first_answer(peer).await;

@@ -1,9 +1,9 @@
 //! Carries the node's topics to the page.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard};
 
 use nearwave_node::api::{Error, Result, Topic};
+use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 use serde_json::Value;
 use tauri::State;
@@ -67,6 +67,6 @@ impl Subscriptions {
     }
 
     fn tasks(&self) -> MutexGuard<'_, HashMap<u32, AbortOnDropHandle<()>>> {
-        crate::window::lock(&self.0)
+        self.0.lock()
     }
 }

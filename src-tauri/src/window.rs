@@ -2,9 +2,9 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nearwave_node::api::LocalPath;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tauri::async_runtime::spawn;
 use tauri::{
@@ -36,7 +36,7 @@ pub(crate) struct Outbox(Mutex<Vec<PathBuf>>);
 
 #[tauri::command]
 pub(crate) fn take_outbox(outbox: State<'_, Outbox>) -> Vec<LocalPath> {
-    lock(&outbox.0).drain(..).map(LocalPath::from).collect()
+    outbox.0.lock().drain(..).map(LocalPath::from).collect()
 }
 
 pub(crate) fn create(app: &AppHandle, visible: bool) -> tauri::Result<()> {
@@ -44,7 +44,7 @@ pub(crate) fn create(app: &AppHandle, visible: bool) -> tauri::Result<()> {
         width,
         height,
         maximized,
-    } = *lock(&app.state::<Placement>().size);
+    } = *app.state::<Placement>().size.lock();
     let window = WebviewWindowBuilder::new(app, LABEL, WebviewUrl::default())
         .title("Nearwave")
         .visible(visible);
@@ -77,7 +77,7 @@ pub(crate) fn on_event(window: &Window, event: &WindowEvent) {
             let placement = window.state::<Placement>();
             let maximized = window.is_maximized().unwrap_or(false);
             let logical = physical.to_logical(window.scale_factor().unwrap_or(1.0));
-            let mut size = lock(&placement.size);
+            let mut size = placement.size.lock();
             size.maximized = maximized;
             if !maximized && logical.width >= SMALLEST.0 {
                 (size.width, size.height) = (logical.width, logical.height);
@@ -138,7 +138,7 @@ impl Placement {
     }
 
     pub(crate) fn save(&self) {
-        if let Err(error) = serde_json::to_vec(&*lock(&self.size))
+        if let Err(error) = serde_json::to_vec(&*self.size.lock())
             .map_err(Into::into)
             .and_then(|json| fs::write(&self.path, json))
         {
@@ -153,11 +153,7 @@ impl Outbox {
     }
 
     pub(crate) fn add(&self, app: &AppHandle, paths: Vec<PathBuf>) {
-        lock(&self.0).extend(paths);
+        self.0.lock().extend(paths);
         _ = app.emit("outbox", ());
     }
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

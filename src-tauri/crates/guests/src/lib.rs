@@ -16,13 +16,6 @@ mod receive;
 mod secret;
 mod sender;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 pub use self::error::{Error, Result};
 pub use self::receive::{Arrival, Offer};
 pub use self::sender::Sender;
-
-/// Locks a mutex whatever happened to its last holder, which was only one connection.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -18,7 +18,6 @@ mod tests;
 mod timeline;
 
 use std::io;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nearwave_proto::qwave;
 
@@ -40,9 +39,4 @@ pub enum Error {
     Displaced,
     #[error(transparent)]
     Io(#[from] io::Error),
-}
-
-/// One session's panic must not end the others.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

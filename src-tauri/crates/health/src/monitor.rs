@@ -1,15 +1,15 @@
 //! Samples a radio, and holds the MS-QDP state of each of its interfaces.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_proto::qwave::{
     Answer, Dialect, Interface, Profile, SAMPLE_INTERVAL, Scope, SupportLevel,
 };
+use parking_lot::Mutex;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 use tokio_util::sync::CancellationToken;
 
-use crate::lock;
 use crate::meter::Meter;
 use crate::radio::{Card, Radio};
 
@@ -144,7 +144,7 @@ impl Monitor {
     /// Adds a row for each card, and forgets the cards that have gone.
     fn record(&self, readings: Vec<Card>) {
         let support = self.radio.support();
-        let mut cards = lock(&self.cards);
+        let mut cards = self.cards.lock();
         let mut before = std::mem::take(&mut *cards);
         for Card { interface, link } in readings {
             let known = before.iter().position(|card| card.name == interface);
@@ -168,7 +168,7 @@ impl Monitor {
         interface: Option<&str>,
         work: impl FnOnce(&mut Tracked) -> T,
     ) -> Option<T> {
-        let mut cards = lock(&self.cards);
+        let mut cards = self.cards.lock();
         let mut cards = cards.iter_mut();
         let card = match interface {
             Some(name) => cards.find(|card| card.name == name),

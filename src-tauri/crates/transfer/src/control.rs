@@ -1,6 +1,7 @@
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::{Error, Result};
@@ -59,13 +60,7 @@ impl Control {
 
     /// Changes the progress. Whatever drives the transfer calls this.
     pub fn report<T>(&self, change: impl FnOnce(&mut Progress) -> T) -> T {
-        change(
-            &mut self
-                .0
-                .progress
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner),
-        )
+        change(&mut self.0.progress.lock())
     }
 
     /// For work on a thread: fails once the transfer is halted.

@@ -5,13 +5,14 @@ mod page;
 
 use std::net::IpAddr;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use futures_util::FutureExt;
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
 use nearwave_transfer::{Control, ListedFile, Listing, on_thread};
+use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::io::{AsyncReadExt, join};
 use tokio::net::TcpStream;
@@ -23,7 +24,7 @@ use crate::http::{self, Refusal, Reply, Request, Response};
 use crate::limits::{LINKED_FILES, OFFER_BYTES};
 use crate::manifest::Manifest;
 use crate::receive::Inbox;
-use crate::{Error, Offer, Result, Sender, lock, secret};
+use crate::{Error, Offer, Result, Sender, secret};
 
 /// The page runs its own script and nothing else, and its address is told to nobody.
 const SECURITY_HEADERS: [(header::HeaderName, &str); 4] = [
@@ -92,7 +93,7 @@ impl Links {
             downloads: watch::Sender::default(),
             closed: CancellationToken::new(),
         });
-        lock(&self.0).push(site.clone());
+        self.0.lock().push(site.clone());
         Ok(Link {
             links: self.clone(),
             site,
@@ -103,7 +104,7 @@ impl Links {
     /// Whether a connection that began with `first` is a browser's, and a link is open.
     pub fn expects(&self, first: &[u8]) -> bool {
         let methods: [&[u8]; 3] = [b"GET /", b"HEAD /", b"POST /"];
-        methods.iter().any(|it| first.starts_with(it)) && !lock(&self.0).is_empty()
+        methods.iter().any(|it| first.starts_with(it)) && !self.0.lock().is_empty()
     }
 
     /// Answers a connection from which `first` has been read.
@@ -136,7 +137,8 @@ impl Links {
     }
 
     fn find(&self, token: &str) -> Option<Arc<Site>> {
-        lock(&self.0)
+        self.0
+            .lock()
             .iter()
             .find(|site| secret::matches(&site.token, token))
             .cloned()
@@ -174,7 +176,10 @@ impl Link {
 
 impl Drop for Link {
     fn drop(&mut self) {
-        lock(&self.links.0).retain(|site| !Arc::ptr_eq(site, &self.site));
+        self.links
+            .0
+            .lock()
+            .retain(|site| !Arc::ptr_eq(site, &self.site));
         self.site.closed.cancel();
         self.site.inbox.cancel_all();
     }

@@ -2,14 +2,13 @@
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use crate::device::Device;
 use crate::limits::{ADDRESSES_PER_DEVICE, LISTED_ADDRESSES};
-use crate::lock;
 
 /// Three rounds of asking, and a little.
 const FORGET_AFTER: Duration = Duration::from_secs(65);
@@ -28,14 +27,15 @@ impl Devices {
 
     /// Each device once for each of its addresses.
     pub(super) fn sightings(&self) -> Vec<Device> {
-        lock(&self.heard)
+        self.heard
+            .lock()
             .values()
             .map(|(device, _)| device.clone())
             .collect()
     }
 
     pub(super) fn note(&self, device: Device, now: Instant) {
-        let (mut heard, address) = (lock(&self.heard), device.addresses[0]);
+        let (mut heard, address) = (self.heard.lock(), device.addresses[0]);
         if heard.len() < LISTED_ADDRESSES || heard.contains_key(&address) {
             heard.insert(address, (device, now));
         }
@@ -44,7 +44,7 @@ impl Devices {
     }
 
     pub(super) fn expire(&self, now: Instant) {
-        let mut heard = lock(&self.heard);
+        let mut heard = self.heard.lock();
         heard.retain(|_, (_, at)| now < *at + FORGET_AFTER);
         let mut list: Vec<_> = heard.values().map(|(device, _)| device.clone()).collect();
         list.sort_by(|a, b| (&a.id, &a.addresses).cmp(&(&b.id, &b.addresses)));

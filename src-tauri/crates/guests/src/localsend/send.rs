@@ -2,14 +2,15 @@
 
 use std::collections::HashSet;
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
 
 use futures_util::TryStreamExt;
 use futures_util::future::try_join_all;
 use hyper::StatusCode;
 use nearwave_transfer::limits::CONSENT;
 use nearwave_transfer::{Control, Error as Cause, Reason};
+use parking_lot::Mutex;
 use serde_json::json;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
@@ -21,7 +22,7 @@ use crate::limits::{
     CLOSING_TIMEOUT, CONFIRMATION_TIMEOUT, LATE_CANCEL_WAIT, OFFER_BYTES, UPLOAD_ATTEMPTS,
 };
 use crate::manifest::{Acceptance, Entry};
-use crate::{Error, Result, contents, http, lock};
+use crate::{Error, Result, contents, http};
 
 /// Uploads at once. Each file costs a round trip, which the others fill.
 const CONNECTIONS: usize = 4;
@@ -145,7 +146,7 @@ impl Accepted<'_> {
         let is_message = self.parcel.files.is_empty();
         let was_read = is_message && self.acceptance.is_none();
         let notes = [self.parcel.notes.clone(), self.parcel.grown().await].concat();
-        let confirmed = lock(&self.confirmed);
+        let confirmed = self.confirmed.lock();
         let entries = self.parcel.manifest.0.values();
         let (arrived, missing): (Vec<_>, Vec<_>) =
             entries.partition(|entry| was_read || confirmed.contains(&*entry.id));
@@ -168,7 +169,10 @@ impl Accepted<'_> {
     async fn upload_or_cancel(&self, acceptance: &Acceptance, control: &Control) -> Result<()> {
         let (session, cancelled) = (&acceptance.session_id, CancellationToken::new());
         let key = (self.device.addresses[0].ip(), session.clone());
-        lock(&self.local.sending).insert(key.clone(), cancelled.clone());
+        self.local
+            .sending
+            .lock()
+            .insert(key.clone(), cancelled.clone());
         let work = async {
             let uploaded = tokio::select! {
                 uploaded = self.upload_all(acceptance, control) => uploaded,
@@ -182,7 +186,7 @@ impl Accepted<'_> {
         let ended = control
             .unless_halted(cancelled.run_until_cancelled(work))
             .await;
-        lock(&self.local.sending).remove(&key);
+        self.local.sending.lock().remove(&key);
         let error = match ended {
             Ok(Some(Ok(()))) => return Ok(()),
             Ok(None) => return Err(Error::stopped(Reason::Cancelled, "")),
@@ -201,7 +205,7 @@ impl Accepted<'_> {
         let entries = self.parcel.manifest.0.values();
         let wanted = entries.filter_map(|entry| Some((entry, acceptance.files.get(&entry.id)?)));
         let wanted = Mutex::new(wanted.collect::<Vec<_>>().into_iter());
-        let next = || lock(&wanted).next();
+        let next = || wanted.lock().next();
         let worker = || async {
             let mut reused = None;
             while let Some((entry, token)) = next() {
@@ -211,7 +215,7 @@ impl Accepted<'_> {
                     ("token", token),
                 ];
                 self.upload(&mut reused, entry, &query, control).await?;
-                lock(&self.confirmed).insert(&entry.id);
+                self.confirmed.lock().insert(&entry.id);
                 control.report(|progress| progress.files += 1);
             }
             Ok(())

@@ -16,7 +16,7 @@ use crate::device::Fingerprint;
 use crate::http::{self, Refusal, Reply, Request};
 use crate::limits::{INFO_BYTES, OFFER_BYTES, OPENING_TIMEOUT};
 use crate::manifest::Manifest;
-use crate::{Sender, lock, secret};
+use crate::{Sender, secret};
 
 #[derive(Clone, Copy)]
 struct Caller {
@@ -38,7 +38,9 @@ impl LocalSend {
     pub async fn serve(self: Arc<Self>, tcp: TcpStream, address: SocketAddr) {
         // The handshake alone would show a lasting certificate.
         if self.is_hidden()
-            && !lock(&self.sending)
+            && !self
+                .sending
+                .lock()
                 .keys()
                 .any(|(to, _)| *to == address.ip())
         {
@@ -86,7 +88,7 @@ impl LocalSend {
             (&Method::POST, Some("cancel")) => {
                 let session = http::query(&request, "sessionId");
                 if let Some(sending) =
-                    session.and_then(|it| lock(&self.sending).remove(&(from, it)))
+                    session.and_then(|it| self.sending.lock().remove(&(from, it)))
                 {
                     sending.cancel();
                 }
@@ -131,7 +133,7 @@ impl LocalSend {
         let guess = guess
             .filter(|it| !it.is_empty())
             .ok_or_else(|| unauthorised("A PIN is needed."))?;
-        let mut guesses = lock(&self.pin_guesses);
+        let mut guesses = self.pin_guesses.lock();
         if !guesses.admit(from, Instant::now()) {
             let message = "Too many wrong PINs. Wait a minute.";
             return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));

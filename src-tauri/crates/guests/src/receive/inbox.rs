@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Instant;
 
 use futures_util::future::BoxFuture;
 use hyper::StatusCode;
 use hyper::body::Incoming;
 use nearwave_proto::Throttle;
+use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
@@ -16,7 +17,7 @@ use super::{Offer, declined};
 use crate::http::{self, Refusal, Reply, Request};
 use crate::limits::SENDERS_AT_ONCE;
 use crate::manifest::Manifest;
-use crate::{Error, Sender, lock, secret};
+use crate::{Error, Sender, secret};
 
 pub(crate) struct Inbox {
     offers: mpsc::Sender<Offer>,
@@ -60,7 +61,7 @@ impl Inbox {
 
     /// Taken before an offer is read, so that it also bounds the memory that strangers can fill.
     pub(crate) fn reserve_slot(&self, address: IpAddr) -> Result<Slot, Refusal> {
-        let mut slots = lock(&self.slots);
+        let mut slots = self.slots.lock();
         slots.retain(|_, handle| !handle.uploads.is_closed());
         if slots.contains_key(&address) || slots.len() >= SENDERS_AT_ONCE {
             let message = "Another transfer is under way. Try again when it has ended.";
@@ -94,7 +95,11 @@ impl Inbox {
             return Ok(http::empty(StatusCode::NO_CONTENT));
         }
         let summary = manifest.summarise().map_err(Error::from)?;
-        if !lock(&self.unaccepted_offers).admit(slot.address, Instant::now()) {
+        if !self
+            .unaccepted_offers
+            .lock()
+            .admit(slot.address, Instant::now())
+        {
             let message = "Too many offers were not accepted. Wait a minute.";
             return Err(Refusal::new(StatusCode::TOO_MANY_REQUESTS, message));
         }
@@ -148,23 +153,25 @@ impl Inbox {
     }
 
     pub(crate) fn cancel_all(&self) {
-        lock(&self.slots)
+        self.slots
+            .lock()
             .drain()
             .for_each(|(_, handle)| handle.cancelled.cancel());
     }
 
     pub(crate) fn is_idle(&self) -> bool {
-        lock(&self.slots)
+        self.slots
+            .lock()
             .values()
             .all(|handle| handle.uploads.is_closed())
     }
 
     pub(super) fn note_accepted(&self, address: IpAddr) {
-        lock(&self.unaccepted_offers).forgive(address);
+        self.unaccepted_offers.lock().forgive(address);
     }
 
     fn find(&self, from: IpAddr, session: Option<&str>) -> Option<SlotHandle> {
-        let handle = lock(&self.slots).get(&from).cloned()?;
+        let handle = self.slots.lock().get(&from).cloned()?;
         session
             .is_none_or(|it| secret::matches(&handle.session, it))
             .then_some(handle)

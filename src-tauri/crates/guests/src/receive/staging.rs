@@ -1,11 +1,9 @@
 //! The batch of an accepted offer, shared by the threads that write its files.
 
 use std::path::PathBuf;
-use std::sync::Mutex;
 
 use nearwave_transfer::{Batch, Error, Halt, Outcome, Result};
-
-use crate::lock;
+use parking_lot::Mutex;
 
 /// What a writer hears that is late to notice the end of its session.
 pub(super) const SESSION_OVER: Error = Error::Halted(Halt::Leave);
@@ -20,7 +18,7 @@ impl Staging {
     }
 
     pub(super) fn with<T>(&self, work: impl FnOnce(&mut Batch) -> Result<T>) -> Result<T> {
-        work(lock(&self.0).as_mut().ok_or(SESSION_OVER)?)
+        work(self.0.lock().as_mut().ok_or(SESSION_OVER)?)
     }
 
     pub(super) fn publish(&self) -> Result<(Vec<PathBuf>, Outcome)> {
@@ -32,7 +30,7 @@ impl Staging {
     }
 
     fn take(&self) -> Result<Batch> {
-        lock(&self.0).take().ok_or(SESSION_OVER)
+        self.0.lock().take().ok_or(SESSION_OVER)
     }
 }
 

@@ -2,16 +2,15 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io;
-use std::sync::Mutex;
 
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, ready};
 use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::{Band, Channel, ElementsBuilder, Security};
 use nearwave_proto::qwave::{Association, BssDesc, BssType, Counters, PhyType, SupportLevel};
+use parking_lot::Mutex;
 
 use super::{Card, Link, Radio};
-use crate::lock;
 
 /// The scene repeats after this many readings, which is three minutes.
 const CYCLE: u32 = 720;
@@ -52,7 +51,7 @@ impl Radio for SimulatedRadio {
     fn cards(&self) -> BoxFuture<'_, Vec<Card>> {
         let card = Card {
             interface: "demo0".to_owned(),
-            link: Some(lock(&self.0).advance()),
+            link: Some(self.0.lock().advance()),
         };
         ready(vec![card]).boxed()
     }

@@ -1,19 +1,20 @@
 //! This machine's own cards.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use nearwave_proto::qwave::{BssDesc, SupportLevel};
 use nearwave_radio::scan;
 use nearwave_radio::stats::Sampler;
+use parking_lot::Mutex;
 use tokio::task::spawn_blocking;
 
 use super::{Card, Radio};
 use crate::model::Network;
-use crate::{lock, networks};
+use crate::networks;
 
 /// The wireless interfaces of this network namespace, as the kernel gives them to any user.
 #[derive(Debug, Default)]
@@ -39,9 +40,9 @@ impl Radio for SystemRadio {
     fn cards(&self) -> BoxFuture<'_, Vec<Card>> {
         Box::pin(async {
             let mut cards = Vec::new();
-            if lock(&self.sampler).may_have_cards() {
+            if self.sampler.lock().may_have_cards() {
                 let sampler = self.sampler.clone();
-                let reading = spawn_blocking(move || lock(&sampler).read());
+                let reading = spawn_blocking(move || sampler.lock().read());
                 cards = reading.await.unwrap_or_default();
             }
             self.has_card.store(!cards.is_empty(), Ordering::Relaxed);

@@ -5,11 +5,9 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
-use std::sync::Mutex;
 
+use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
-
-use crate::lock;
 
 /// Leaves most of the usual 1,024 file descriptors to the rest of the process.
 const MAX_SEATS: usize = 384;
@@ -25,7 +23,7 @@ pub(super) struct Seat(CancellationToken);
 
 impl Seats {
     pub(super) fn take(&self, by: IpAddr) -> Seat {
-        let mut seats = lock(&self.0);
+        let mut seats = self.0.lock();
         seats.retain(|(_, token)| !token.is_cancelled());
         let token = CancellationToken::new();
         seats.push((by, token.clone()));

@@ -1,7 +1,6 @@
 //! The little that both servers need on top of hyper.
 
 use std::convert::Infallible;
-use std::io;
 
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
@@ -11,12 +10,11 @@ use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use nearwave_net::tcp::Liveness;
 use nearwave_transfer::{Error as Cause, Violation, limits::Limit};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use socket2::SockRef;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use crate::Error;
@@ -90,10 +88,7 @@ impl From<Error> for Refusal {
 }
 
 /// Makes the kernel give up on a peer that takes no more data.
-pub(crate) fn tune(tcp: &TcpStream) -> io::Result<()> {
-    SockRef::from(tcp).set_tcp_user_timeout(Some(3 * IDLE_TIMEOUT))?;
-    tcp.set_nodelay(true)
-}
+pub(crate) const LIVENESS: Liveness = Liveness::Unacknowledged(IDLE_TIMEOUT.saturating_mul(3));
 
 /// Answers the requests of one connection.
 pub(crate) async fn serve<F: Future<Output = Response>>(

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::select_ok;
 use socket2::{SockRef, TcpKeepalive};
-use tokio::net::TcpStream;
+use tokio::net::{TcpSocket, TcpStream};
 use tokio::time::{sleep, timeout};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -23,7 +23,24 @@ pub enum Liveness {
 }
 
 pub async fn connect(address: SocketAddr, liveness: Liveness) -> io::Result<TcpStream> {
-    let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
+    connect_from(None, address, liveness).await
+}
+
+/// Leaves from `local`'s address, if there is one, and from any port.
+pub async fn connect_from(
+    local: Option<SocketAddr>,
+    address: SocketAddr,
+    liveness: Liveness,
+) -> io::Result<TcpStream> {
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    if let Some(mut local) = local {
+        local.set_port(0);
+        socket.bind(local)?;
+    }
+    let stream = timeout(CONNECT_TIMEOUT, socket.connect(address)).await??;
     tune(&stream, liveness)?;
     Ok(stream)
 }

@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime};
 use futures_util::FutureExt;
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, StatusCode};
+use nearwave_net::tcp::tune;
 use nearwave_transfer::{Control, ListedFile, Listing, on_thread};
 use parking_lot::Mutex;
 use serde::Deserialize;
@@ -109,7 +110,7 @@ impl Links {
 
     /// Answers a connection from which `first` has been read.
     pub async fn serve(&self, first: &[u8], mut tcp: TcpStream, from: IpAddr) {
-        if let Err(error) = http::tune(&tcp) {
+        if let Err(error) = tune(&tcp, http::LIVENESS) {
             return tracing::debug!(%error, "a browser's connection ended");
         }
         let (input, output) = tcp.split();

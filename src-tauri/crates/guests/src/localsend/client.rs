@@ -1,19 +1,18 @@
 //! Requests to a LocalSend device. There are no proxies and no redirects.
 
-use std::io;
 use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use futures_util::future::select_ok;
 use hyper::StatusCode;
 use hyper::body::{Body as _, Incoming};
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper::header::{CONTENT_LENGTH, CONTENT_TYPE, HOST};
 use hyper_util::rt::TokioIo;
+use nearwave_net::tcp;
+use nearwave_net::tls::is_untrusted;
 use nearwave_transfer::{Stream, Violation};
 use serde::Serialize;
-use tokio::net::{TcpSocket, TcpStream};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::info::Info;
@@ -22,10 +21,6 @@ use crate::device::Fingerprint;
 use crate::http::{self, Body};
 use crate::limits::{INFO_BYTES, OPENING_TIMEOUT};
 use crate::{Error, Result};
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// The head start that each address of a device gets over the next.
-const STAGGER: Duration = Duration::from_millis(250);
 
 pub(super) struct Connection {
     /// The device at the address that answered.
@@ -83,15 +78,10 @@ impl LocalSend {
         from: Option<SocketAddr>,
     ) -> Result<Connection> {
         let security = device.fingerprint.map_or(Security::Plain, Security::Pinned);
-        let attempts = (0..).zip(&device.addresses).map(|(rank, address)| {
-            Box::pin(async move {
-                if rank > 0 {
-                    sleep(STAGGER * rank).await;
-                }
-                self.open(from, *address, security).await
-            })
-        });
-        Ok(select_ok(attempts).await?.0)
+        tcp::first_to_open(&device.addresses, |address| {
+            self.open(from, address, security)
+        })
+        .await
     }
 
     async fn exchange_info(&self, mut connection: Connection) -> Result<Device> {
@@ -117,7 +107,7 @@ impl LocalSend {
         address: SocketAddr,
         security: Security,
     ) -> Result<Connection> {
-        let tcp = dial(from, address)
+        let tcp = tcp::connect_from(from, address, http::LIVENESS)
             .await
             .map_err(|source| Error::Unreachable { address, source })?;
         let pin = match security {
@@ -130,24 +120,11 @@ impl LocalSend {
                 let device = Device::new("", address, tls::shown(stream.get_ref().1));
                 Connection::over(stream, device).await
             }
-            Ok(Err(error)) if tls::broke_pin(&error) => Err(Error::Impostor),
+            Ok(Err(error)) if is_untrusted(&error) => Err(Error::Impostor),
             Ok(Err(error)) => Err(Error::lost(error)),
             Err(_) => Err(Error::stalled()),
         }
     }
-}
-
-async fn dial(from: Option<SocketAddr>, to: SocketAddr) -> io::Result<TcpStream> {
-    let socket = match to {
-        SocketAddr::V4(_) => TcpSocket::new_v4()?,
-        SocketAddr::V6(_) => TcpSocket::new_v6()?,
-    };
-    if let Some(mut from) = from {
-        from.set_port(0);
-        socket.bind(from)?;
-    }
-    let tcp = timeout(CONNECT_TIMEOUT, socket.connect(to)).await??;
-    http::tune(&tcp).map(|()| tcp)
 }
 
 impl Connection {

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use futures_util::FutureExt;
 use hyper::{Method, StatusCode};
+use nearwave_net::tcp::tune;
 use serde::Deserialize;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
@@ -51,7 +52,7 @@ impl LocalSend {
             local
         });
         let opening = async {
-            http::tune(&tcp)?;
+            tune(&tcp, http::LIVENESS)?;
             timeout(OPENING_TIMEOUT, self.identity.accept(tcp)).await?
         };
         let stream = match opening.await {

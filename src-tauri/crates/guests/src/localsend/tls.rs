@@ -4,18 +4,14 @@ use std::error::Error;
 use std::io;
 use std::sync::Arc;
 
+use nearwave_net::tls::{Verifier, provider};
 use rcgen::{CertificateParams, DistinguishedName, DnType, KeyPair};
 use rustls::client::Resumption;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{self, CryptoProvider, WebPkiSupportedAlgorithms};
+use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{
-    CertificateError, ClientConfig, CommonState, DigitallySignedStruct, ServerConfig,
-    SignatureScheme,
-};
+use rustls::{ClientConfig, CommonState, ServerConfig};
 use tokio::io::BufReader;
 use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, client, server};
@@ -46,11 +42,7 @@ impl Identity {
     }
 
     pub fn from_pem(pem: &[u8]) -> Result<Self, Box<dyn Error>> {
-        #[allow(
-            deprecated,
-            reason = "for its lack of post-quantum exchange, which docs/dev/security.md states"
-        )]
-        let provider = Arc::new(crypto::ring::default_provider());
+        let provider = Arc::new(provider());
         let certificate = CertificateDer::from_pem_slice(pem)?;
         let fingerprint = sha256(&certificate);
         let key = CertifiedKey::from_der(
@@ -61,7 +53,7 @@ impl Identity {
         let certified = Arc::new(SingleCertAndKey::from(key));
         let server = ServerConfig::builder_with_provider(provider.clone())
             .with_safe_default_protocol_versions()?
-            .with_client_cert_verifier(Pin::new(None, &provider))
+            .with_client_cert_verifier(Verifier::new(|_| true).allow_anonymous_clients().shared())
             .with_cert_resolver(certified.clone());
         Ok(Self {
             fingerprint,
@@ -88,11 +80,12 @@ impl Identity {
         tcp: TcpStream,
         pin: Option<Fingerprint>,
     ) -> io::Result<client::TlsStream<TcpStream>> {
+        let verifier = Verifier::new(move |shown| pin.is_none_or(|pin| pin == sha256(shown)));
         let mut config = ClientConfig::builder_with_provider(self.provider.clone())
             .with_safe_default_protocol_versions()
             .map_err(io::Error::other)?
             .dangerous()
-            .with_custom_certificate_verifier(Pin::new(pin, &self.provider))
+            .with_custom_certificate_verifier(verifier.shared())
             .with_client_cert_resolver(self.certified.clone());
         config.resumption = Resumption::disabled();
         let name = ServerName::from(tcp.peer_addr()?.ip());
@@ -106,77 +99,4 @@ impl Identity {
 /// The certificate that the other end has proved to be its own.
 pub(super) fn shown(tls: &CommonState) -> Option<Fingerprint> {
     Some(sha256(tls.peer_certificates()?.first()?))
-}
-
-pub(super) fn broke_pin(error: &io::Error) -> bool {
-    error.get_ref().and_then(|it| it.downcast_ref()) == Some(&WRONG_CERTIFICATE)
-}
-
-const WRONG_CERTIFICATE: rustls::Error =
-    rustls::Error::InvalidCertificate(CertificateError::ApplicationVerificationFailure);
-
-#[derive(Debug)]
-struct Pin(Option<Fingerprint>, WebPkiSupportedAlgorithms);
-
-impl Pin {
-    fn new(fingerprint: Option<Fingerprint>, provider: &CryptoProvider) -> Arc<Self> {
-        Arc::new(Self(
-            fingerprint,
-            provider.signature_verification_algorithms,
-        ))
-    }
-}
-
-type Verdict<T> = Result<T, rustls::Error>;
-
-/// Both of rustls's verifier traits ask for these.
-macro_rules! check_signatures {
-    ($($method:ident),*) => {
-        $(fn $method(&self, message: &[u8], by: &CertificateDer<'_>, signed: &DigitallySignedStruct) -> Verdict<HandshakeSignatureValid> {
-            crypto::$method(message, by, signed, &self.1)
-        })*
-
-        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-            self.1.supported_schemes()
-        }
-    };
-}
-
-impl ServerCertVerifier for Pin {
-    check_signatures!(verify_tls12_signature, verify_tls13_signature);
-
-    fn verify_server_cert(
-        &self,
-        shown: &CertificateDer<'_>,
-        _chain: &[CertificateDer<'_>],
-        _name: &ServerName<'_>,
-        _ocsp: &[u8],
-        _now: UnixTime,
-    ) -> Verdict<ServerCertVerified> {
-        match self.0 {
-            Some(pinned) if pinned != sha256(shown) => Err(WRONG_CERTIFICATE),
-            _ => Ok(ServerCertVerified::assertion()),
-        }
-    }
-}
-
-impl ClientCertVerifier for Pin {
-    check_signatures!(verify_tls12_signature, verify_tls13_signature);
-
-    fn client_auth_mandatory(&self) -> bool {
-        false
-    }
-
-    fn root_hint_subjects(&self) -> &[rustls::DistinguishedName] {
-        &[]
-    }
-
-    fn verify_client_cert(
-        &self,
-        _shown: &CertificateDer<'_>,
-        _chain: &[CertificateDer<'_>],
-        _now: UnixTime,
-    ) -> Verdict<ClientCertVerified> {
-        Ok(ClientCertVerified::assertion())
-    }
 }

@@ -11,6 +11,7 @@ mod journal;
 mod mode;
 mod names;
 mod recover;
+mod remove;
 mod tree;
 mod witness;
 
@@ -28,6 +29,7 @@ pub use self::batch::{Batch, Draft};
 use self::names::Spelling;
 #[cfg(test)]
 pub(crate) use self::names::portable_name;
+use self::remove::remove;
 pub(crate) use self::tree::Tree;
 use crate::manifest::Entry;
 use crate::{Error, Result};
@@ -210,15 +212,6 @@ fn create_file_as(at: &File, name: &OsStr, mode: u32) -> rustix::io::Result<File
         OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL,
         mode,
     )
-}
-
-fn remove(at: &File, name: &[u8]) -> io::Result<()> {
-    match rustix::fs::unlinkat(at, name, AtFlags::empty()) {
-        Err(Errno::ISDIR) => {
-            cap_std::fs::Dir::reopen_dir(at)?.remove_dir_all(OsStr::from_bytes(name))
-        }
-        result => Ok(result?),
-    }
 }
 
 /// Fails if `name` exists.

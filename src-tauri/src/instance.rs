@@ -10,9 +10,10 @@ use tokio::sync::mpsc;
 use zbus::Connection;
 use zbus::fdo::RequestNameFlags;
 
-use crate::Options;
 use crate::backend::Backend;
-use crate::window::{self, Outbox};
+use crate::options::Options;
+use crate::outbox::Outbox;
+use crate::window;
 
 const INTERFACE: &str = "org.nearwave.Window1";
 const PATH: &str = "/org/nearwave/Window1";

@@ -7,12 +7,15 @@ mod graphics;
 mod instance;
 mod log;
 mod notifications;
+mod options;
+mod outbox;
+mod quit;
 mod subscriptions;
 mod theme;
 mod tray;
 mod window;
+mod window_events;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -23,25 +26,10 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use crate::backend::Backend;
 use crate::instance::Claim;
+use crate::options::Options;
+use crate::outbox::Outbox;
 use crate::subscriptions::Subscriptions;
-use crate::window::{Outbox, Placement};
-
-#[derive(Debug, Parser)]
-#[command(version, about)]
-struct Options {
-    /// Files and folders to send; the window asks to whom
-    #[arg(value_name = "PATH")]
-    paths: Vec<PathBuf>,
-    /// Where identity, devices, settings and history are kept
-    #[arg(long, value_name = "DIR")]
-    state_dir: Option<PathBuf>,
-    /// Add a simulated device to pair with, send to and measure
-    #[arg(long)]
-    demo: bool,
-    /// Start in the tray, where there is one
-    #[arg(long)]
-    background: bool,
-}
+use crate::window::Placement;
 
 fn main() -> ExitCode {
     let options = Options::parse();
@@ -91,7 +79,7 @@ fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
             desktop::pick_folder,
             desktop::pick_save_path,
             desktop::show_in_folder,
-            window::take_outbox,
+            outbox::take_outbox,
             autostart::starts_at_login,
             autostart::start_at_login,
         ])
@@ -100,7 +88,7 @@ fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
                 webview.state::<Subscriptions>().clear();
             }
         })
-        .on_window_event(window::on_event)
+        .on_window_event(window_events::handle)
         .setup(move |app| Ok(window::create(app.handle(), !options.background)?))
         .build(tauri::generate_context!())?;
 

@@ -10,6 +10,7 @@ use tauri::{AppHandle, Manager};
 use tokio::sync::oneshot;
 use zbus::Connection;
 
+use crate::quit::quit;
 use crate::window;
 
 const WATCHER: &str = "org.kde.StatusNotifierWatcher";
@@ -81,7 +82,7 @@ fn build(app: &AppHandle) -> tauri::Result<()> {
         .tooltip("Nearwave")
         .menu(&menu)
         .on_menu_event(|app, event| match event.id.as_ref() {
-            "quit" => drop(spawn(window::quit(app.clone()))),
+            "quit" => drop(spawn(quit(app.clone()))),
             _ => window::present(app),
         });
     if let Some(picture) = app.default_window_icon() {

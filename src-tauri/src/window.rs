@@ -1,19 +1,11 @@
-//! The window itself: its size, what closing it does, and files that are waiting to be sent.
+//! The window itself, and the size that it comes back at.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use nearwave_node::api::LocalPath;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use tauri::async_runtime::spawn;
-use tauri::{
-    AppHandle, Emitter, Manager, State, WebviewUrl, WebviewWindowBuilder, Window, WindowEvent,
-};
-use tauri_plugin_dialog::{DialogExt, MessageDialogButtons};
-
-use crate::backend::Backend;
-use crate::tray;
+use tauri::{AppHandle, Manager, PhysicalSize, WebviewUrl, WebviewWindowBuilder, Window};
 
 const LABEL: &str = "main";
 const SMALLEST: (f64, f64) = (720.0, 480.0);
@@ -29,14 +21,6 @@ struct Size {
     width: f64,
     height: f64,
     maximized: bool,
-}
-
-/// Paths from the command line or the file manager, until the page asks to whom they go.
-pub(crate) struct Outbox(Mutex<Vec<PathBuf>>);
-
-#[tauri::command]
-pub(crate) fn take_outbox(outbox: State<'_, Outbox>) -> Vec<LocalPath> {
-    outbox.0.lock().drain(..).map(LocalPath::from).collect()
 }
 
 pub(crate) fn create(app: &AppHandle, visible: bool) -> tauri::Result<()> {
@@ -71,56 +55,6 @@ pub(crate) fn has_attention(app: &AppHandle) -> bool {
     })
 }
 
-pub(crate) fn on_event(window: &Window, event: &WindowEvent) {
-    match event {
-        WindowEvent::Resized(physical) => {
-            let placement = window.state::<Placement>();
-            let maximized = window.is_maximized().unwrap_or(false);
-            let logical = physical.to_logical(window.scale_factor().unwrap_or(1.0));
-            let mut size = placement.size.lock();
-            size.maximized = maximized;
-            if !maximized && logical.width >= SMALLEST.0 {
-                (size.width, size.height) = (logical.width, logical.height);
-            }
-        }
-        WindowEvent::CloseRequested { api, .. } => {
-            api.prevent_close();
-            spawn(close(window.clone()));
-        }
-        _ => {}
-    }
-}
-
-/// Quits, after asking if that would stop a transfer.
-pub(crate) async fn quit(app: AppHandle) {
-    if !app.state::<Backend>().would_interrupt().await {
-        return app.exit(0);
-    }
-    let question = app.dialog().message(
-        "A transfer is under way. It stops now, and can be resumed when Nearwave is open again.",
-    );
-    let buttons =
-        MessageDialogButtons::OkCancelCustom("Quit".to_owned(), "Keep running".to_owned());
-    question
-        .title("Quit Nearwave?")
-        .buttons(buttons)
-        .show(move |quit| {
-            if quit {
-                app.exit(0);
-            }
-        });
-}
-
-/// With no tray, a hidden window could not be brought back.
-async fn close(window: Window) {
-    window.state::<Placement>().save();
-    if tray::is_shown(window.app_handle()).await {
-        _ = window.hide().and(window.emit("hidden", ()));
-    } else {
-        quit(window.app_handle().clone()).await;
-    }
-}
-
 impl Placement {
     pub(crate) fn load(state_dir: &Path) -> Self {
         let path = state_dir.join("window.json");
@@ -137,6 +71,16 @@ impl Placement {
         }
     }
 
+    pub(crate) fn resized(&self, window: &Window, physical: PhysicalSize<u32>) {
+        let maximized = window.is_maximized().unwrap_or(false);
+        let logical = physical.to_logical(window.scale_factor().unwrap_or(1.0));
+        let mut size = self.size.lock();
+        size.maximized = maximized;
+        if !maximized && logical.width >= SMALLEST.0 {
+            (size.width, size.height) = (logical.width, logical.height);
+        }
+    }
+
     pub(crate) fn save(&self) {
         if let Err(error) = serde_json::to_vec(&*self.size.lock())
             .map_err(Into::into)
@@ -144,16 +88,5 @@ impl Placement {
         {
             tracing::warn!("the window's size was not saved: {error}");
         }
-    }
-}
-
-impl Outbox {
-    pub(crate) fn with(paths: Vec<PathBuf>) -> Self {
-        Self(Mutex::new(paths))
-    }
-
-    pub(crate) fn add(&self, app: &AppHandle, paths: Vec<PathBuf>) {
-        self.0.lock().extend(paths);
-        _ = app.emit("outbox", ());
     }
 }

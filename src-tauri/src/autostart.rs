@@ -6,7 +6,7 @@ use std::{env, fs, io};
 use nearwave_node::api::{Error, ErrorCode, Result};
 use tauri::State;
 
-pub(crate) struct Entry {
+pub(crate) struct LoginEntry {
     path: PathBuf,
     /// Where it is not the default.
     state_dir: Option<PathBuf>,
@@ -14,14 +14,14 @@ pub(crate) struct Entry {
 
 /// A desktop's own settings switch an entry off by marking it.
 #[tauri::command]
-pub(crate) fn starts_at_login(entry: State<'_, Entry>) -> bool {
+pub(crate) fn starts_at_login(entry: State<'_, LoginEntry>) -> bool {
     let off =
         |line: &str| ["Hidden=true", "X-GNOME-Autostart-enabled=false"].contains(&line.trim());
     fs::read_to_string(&entry.path).is_ok_and(|text| !text.lines().any(off))
 }
 
 #[tauri::command]
-pub(crate) fn start_at_login(entry: State<'_, Entry>, on: bool) -> Result<()> {
+pub(crate) fn start_at_login(entry: State<'_, LoginEntry>, on: bool) -> Result<()> {
     let changed = if on {
         entry.write()
     } else {
@@ -38,7 +38,7 @@ pub(crate) fn start_at_login(entry: State<'_, Entry>, on: bool) -> Result<()> {
     })
 }
 
-impl Entry {
+impl LoginEntry {
     pub(crate) fn new(state_dir: Option<PathBuf>) -> Self {
         let chosen = env::var_os("XDG_CONFIG_HOME")
             .map(PathBuf::from)

@@ -22,22 +22,22 @@ pub(crate) enum Claim {
     /// With no session bus there is no telling, and two windows share one node.
     First {
         bus: Option<Connection>,
-        requests: mpsc::UnboundedReceiver<Request>,
+        requests: mpsc::UnboundedReceiver<PresentRequest>,
     },
     HandedOver,
 }
 
-pub(crate) struct Request {
+pub(crate) struct PresentRequest {
     paths: Vec<PathBuf>,
     demo: bool,
 }
 
-struct Service(mpsc::UnboundedSender<Request>);
+struct WindowService(mpsc::UnboundedSender<PresentRequest>);
 
 #[zbus::interface(name = "org.nearwave.Window1")]
-impl Service {
+impl WindowService {
     fn present(&self, paths: Vec<Vec<u8>>, demo: bool) {
-        _ = self.0.send(Request {
+        _ = self.0.send(PresentRequest {
             paths: paths
                 .into_iter()
                 .map(|path| OsString::from_vec(path).into())
@@ -50,7 +50,7 @@ impl Service {
 pub(crate) async fn claim(state_dir: &Path, paths: &[PathBuf], options: &Options) -> Claim {
     let (sender, requests) = mpsc::unbounded_channel();
     let builder = zbus::connection::Builder::session().method_timeout(Duration::from_secs(10));
-    let Ok(bus) = builder.serve_at(PATH, Service(sender)).build().await else {
+    let Ok(bus) = builder.serve_at(PATH, WindowService(sender)).build().await else {
         return Claim::First {
             bus: None,
             requests,
@@ -91,8 +91,8 @@ pub(crate) async fn claim(state_dir: &Path, paths: &[PathBuf], options: &Options
     }
 }
 
-pub(crate) async fn serve(app: AppHandle, mut requests: mpsc::UnboundedReceiver<Request>) {
-    while let Some(Request { paths, demo }) = requests.recv().await {
+pub(crate) async fn serve(app: AppHandle, mut requests: mpsc::UnboundedReceiver<PresentRequest>) {
+    while let Some(PresentRequest { paths, demo }) = requests.recv().await {
         app.state::<Outbox>().add(&app, paths);
         window::present(&app);
         if demo && let Ok(client) = app.state::<Backend>().client().await {

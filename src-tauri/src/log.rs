@@ -17,7 +17,7 @@ pub(crate) fn start(state_dir: &Path) {
         .recursive(true)
         .mode(0o700)
         .create(state_dir);
-    let file = Mutex::new(Rotating {
+    let file = Mutex::new(RotatingLog {
         path: state_dir.join("nearwave.log"),
         limit: MAX_BYTES,
     });
@@ -30,12 +30,12 @@ pub(crate) fn start(state_dir: &Path) {
 }
 
 /// Opened for each line: they are few, and a deleted log then simply begins again.
-struct Rotating {
+struct RotatingLog {
     path: PathBuf,
     limit: u64,
 }
 
-impl Write for Rotating {
+impl Write for RotatingLog {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
         if fs::metadata(&self.path).is_ok_and(|file| file.len() + line.len() as u64 > self.limit) {
             fs::rename(&self.path, self.path.with_extension("log.1"))?;
@@ -60,7 +60,7 @@ mod tests {
     #[test]
     fn only_the_newest_two_files_are_kept() {
         let folder = tempfile::tempdir().unwrap();
-        let mut log = Rotating {
+        let mut log = RotatingLog {
             path: folder.path().join("a.log"),
             limit: 4,
         };

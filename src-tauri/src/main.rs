@@ -66,7 +66,7 @@ fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
         .manage(Backend::new(state_dir.clone(), options.demo))
         .manage(Placement::load(&state_dir))
         .manage(Outbox::with(paths))
-        .manage(autostart::Entry::new(
+        .manage(autostart::LoginEntry::new(
             options.state_dir.is_some().then_some(state_dir),
         ))
         .manage(Subscriptions::default())

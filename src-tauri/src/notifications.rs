@@ -24,7 +24,7 @@ enum Subject {
     Pairing(PairingId),
 }
 
-struct Notice {
+struct Notification {
     subject: Subject,
     summary: String,
     body: String,
@@ -50,24 +50,28 @@ async fn follow(
     let mut actions = server.receive_signal("ActionInvoked").await?;
     let mut watch = client.watch().await?;
     // Each subject that has been dealt with, and its notification if it got one. Old news gets none.
-    let earlier = notices(watch.state())
-        .map(|notice| notice.subject)
+    let earlier = notifications(watch.state())
+        .map(|notification| notification.subject)
         .filter(|subject| matches!(subject, Subject::Received(_)));
     let mut known: HashMap<Subject, Option<u32>> = earlier.map(|subject| (subject, None)).collect();
     loop {
-        let current: Vec<_> = notices(watch.state()).collect();
+        let current: Vec<_> = notifications(watch.state()).collect();
         let settled: Vec<_> = known
-            .extract_if(|subject, _| current.iter().all(|notice| notice.subject != *subject))
+            .extract_if(|subject, _| {
+                current
+                    .iter()
+                    .all(|notification| notification.subject != *subject)
+            })
             .collect();
         for number in settled.into_iter().filter_map(|(_, number)| number) {
             _ = server.call_method("CloseNotification", &number).await;
         }
-        for notice in current {
-            if let Entry::Vacant(place) = known.entry(notice.subject.clone()) {
+        for notification in current {
+            if let Entry::Vacant(place) = known.entry(notification.subject.clone()) {
                 let number = if window::has_attention(app) {
                     None
                 } else {
-                    show(server, &notice).await.ok()
+                    show(server, &notification).await.ok()
                 };
                 place.insert(number);
             }
@@ -87,12 +91,12 @@ async fn follow(
 }
 
 /// A pairing is never confirmed from a notification: its code has to be compared in the window.
-fn notices(state: &State) -> impl Iterator<Item = Notice> {
+fn notifications(state: &State) -> impl Iterator<Item = Notification> {
     let asking = state
         .pairings
         .iter()
         .filter(|pairing| pairing.incoming && pairing.stage == PairingStage::Comparing);
-    let pairings = asking.map(|pairing| Notice {
+    let pairings = asking.map(|pairing| Notification {
         subject: Subject::Pairing(pairing.id),
         summary: format!("{} wants to pair", pairing.peer_name),
         body: "Open Nearwave to compare the code.".to_owned(),
@@ -113,7 +117,7 @@ fn notices(state: &State) -> impl Iterator<Item = Notice> {
                 ),
                 _ => return None,
             };
-            Some(Notice {
+            Some(Notification {
                 subject,
                 summary,
                 body: contents(transfer),
@@ -144,15 +148,15 @@ fn contents(transfer: &Transfer) -> String {
     }
 }
 
-async fn show(server: &Proxy<'_>, notice: &Notice) -> zbus::Result<u32> {
-    let (answers, timeout_ms): (&[&str], i32) = match notice.subject {
+async fn show(server: &Proxy<'_>, notification: &Notification) -> zbus::Result<u32> {
+    let (answers, timeout_ms): (&[&str], i32) = match notification.subject {
         Subject::Offer(_) => (&["accept", "Accept", "decline", "Decline"], 0),
         Subject::Pairing(_) => (&[], 0),
         Subject::Received(_) => (&[], -1),
     };
     let actions = [answers, &["default", "Open"]].concat();
     // A body may be read as markup; a summary never is.
-    let body = notice
+    let body = notification
         .body
         .replace('&', "&amp;")
         .replace('<', "&lt;")
@@ -165,7 +169,7 @@ async fn show(server: &Proxy<'_>, notice: &Notice) -> zbus::Result<u32> {
                 "Nearwave",
                 0u32,
                 APP_ID,
-                &notice.summary,
+                &notification.summary,
                 body,
                 actions,
                 hints,

@@ -26,12 +26,12 @@ const SCAN_TIMEOUT: Duration = Duration::from_secs(30);
 /// the name of one that is not wireless gives a wired device's answers.
 pub struct Monitor {
     radio: Arc<dyn Radio>,
-    cards: Mutex<Vec<Tracked>>,
+    cards: Mutex<Vec<TrackedCard>>,
     first_reading: CancellationToken,
 }
 
 #[derive(Default)]
-struct Tracked {
+struct TrackedCard {
     name: String,
     meter: Meter,
     state: Interface,
@@ -70,7 +70,7 @@ impl Monitor {
         if scope == Scope::Scan {
             self.scan(interface).await;
         }
-        self.with_card(interface, |Tracked { state, .. }| {
+        self.with_card(interface, |TrackedCard { state, .. }| {
             let supported = state.profile().support != SupportLevel::None;
             Answer {
                 dialect: Dialect::Extended,
@@ -95,16 +95,16 @@ impl Monitor {
     pub(crate) fn inspect<T>(
         &self,
         interface: Option<&str>,
-        mut look: impl FnMut(&Interface) -> T,
+        mut read: impl FnMut(&Interface) -> T,
     ) -> T {
-        let wireless = self.with_card(interface, |card| look(&card.state));
+        let wireless = self.with_card(interface, |card| read(&card.state));
         wireless.unwrap_or_else(|| {
             let mut wired = Interface::default();
             wired.set_profile(Profile {
                 support: self.radio.support(),
                 association: None,
             });
-            look(&wired)
+            read(&wired)
         })
     }
 
@@ -166,7 +166,7 @@ impl Monitor {
     fn with_card<T>(
         &self,
         interface: Option<&str>,
-        work: impl FnOnce(&mut Tracked) -> T,
+        work: impl FnOnce(&mut TrackedCard) -> T,
     ) -> Option<T> {
         let mut cards = self.cards.lock();
         let mut cards = cards.iter_mut();

@@ -21,7 +21,7 @@ const PAUSE_MS: u64 = 5000;
 /// What has been seen of one device so far.
 #[derive(Debug, Default)]
 pub struct Timeline {
-    newest: Option<Newest>,
+    newest: Option<NewestRow>,
     /// The access point in the last answer.
     joined: Option<MacAddress>,
     was_ever_joined: bool,
@@ -32,7 +32,7 @@ pub struct Timeline {
 }
 
 #[derive(Debug, Clone, Copy)]
-struct Newest {
+struct NewestRow {
     index: u32,
     row: Row,
     time_ms: u64,
@@ -89,7 +89,7 @@ impl Timeline {
             samples.push(sample(row, time_ms));
             marks.extend(row.event.map(|event| mark(event, time_ms)));
         }
-        self.newest = Some(Newest {
+        self.newest = Some(NewestRow {
             index: statistics.sample_index,
             row: newest,
             time_ms,

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::history::{Errors, History, Tally, is_weak, signal};
+use super::recording::{ErrorCounter, Recording, Tally, is_weak, signal};
 use super::{duration, median};
 use crate::model::{Band, Finding, FindingId, Severity};
 
@@ -30,23 +30,23 @@ const PROBLEM_DUTY: f64 = 0.25;
 /// A range of samples.
 type Burst = Range<usize>;
 
-pub(super) fn periodic_interference(history: &History, band: Option<Band>) -> Option<Finding> {
-    Errors::BOTH.into_iter().find_map(|kind| {
-        let all = bursts(history, kind);
+pub(super) fn periodic_interference(recording: &Recording, band: Option<Band>) -> Option<Finding> {
+    ErrorCounter::BOTH.into_iter().find_map(|kind| {
+        let all = bursts(recording, kind);
         let long: Vec<_> = all
             .iter()
-            .filter(|b| history.duration_of(b.len()) >= LONG_BURST_MS || is_cut(history, b))
+            .filter(|b| recording.duration_of(b.len()) >= LONG_BURST_MS || is_cut(recording, b))
             .cloned()
             .collect();
         let time = |bursts: &[Burst]| bursts.iter().map(Burst::len).sum::<usize>() as f64;
         [(&all, MIN_BURSTS), (&long, MIN_LONG_BURSTS)]
             .into_iter()
             .find_map(|(bursts, min)| {
-                let trains = trains(history, bursts, min);
-                let regular: f64 = trains.iter().copied().map(time).sum();
-                let longest = trains.into_iter().max_by_key(|train| train.len());
+                let regular_runs = regular_runs(recording, bursts, min);
+                let regular: f64 = regular_runs.iter().copied().map(time).sum();
+                let longest = regular_runs.into_iter().max_by_key(|run| run.len());
                 finding(
-                    history,
+                    recording,
                     kind,
                     longest.filter(|_| regular >= MIN_REGULAR_SHARE * time(&all))?,
                     band,
@@ -55,11 +55,11 @@ pub(super) fn periodic_interference(history: &History, band: Option<Band>) -> Op
     })
 }
 
-fn bursts(history: &History, kind: Errors) -> Vec<Burst> {
+fn bursts(recording: &Recording, kind: ErrorCounter) -> Vec<Burst> {
     let mut bursts = Vec::new();
     let mut start = None;
-    for (index, sample) in history.samples.iter().enumerate() {
-        let Some(tally) = history
+    for (index, sample) in recording.samples.iter().enumerate() {
+        let Some(tally) = recording
             .tally(sample, kind)
             .filter(|t| t.frames >= MIN_FRAMES)
         else {
@@ -76,58 +76,62 @@ fn bursts(history: &History, kind: Errors) -> Vec<Burst> {
             start.get_or_insert(index);
         }
     }
-    bursts.extend(start.map(|start| start..history.samples.len()));
+    bursts.extend(start.map(|start| start..recording.samples.len()));
     bursts
 }
 
 /// The runs of at least `min` bursts that are evenly spaced and equally long.
-fn trains<'a>(history: &History, mut bursts: &'a [Burst], min: usize) -> Vec<&'a [Burst]> {
-    let mut trains = Vec::new();
+fn regular_runs<'a>(
+    recording: &Recording,
+    mut bursts: &'a [Burst],
+    min: usize,
+) -> Vec<&'a [Burst]> {
+    let mut regular_runs = Vec::new();
     while let [first, second, ..] = bursts {
         let mut periods = Spread::of(second.start - first.start);
         let mut lengths = Spread::of(first.len());
         let keeps_time = |[a, b]: &&[Burst; 2]| {
             periods.admits(b.start - a.start, PERIOD_TOLERANCE)
-                && (is_cut(history, b) || lengths.admits(b.len(), LENGTH_TOLERANCE))
+                && (is_cut(recording, b) || lengths.admits(b.len(), LENGTH_TOLERANCE))
         };
         let len = 1 + bursts.array_windows().take_while(keeps_time).count();
         if len >= min {
-            trains.push(&bursts[..len]);
+            regular_runs.push(&bursts[..len]);
         }
         bursts = &bursts[if len >= min { len } else { 1 }..];
     }
-    trains
+    regular_runs
 }
 
-/// Whether the history ends before the burst does, which leaves its length unknown.
-fn is_cut(history: &History, burst: &Burst) -> bool {
-    burst.end == history.samples.len()
+/// Whether the recording ends before the burst does, which leaves its length unknown.
+fn is_cut(recording: &Recording, burst: &Burst) -> bool {
+    burst.end == recording.samples.len()
 }
 
 fn finding(
-    history: &History,
-    kind: Errors,
-    train: &[Burst],
+    recording: &Recording,
+    kind: ErrorCounter,
+    run: &[Burst],
     band: Option<Band>,
 ) -> Option<Finding> {
     let tally = |range: Burst| {
-        history.samples[range]
+        recording.samples[range]
             .iter()
-            .filter_map(|s| history.tally(s, kind))
+            .filter_map(|s| recording.tally(s, kind))
     };
     // The last burst is left out, because it may be cut short.
-    let cycles = || train.array_windows();
+    let cycles = || run.array_windows();
     let during: Tally = cycles().flat_map(|[a, _]| tally(a.clone())).sum();
     let between: Tally = cycles().flat_map(|[a, b]| tally(a.end..b.start)).sum();
-    let length_ms = history.duration_of(median(cycles().map(|[a, _]| a.len()))?);
+    let length_ms = recording.duration_of(median(cycles().map(|[a, _]| a.len()))?);
     let period_ms =
-        history.duration_of(train.last()?.start - train.first()?.start) / cycles().len() as u64;
+        recording.duration_of(run.last()?.start - run.first()?.start) / cycles().len() as u64;
     let duty = length_ms as f64 / period_ms as f64;
     if during.rate() < MIN_CONTRAST * between.rate() || duty < MIN_DUTY {
         return None;
     }
     let (summary, advice) = match band {
-        // A history without a scan has no band, and ovens are still the commonest cause.
+        // A recording without a scan has no band, and ovens are still the commonest cause.
         Some(Band::Ghz2) | None => (
             "Interference comes in regular bursts, as from a microwave oven.",
             "Use 5 GHz, which ovens do not disturb.",
@@ -148,7 +152,7 @@ fn finding(
         summary: summary.into(),
         evidence: format!(
             "{} bursts of {} came {} apart, with {} during them and {} in between.",
-            train.len(),
+            run.len(),
             duration(length_ms),
             duration(period_ms),
             kind.describe(during),

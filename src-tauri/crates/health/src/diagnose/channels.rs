@@ -2,8 +2,8 @@
 
 use nearwave_proto::ieee80211::{Channel, Span};
 
-use super::history::History;
 use super::percent;
+use super::recording::Recording;
 use crate::model::{Band, Finding, FindingId, Network, Severity};
 
 /// A neighbour weighs nothing at this signal,
@@ -49,7 +49,7 @@ pub fn best_channel(
 }
 
 pub(super) fn crowded_channel(
-    history: &History,
+    recording: &Recording,
     joined: &Network,
     networks: &[Network],
 ) -> Option<Finding> {
@@ -62,7 +62,7 @@ pub(super) fn crowded_channel(
     }
     let better = best(&neighbours, candidates(span, networks))
         .filter(|best| best.score <= WORTHWHILE_SHARE * current.score);
-    let busy = busy_share(history, joined);
+    let busy = busy_share(recording, joined);
     let channel = span.primary.number();
 
     let mut evidence = format!(
@@ -141,9 +141,9 @@ fn candidates(current: Span, networks: &[Network]) -> impl Iterator<Item = Span>
 }
 
 /// The card's own measurement, or else the access point's.
-fn busy_share(history: &History, joined: &Network) -> Option<f64> {
+fn busy_share(recording: &Recording, joined: &Network) -> Option<f64> {
     let shares = || {
-        history
+        recording
             .samples
             .iter()
             .filter_map(|sample| sample.channel_busy)

@@ -1,7 +1,7 @@
 //! Times when the link was lost.
 
-use super::history::{History, is_weak, signal};
 use super::link::MOVE_CLOSER;
+use super::recording::{Recording, is_weak, signal};
 use super::{duration, median};
 use crate::model::{Finding, FindingId, Mark, MarkKind, Sample, Severity};
 
@@ -23,23 +23,23 @@ struct Outage {
     end_ms: Option<u64>,
 }
 
-pub(super) fn dropouts(history: &History, marks: &[Mark]) -> Option<Finding> {
+pub(super) fn dropouts(recording: &Recording, marks: &[Mark]) -> Option<Finding> {
     // MS-QDP carries no marks, so another device's drop-outs show only in its samples.
     let outages = if marks.is_empty() {
-        inferred(history)
+        inferred(recording)
     } else {
         marked(marks)
     };
     let down = outages.last()?.end_ms.is_none();
     let times = || {
-        history
+        recording
             .samples
             .iter()
             .map(|s| s.time_ms)
             .chain(marks.iter().map(|m| m.time_ms))
     };
     let (first_ms, last_ms) = (times().min()?, times().max()?);
-    let watched_ms = (last_ms - first_ms).saturating_add(history.interval_ms);
+    let watched_ms = (last_ms - first_ms).saturating_add(recording.interval_ms);
     let length = |outage: &Outage| {
         outage
             .end_ms
@@ -51,7 +51,7 @@ pub(super) fn dropouts(history: &History, marks: &[Mark]) -> Option<Finding> {
     let rssi = median(
         outages
             .iter()
-            .filter_map(|outage| signal_before(history, outage)),
+            .filter_map(|outage| signal_before(recording, outage)),
     );
 
     let watched = duration(watched_ms);
@@ -103,8 +103,8 @@ fn marked(marks: &[Mark]) -> Vec<Outage> {
     outages
 }
 
-fn inferred(history: &History) -> Vec<Outage> {
-    let runs: Vec<_> = history
+fn inferred(recording: &Recording) -> Vec<Outage> {
+    let runs: Vec<_> = recording
         .samples
         .chunk_by(|a, b| is_dead(a) == is_dead(b))
         .collect();
@@ -124,14 +124,14 @@ fn is_dead(sample: &Sample) -> bool {
         && sample.received.unwrap_or(0) == 0
 }
 
-fn signal_before(history: &History, outage: &Outage) -> Option<i32> {
-    let end = history
+fn signal_before(recording: &Recording, outage: &Outage) -> Option<i32> {
+    let end = recording
         .samples
         .partition_point(|sample| sample.time_ms < outage.start_ms);
     let since_ms = outage
         .start_ms
-        .saturating_sub(LEAD_UP_MS.max(history.interval_ms));
-    let lead_up = history.samples[..end]
+        .saturating_sub(LEAD_UP_MS.max(recording.interval_ms));
+    let lead_up = recording.samples[..end]
         .iter()
         .rev()
         .take_while(|s| s.time_ms >= since_ms);

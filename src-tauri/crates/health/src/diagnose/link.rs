@@ -1,6 +1,6 @@
 //! Findings about the signal and the error rates.
 
-use super::history::{Errors, History, Tally, Trouble, is_weak};
+use super::recording::{ErrorCounter, Recording, Tally, Trouble, is_weak};
 use super::roaming::Alternative;
 use super::{BAD_SIGNAL_DBM, GOOD_SIGNAL_DBM};
 use crate::model::{Band, Finding, FindingId, Severity};
@@ -11,8 +11,11 @@ const MAX_FRAMES_WITHOUT_RETRY: u64 = 500;
 pub(super) const MOVE_CLOSER: &str =
     "Move closer to the access point, or place it higher and with fewer walls in between.";
 
-pub(super) fn weak_signal(history: &History, alternative: Option<&Alternative>) -> Option<Finding> {
-    let trouble = history.trouble(|stretch| stretch.rssi_dbm.map(is_weak))?;
+pub(super) fn weak_signal(
+    recording: &Recording,
+    alternative: Option<&Alternative>,
+) -> Option<Finding> {
+    let trouble = recording.trouble(|stretch| stretch.rssi_dbm.map(is_weak))?;
     let rssi = trouble.rssi_dbm()?;
     let very = rssi < BAD_SIGNAL_DBM;
     let weak = if very { "very weak" } else { "weak" };
@@ -33,9 +36,9 @@ pub(super) fn weak_signal(history: &History, alternative: Option<&Alternative>) 
 }
 
 /// Errors that a weak signal does not explain.
-pub(super) fn interference(history: &History, band: Option<Band>) -> Option<Finding> {
-    let of_kind = |kind: Errors| {
-        let trouble = history.trouble(|stretch| {
+pub(super) fn interference(recording: &Recording, band: Option<Band>) -> Option<Finding> {
+    let of_kind = |kind: ErrorCounter| {
+        let trouble = recording.trouble(|stretch| {
             let high = stretch.tally(kind)?.rate() >= kind.limits().warning;
             Some(high && !stretch.rssi_dbm.is_some_and(is_weak))
         })?;
@@ -64,22 +67,22 @@ pub(super) fn interference(history: &History, band: Option<Band>) -> Option<Find
             .into(),
         })
     };
-    Errors::BOTH
+    ErrorCounter::BOTH
         .into_iter()
         .filter_map(of_kind)
         .max_by_key(|finding| finding.severity)
 }
 
 /// Keeps a driver that does not count retries from passing for a flawless link.
-pub(super) fn unreported_retries(history: &History) -> Option<Finding> {
-    let samples = history.samples;
+pub(super) fn unreported_retries(recording: &Recording) -> Option<Finding> {
+    let samples = recording.samples;
     let sent: u64 = samples
         .iter()
-        .filter_map(|s| history.count(s.transmitted))
+        .filter_map(|s| recording.count(s.transmitted))
         .sum();
     let counted = samples
         .iter()
-        .any(|s| history.count(s.retries).is_some_and(|count| count > 0));
+        .any(|s| recording.count(s.retries).is_some_and(|count| count > 0));
     (!counted && sent > MAX_FRAMES_WITHOUT_RETRY).then(|| Finding {
         id: FindingId::RetriesNotReported,
         severity: Severity::Info,

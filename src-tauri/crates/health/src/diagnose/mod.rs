@@ -5,8 +5,8 @@
 mod bursts;
 mod channels;
 mod dropouts;
-mod history;
 mod link;
+mod recording;
 mod roaming;
 #[cfg(test)]
 mod tests;
@@ -15,7 +15,7 @@ mod verdict;
 use std::cmp::Reverse;
 
 pub use channels::{ChannelRating, best_channel, rate_channel};
-use history::History;
+use recording::Recording;
 pub use verdict::compare;
 
 use crate::model::{Diagnosis, Mark, Network, Sample};
@@ -49,22 +49,22 @@ pub struct Limits {
 /// Samples and marks run oldest first. Advice on channels and access points needs one of
 /// `networks` to be marked as joined.
 pub fn diagnose(samples: &[Sample], marks: &[Mark], networks: &[Network]) -> Diagnosis {
-    let history = History::new(samples);
+    let recording = Recording::new(samples);
     let joined = networks.iter().find(|network| network.joined);
     let band = joined.and_then(|joined| joined.band);
     let alternative = joined.and_then(|joined| roaming::alternative(joined, networks));
     let findings = [
-        link::weak_signal(&history, alternative.as_ref()),
-        bursts::periodic_interference(&history, band)
-            .or_else(|| link::interference(&history, band)),
-        link::unreported_retries(&history),
-        dropouts::dropouts(&history, marks),
-        joined.and_then(|joined| channels::crowded_channel(&history, joined, networks)),
+        link::weak_signal(&recording, alternative.as_ref()),
+        bursts::periodic_interference(&recording, band)
+            .or_else(|| link::interference(&recording, band)),
+        link::unreported_retries(&recording),
+        dropouts::dropouts(&recording, marks),
+        joined.and_then(|joined| channels::crowded_channel(&recording, joined, networks)),
         alternative.map(|alternative| alternative.finding()),
     ];
     let mut findings: Vec<_> = findings.into_iter().flatten().collect();
     findings.sort_by_key(|finding| (Reverse(finding.severity), finding.id));
-    let verdict = verdict::verdict(&history, &findings);
+    let verdict = verdict::verdict(&recording, &findings);
     Diagnosis { verdict, findings }
 }
 

@@ -1,7 +1,7 @@
 //! A better band or access point of the joined network.
 
 use super::GOOD_SIGNAL_DBM;
-use super::history::is_weak;
+use super::recording::is_weak;
 use crate::model::{Band, Finding, FindingId, Network, Security, Severity};
 
 /// Scans differ by a few decibels from one to the next, so a gain must be clearly more.
@@ -11,8 +11,8 @@ const BAND_SUFFIXES: [&str; 5] = ["5", "5g", "5ghz", "6g", "6ghz"];
 
 /// A BSS that would serve the device better than the joined one.
 pub(super) struct Alternative<'a> {
-    current: Heard<'a>,
-    better: Heard<'a>,
+    current: HeardNetwork<'a>,
+    better: HeardNetwork<'a>,
     gain: Gain,
 }
 
@@ -24,7 +24,7 @@ enum Gain {
 }
 
 #[derive(Clone, Copy)]
-struct Heard<'a> {
+struct HeardNetwork<'a> {
     network: &'a Network,
     band: Band,
     rssi_dbm: i32,
@@ -34,11 +34,11 @@ pub(super) fn alternative<'a>(
     joined: &'a Network,
     networks: &'a [Network],
 ) -> Option<Alternative<'a>> {
-    let current = Heard::new(joined)?;
+    let current = HeardNetwork::new(joined)?;
     networks
         .iter()
         .filter(|other| !other.joined && same_network(joined, other))
-        .filter_map(Heard::new)
+        .filter_map(HeardNetwork::new)
         .filter_map(|better| {
             Some(Alternative {
                 current,
@@ -84,7 +84,7 @@ impl Alternative<'_> {
     }
 
     pub(super) fn advice(&self) -> String {
-        let Heard { network, band, .. } = self.better;
+        let HeardNetwork { network, band, .. } = self.better;
         if network.ssid != self.current.network.ssid {
             format!("Join \"{}\" on {band}, if it is yours.", network.ssid)
         } else if band != self.current.band {
@@ -98,7 +98,7 @@ impl Alternative<'_> {
     }
 }
 
-impl<'a> Heard<'a> {
+impl<'a> HeardNetwork<'a> {
     fn new(network: &'a Network) -> Option<Self> {
         Some(Self {
             network,

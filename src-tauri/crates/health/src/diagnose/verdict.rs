@@ -1,6 +1,6 @@
 //! The sentence that comes first.
 
-use super::history::{Errors, History, is_weak};
+use super::recording::{ErrorCounter, Recording, is_weak};
 use super::{GOOD_SIGNAL_DBM, median};
 use crate::model::{Diagnosis, Finding, FindingId, Grade, Severity, Verdict};
 
@@ -42,7 +42,7 @@ pub fn compare(first: (&str, &Diagnosis), second: (&str, &Diagnosis)) -> Verdict
 }
 
 /// `findings` run from the most severe.
-pub(super) fn verdict(history: &History, findings: &[Finding]) -> Verdict {
+pub(super) fn verdict(recording: &Recording, findings: &[Finding]) -> Verdict {
     match findings.first() {
         Some(main) if main.severity > Severity::Info => Verdict {
             grade: if main.severity == Severity::Problem {
@@ -53,14 +53,14 @@ pub(super) fn verdict(history: &History, findings: &[Finding]) -> Verdict {
             summary: main.summary.clone(),
             advice: Some(main.advice.clone()),
         },
-        _ => without_alarm(history, findings),
+        _ => without_alarm(recording, findings),
     }
 }
 
 /// Claims no more than was measured.
-fn without_alarm(history: &History, findings: &[Finding]) -> Verdict {
+fn without_alarm(recording: &Recording, findings: &[Finding]) -> Verdict {
     let rssi = median(
-        history
+        recording
             .stretches
             .iter()
             .filter_map(|stretch| stretch.rssi_dbm),
@@ -81,14 +81,14 @@ fn without_alarm(history: &History, findings: &[Finding]) -> Verdict {
     let uncounted = findings
         .iter()
         .any(|finding| finding.id == FindingId::RetriesNotReported)
-        || history
+        || recording
             .samples
             .iter()
             .all(|sample| sample.retries.is_none());
-    let loaded = history
+    let loaded = recording
         .stretches
         .iter()
-        .any(|s| s.tally(Errors::Retries).is_some());
+        .any(|s| s.tally(ErrorCounter::Retries).is_some());
     let (grade, summary, advice) = if uncounted {
         (
             Grade::Good,

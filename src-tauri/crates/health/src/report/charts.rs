@@ -7,7 +7,7 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::{Report, happening, local, name};
+use super::{Report, local, mark_label, name};
 use crate::diagnose::{
     BAD_SIGNAL_DBM, FCS_LIMITS, GOOD_SIGNAL_DBM, Limits, RETRY_LIMITS, WEAK_SIGNAL_DBM,
 };
@@ -33,7 +33,7 @@ const RATE_WINDOW_MS: u64 = 1000;
 const LEAST_FRAMES_PER_SECOND: u64 = 20;
 
 type Area<B> = DrawingArea<B, Shift>;
-type Drawn<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
+type DrawResult<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 
 pub(super) struct Sheet<'a> {
     report: &'a Report<'a>,
@@ -103,7 +103,7 @@ impl<'a> Sheet<'a> {
         )
     }
 
-    pub(super) fn draw<B: DrawingBackend>(&self, sheet: &Area<B>) -> Drawn<B> {
+    pub(super) fn draw<B: DrawingBackend>(&self, sheet: &Area<B>) -> DrawResult<B> {
         sheet.fill(&WHITE)?;
         for (line, (text, size, colour)) in (0..).zip(&self.heading) {
             sheet.draw_text(
@@ -145,7 +145,7 @@ impl<'a> Sheet<'a> {
         }
     }
 
-    fn chart<B: DrawingBackend>(&self, area: &Area<B>, measure: &Measure) -> Drawn<B> {
+    fn chart<B: DrawingBackend>(&self, area: &Area<B>, measure: &Measure) -> DrawResult<B> {
         let times: Vec<_> = self
             .report
             .samples
@@ -229,7 +229,7 @@ impl<'a> Sheet<'a> {
             if time >= free {
                 chart.draw_series([EmptyElement::at((time, scale.end))
                     + Text::new(
-                        happening(mark),
+                        mark_label(mark),
                         (3, 2),
                         (FONT, 11).into_font().color(&colour),
                     )])?;
@@ -239,7 +239,7 @@ impl<'a> Sheet<'a> {
         Ok(())
     }
 
-    fn map<B: DrawingBackend>(&self, area: &Area<B>, band: Band) -> Drawn<B> {
+    fn map<B: DrawingBackend>(&self, area: &Area<B>, band: Band) -> DrawResult<B> {
         let (edges, base, channels): (Range<f64>, f64, Vec<u8>) = match band {
             Band::Ghz2 => (2400.0..2496.0, 2407.0, (1..=13).collect()),
             Band::Ghz5 => (

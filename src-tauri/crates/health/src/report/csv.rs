@@ -2,7 +2,7 @@
 
 use chrono::SecondsFormat;
 
-use super::{Report, happening, local};
+use super::{Report, local, mark_label};
 
 const COLUMNS: [&str; 14] = [
     "kind",
@@ -59,7 +59,7 @@ pub(super) fn table(report: &Report<'_>) -> String {
         report
             .marks
             .iter()
-            .map(|it| row("mark", [time(it.time_ms), ("text", text(happening(it)))])),
+            .map(|it| row("mark", [time(it.time_ms), ("text", text(mark_label(it)))])),
     );
     rows.extend(report.samples.iter().map(|it| {
         row(

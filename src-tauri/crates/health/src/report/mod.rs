@@ -110,7 +110,7 @@ fn name(network: &Network) -> &str {
     }
 }
 
-fn happening(mark: &Mark) -> &'static str {
+fn mark_label(mark: &Mark) -> &'static str {
     match mark.kind {
         MarkKind::Roam => "Roam",
         MarkKind::Dropout => "Drop-out",

@@ -1,6 +1,6 @@
 //! Answers MS-QDP queries over any stream.
 
-mod seats;
+mod slots;
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use nearwave_proto::qwave::{Dialect, SinkSession, Step};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use self::seats::Seats;
+use self::slots::SessionSlots;
 use crate::{Error, Monitor};
 
 /// How long an initiator may take over its handshake, over one request, or to accept a response.
@@ -22,7 +22,7 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 pub struct Sink {
     monitor: Arc<Monitor>,
     dialect: Dialect,
-    seats: Seats,
+    slots: SessionSlots,
 }
 
 impl Sink {
@@ -30,7 +30,7 @@ impl Sink {
         Self {
             monitor,
             dialect,
-            seats: Seats::default(),
+            slots: SessionSlots::default(),
         }
     }
 
@@ -42,10 +42,10 @@ impl Sink {
         from: IpAddr,
         interface: Option<&str>,
     ) -> Result<(), Error> {
-        let seat = self.seats.take(from);
+        let slot = self.slots.take(from);
         tokio::select! {
             outcome = self.converse(stream, interface) => outcome,
-            () = seat.lost() => Err(Error::Displaced),
+            () = slot.displaced() => Err(Error::Displaced),
         }
     }
 

@@ -33,7 +33,7 @@ pub(super) fn roots<'a>(manifest: &'a Manifest, cursor: &Cursor) -> impl Iterato
 
 impl Root<'_> {
     pub(super) fn has_left(&self, cursor: &Cursor) -> io::Result<bool> {
-        Ok(look(&cursor.staging, &root_name(self.index))?.is_none())
+        Ok(stat_if_present(&cursor.staging, &root_name(self.index))?.is_none())
     }
 
     /// Whether it is in the staging folder, with all that belongs in it.
@@ -63,7 +63,7 @@ impl Root<'_> {
                     folder,
                 };
                 let name = spelling.apply(self.entry.name);
-                if !matches!(look(&destination.folder, &name), Ok(Some(_))) {
+                if !matches!(stat_if_present(&destination.folder, &name), Ok(Some(_))) {
                     break;
                 }
                 // What cannot be looked into is someone else's.
@@ -97,7 +97,7 @@ impl Root<'_> {
                 Some(parent) => (parent, cursor.spelling(index).apply(entry.name)),
                 None => (at, name.into()),
             };
-            let Some(stat) = look(parent, &name)? else {
+            let Some(stat) = stat_if_present(parent, &name)? else {
                 return Ok(false);
             };
             match (entry.kind, FileType::from_raw_mode(stat.st_mode)) {
@@ -114,7 +114,7 @@ impl Root<'_> {
 }
 
 /// `None` only if there is no such entry.
-fn look(at: &File, name: &[u8]) -> io::Result<Option<Stat>> {
+fn stat_if_present(at: &File, name: &[u8]) -> io::Result<Option<Stat>> {
     match rustix::fs::statat(at, name, AtFlags::SYMLINK_NOFOLLOW) {
         Err(Errno::NOENT) => Ok(None),
         stat => Ok(Some(stat?)),

@@ -19,7 +19,7 @@ pub(super) struct Cursor<'a> {
     pub(super) manifest: &'a Manifest,
     pub(super) entries: Entries<'a>,
     pub(super) folders: Vec<(File, Time)>,
-    pub(super) current: Option<Current<'a>>,
+    pub(super) current: Option<CurrentFile<'a>>,
     pub(super) position: u64,
     pub(super) files: u64,
     pub(super) spellings: HashMap<u32, Spelling>,
@@ -29,7 +29,7 @@ pub(super) struct Cursor<'a> {
 }
 
 /// A file that lacks some of its bytes.
-pub(super) struct Current<'a> {
+pub(super) struct CurrentFile<'a> {
     pub(super) index: u32,
     pub(super) entry: Entry<'a>,
     pub(super) info: FileInfo,
@@ -64,11 +64,11 @@ impl<'a> Cursor<'a> {
             .map_or(&self.staging, |(folder, _)| folder)
     }
 
-    pub(super) fn current(&self) -> io::Result<&Current<'a>> {
+    pub(super) fn current(&self) -> io::Result<&CurrentFile<'a>> {
         Ok(self.current.as_ref().ok_or(io::ErrorKind::UnexpectedEof)?)
     }
 
-    pub(super) fn is_untouched(&self, staged: &Current) -> bool {
+    pub(super) fn is_untouched(&self, staged: &CurrentFile) -> bool {
         let known = self.witnesses.get(&staged.index);
         known.is_some_and(|known| witness::of(&staged.file) == Some(*known))
     }
@@ -97,7 +97,7 @@ impl<'a> Cursor<'a> {
                 }
                 Kind::File(info) => {
                     let file = reach(self, index, &entry)?;
-                    self.current = Some(Current {
+                    self.current = Some(CurrentFile {
                         index,
                         entry,
                         info,
@@ -112,7 +112,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Moves on within the current file, and dates and returns it at its end.
-    pub(super) fn advance(&mut self, len: u64) -> Option<Current<'a>> {
+    pub(super) fn advance(&mut self, len: u64) -> Option<CurrentFile<'a>> {
         self.position += len;
         let whole = self.current.take_if(|current| {
             current.offset += len;
@@ -146,7 +146,7 @@ impl<'a> Cursor<'a> {
     }
 }
 
-impl Current<'_> {
+impl CurrentFile<'_> {
     pub(super) fn left(&self) -> u64 {
         self.info.size - self.offset
     }

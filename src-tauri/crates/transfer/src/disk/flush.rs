@@ -22,8 +22,8 @@ const FEW_ENTRIES: u64 = 16;
 const WHOLESALE_WAIT: Duration = Duration::from_secs(1);
 
 pub(super) struct Flusher {
-    wholesale: bool,
-    running: Background,
+    whole_file_system: bool,
+    running: BackgroundSync,
     /// The position and the number of files at which the next sync is due.
     due: (u64, u64),
 }
@@ -31,8 +31,8 @@ pub(super) struct Flusher {
 impl Flusher {
     pub(super) fn new(file_system: FileSystem, entries: u64) -> Self {
         Self {
-            wholesale: entries > FEW_ENTRIES && !file_system.fuse,
-            running: Background(None),
+            whole_file_system: entries > FEW_ENTRIES && !file_system.fuse,
+            running: BackgroundSync(None),
             due: (BYTES, FILES),
         }
     }
@@ -49,11 +49,11 @@ impl Flusher {
             return Ok(());
         }
         self.due = (position.saturating_add(BYTES), files + FILES);
-        if self.wholesale {
-            self.running = Background::wholesale(staging)?;
+        if self.whole_file_system {
+            self.running = BackgroundSync::whole_file_system(staging)?;
         } else if let Some(current) = current {
             let file = current.try_clone()?;
-            self.running = Background::start(staging, move |_| file.sync_data())?;
+            self.running = BackgroundSync::start(staging, move |_| file.sync_data())?;
         }
         Ok(())
     }
@@ -65,29 +65,29 @@ impl Flusher {
 
     /// Returns once `staging` and everything in it is on the disk.
     pub(super) fn finish(&mut self, staging: &File) -> io::Result<()> {
-        let synced = if self.wholesale {
+        let synced = if self.whole_file_system {
             let deadline = Instant::now() + WHOLESALE_WAIT;
-            let mut last = Background::wholesale(staging)?;
+            let mut last = BackgroundSync::whole_file_system(staging)?;
             for sync in [&mut self.running, &mut last] {
                 sync.wait(deadline.saturating_duration_since(Instant::now()))?;
             }
             // From here on both ways run, and the first to finish counts.
-            one_by_one(staging, &mut || {
+            sync_each(staging, &mut || {
                 Ok(self.running.is_over()? && last.is_over()?)
             })
         } else {
             self.settle()?;
-            one_by_one(staging, &mut || Ok(false))
+            sync_each(staging, &mut || Ok(false))
         };
-        synced.inspect_err(|_| distrust(staging))
+        synced.inspect_err(|_| drop_journal(staging))
     }
 }
 
 /// A sync on another thread. Its outcome matters, since the kernel reports a failed write once.
-struct Background(Option<Receiver<io::Result<()>>>);
+struct BackgroundSync(Option<Receiver<io::Result<()>>>);
 
-impl Background {
-    fn wholesale(staging: &File) -> io::Result<Self> {
+impl BackgroundSync {
+    fn whole_file_system(staging: &File) -> io::Result<Self> {
         Self::start(staging, |staging| Ok(rustix::fs::syncfs(staging)?))
     }
 
@@ -96,7 +96,7 @@ impl Background {
         sync: impl FnOnce(&File) -> io::Result<()> + Send + 'static,
     ) -> io::Result<Self> {
         let (staging, (done, outcome)) = (staging.try_clone()?, mpsc::channel());
-        let work = move || done.send(sync(&staging).inspect_err(|_| distrust(&staging)));
+        let work = move || done.send(sync(&staging).inspect_err(|_| drop_journal(&staging)));
         thread::Builder::new().name("flush".into()).spawn(work)?;
         Ok(Self(Some(outcome)))
     }
@@ -116,13 +116,13 @@ impl Background {
 }
 
 /// Syncs `entry` and all below it, unless that proves `needless` on the way.
-fn one_by_one(entry: &File, needless: &mut dyn FnMut() -> io::Result<bool>) -> io::Result<()> {
+fn sync_each(entry: &File, needless: &mut dyn FnMut() -> io::Result<bool>) -> io::Result<()> {
     if entry.metadata()?.is_dir() {
         for name in names_in(entry)? {
             if needless()? {
                 return Ok(());
             }
-            one_by_one(&super::open(entry, &name, OFlags::NONBLOCK, 0)?, needless)?;
+            sync_each(&super::open(entry, &name, OFlags::NONBLOCK, 0)?, needless)?;
         }
     }
     entry.sync_all()
@@ -130,7 +130,7 @@ fn one_by_one(entry: &File, needless: &mut dyn FnMut() -> io::Result<bool>) -> i
 
 /// After a failed sync the kernel's cache can show data that the disk does not have, which would
 /// pass every check. Without its journal, partial data is sent again.
-fn distrust(staging: &File) {
+fn drop_journal(staging: &File) {
     if let Err(error) = remove(staging, journal::NAME) {
         tracing::debug!(%error, "the journal was not removed");
     }

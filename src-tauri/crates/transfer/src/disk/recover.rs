@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use rustix::fs::OFlags;
 use rustix::io::Errno;
 
-use super::cursor::{Current, Cursor};
+use super::cursor::{CurrentFile, Cursor};
 use super::journal::{self, Journal, Record};
 use super::{Destination, Spelling, audit, mode, names_in, remove, root_name, staged_name};
 use crate::Digest;
@@ -39,7 +39,7 @@ pub(super) fn recover<'a>(
             .map(|staging| Cursor::new(staging, manifest, abandoned))
     };
 
-    let published = match learn(&mut cursor, journal.records()?) {
+    let published = match replay_records(&mut cursor, journal.records()?) {
         true => published(&cursor, destination)?,
         false => Published::default(),
     };
@@ -65,7 +65,7 @@ pub(super) fn recover<'a>(
 
     journal.keep(intact)?;
     cursor = fresh()?;
-    learn(&mut cursor, journal.records()?);
+    replay_records(&mut cursor, journal.records()?);
     if let Err(error) = restore(&mut cursor, position) {
         tracing::debug!(%error, "the partial data is of no use");
         journal.keep(0)?;
@@ -93,7 +93,7 @@ fn published(cursor: &Cursor, destination: &Destination) -> io::Result<Published
 }
 
 /// Tells the cursor where entries were put. Returns whether the records end in a seal.
-fn learn(cursor: &mut Cursor, records: impl Iterator<Item = Record>) -> bool {
+fn replay_records(cursor: &mut Cursor, records: impl Iterator<Item = Record>) -> bool {
     records.fold(false, |_, record| {
         match record {
             Record::Spelled {
@@ -229,7 +229,7 @@ fn restore(cursor: &mut Cursor, position: u64) -> io::Result<()> {
                 if file.metadata()?.len() != offset {
                     file.set_len(offset)?;
                 }
-                cursor.current = Some(Current {
+                cursor.current = Some(CurrentFile {
                     index,
                     entry,
                     info,

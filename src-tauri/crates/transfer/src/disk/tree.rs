@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use tokio_util::sync::CancellationToken;
 
-use super::cursor::{Current, Cursor};
+use super::cursor::{CurrentFile, Cursor};
 use super::flush::Flusher;
 use super::journal::{Journal, Record};
 use super::recover::Published;
@@ -90,7 +90,7 @@ impl<'a> Tree<'a> {
     /// Leaves out the file that holds the next byte. What it has so far is set aside and not
     /// deleted, because recovery needs it to check the blocks that it shares with other files.
     pub(crate) fn skip(&mut self, omission: Omission) -> io::Result<()> {
-        let Current { index, entry, .. } = *self.current()?;
+        let CurrentFile { index, entry, .. } = *self.current()?;
         let (cursor, aside) = (&mut self.cursor, root_name(index));
         let name = staged_name(index, &entry, cursor.spelling(index));
         rustix::fs::renameat(cursor.parent(), &*name, &cursor.staging, &aside[..])?;
@@ -181,7 +181,7 @@ impl<'a> Tree<'a> {
             .write_all_at(&data[..len as usize], current.offset)?;
         let whole = self.cursor.advance(len);
         if witnessed
-            && let Some(Current { index, file, .. }) =
+            && let Some(CurrentFile { index, file, .. }) =
                 whole.as_ref().or(self.cursor.current.as_ref())
             && let (index, Some(witness)) = (*index, witness::of(file))
         {
@@ -191,7 +191,7 @@ impl<'a> Tree<'a> {
         Ok(len as usize)
     }
 
-    fn current(&mut self) -> io::Result<&Current<'a>> {
+    fn current(&mut self) -> io::Result<&CurrentFile<'a>> {
         self.next_file()?;
         self.cursor.current()
     }

@@ -31,10 +31,10 @@ impl From<Digest> for Fingerprint {
 
 /// Shared by all that read from one listing.
 #[derive(Debug, Default)]
-pub(super) struct Evidence(Mutex<Known>);
+pub(super) struct Evidence(Mutex<KnownContent>);
 
 #[derive(Debug, Default)]
-pub(super) struct Known {
+pub(super) struct KnownContent {
     pieces: BTreeMap<Piece, Fingerprint>,
     /// Each file's size and times when its pieces were last found intact.
     pub(super) verified: HashMap<u32, FileInfo>,
@@ -42,25 +42,25 @@ pub(super) struct Known {
 }
 
 impl Evidence {
-    /// Reads what [`Known::log_to`] has written, up to a torn end.
+    /// Reads what [`KnownContent::log_to`] has written, up to a torn end.
     pub(super) fn from_log(mut log: &[u8]) -> Self {
         let pieces = std::iter::from_fn(|| {
             let record: (Piece, Fingerprint);
             (record, log) = postcard::take_from_bytes(log).ok()?;
             Some(record)
         });
-        Self(Mutex::new(Known {
+        Self(Mutex::new(KnownContent {
             pieces: pieces.collect(),
-            ..Known::default()
+            ..KnownContent::default()
         }))
     }
 
-    pub(super) fn lock(&self) -> MutexGuard<'_, Known> {
+    pub(super) fn lock(&self) -> MutexGuard<'_, KnownContent> {
         self.0.lock()
     }
 }
 
-impl Known {
+impl KnownContent {
     /// Fails if the piece has been read before, with other contents.
     pub(super) fn add(&mut self, piece: Piece, print: Fingerprint) -> Result<(), Omission> {
         if let Some(known) = self.pieces.get(&piece) {

@@ -22,7 +22,7 @@ const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// Progress of this much is reported at once, so that the sender's window never runs out.
 const REPORT_AFTER: u64 = WINDOW / 6;
 
-pub(super) struct Job {
+pub(super) struct WriteJob {
     pub(super) offer: Offer,
     pub(super) top_level: Option<u64>,
     pub(super) withheld: Vec<u8>,
@@ -33,7 +33,7 @@ pub(super) struct Job {
 
 pub(super) async fn receive<S: Stream>(
     channel: &mut Channel<S>,
-    job: Job,
+    job: WriteJob,
     manifest: Vec<u8>,
 ) -> Result<Received> {
     let control = job.control.clone();
@@ -121,7 +121,7 @@ async fn pass<S: Stream>(
     Ok(None)
 }
 
-impl Job {
+impl WriteJob {
     fn write(
         mut self,
         manifest: Vec<u8>,

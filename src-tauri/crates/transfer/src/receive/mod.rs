@@ -139,7 +139,7 @@ impl<S: Stream> Incoming<S> {
             (Err(error), _) => Err(error),
             (Ok((body, _)), Content::Text) => text(body, control),
             (Ok((body, withheld)), Content::Files) => {
-                let job = files::Job {
+                let job = files::WriteJob {
                     offer: offer.clone(),
                     top_level: self.top_level,
                     withheld,

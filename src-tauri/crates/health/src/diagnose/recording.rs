@@ -24,7 +24,7 @@ const MIN_SPELL_MS: u64 = 30_000;
 /// or fills this many of the latest stretches.
 const ONGOING_STRETCHES: usize = 2;
 
-pub(super) struct History<'a> {
+pub(super) struct Recording<'a> {
     pub samples: &'a [Sample],
     pub interval_ms: u64,
     pub stretches: Vec<Stretch>,
@@ -51,7 +51,7 @@ pub(super) struct Trouble<'a> {
 
 /// The two error counts, one for each direction.
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Errors {
+pub(super) enum ErrorCounter {
     Retries,
     Fcs,
 }
@@ -62,13 +62,13 @@ pub(super) struct Tally {
     pub frames: u64,
 }
 
-impl<'a> History<'a> {
+impl<'a> Recording<'a> {
     pub(super) fn new(samples: &'a [Sample]) -> Self {
         let steps = samples
             .array_windows()
             .map(|[a, b]| b.time_ms.saturating_sub(a.time_ms));
         let interval_ms = median(steps.filter(|&step| step > 0)).unwrap_or(USUAL_INTERVAL_MS);
-        let mut history = Self {
+        let mut recording = Self {
             samples,
             // Keeps every product of an interval and a count in range.
             interval_ms: interval_ms.min(u32::MAX.into()),
@@ -78,11 +78,11 @@ impl<'a> History<'a> {
             let size = ((STRETCH_MS / interval_ms) as usize).max(STRETCH_MIN_SAMPLES);
             let count = (samples.len() / size).max(1);
             let edge = |index: usize| index * samples.len() / count;
-            history.stretches = (0..count)
-                .map(|index| history.stretch(&samples[edge(index)..edge(index + 1)]))
+            recording.stretches = (0..count)
+                .map(|index| recording.stretch(&samples[edge(index)..edge(index + 1)]))
                 .collect();
         }
-        history
+        recording
     }
 
     pub(super) fn duration_of(&self, samples: usize) -> u64 {
@@ -96,10 +96,10 @@ impl<'a> History<'a> {
             .filter(|&count| count <= MAX_FRAMES_PER_MS * self.interval_ms)
     }
 
-    pub(super) fn tally(&self, sample: &Sample, kind: Errors) -> Option<Tally> {
+    pub(super) fn tally(&self, sample: &Sample, kind: ErrorCounter) -> Option<Tally> {
         let (errors, frames) = match kind {
-            Errors::Retries => (self.count(sample.retries)?, self.count(sample.transmitted)?),
-            Errors::Fcs => {
+            ErrorCounter::Retries => (self.count(sample.retries)?, self.count(sample.transmitted)?),
+            ErrorCounter::Fcs => {
                 let errors = self.count(sample.fcs_errors)?;
                 (errors, errors + self.count(sample.received)?)
             }
@@ -149,17 +149,17 @@ impl<'a> History<'a> {
         Stretch {
             duration_ms,
             rssi_dbm: median(signals).filter(|_| enough),
-            retries: without_worst(Errors::Retries),
-            fcs: without_worst(Errors::Fcs),
+            retries: without_worst(ErrorCounter::Retries),
+            fcs: without_worst(ErrorCounter::Fcs),
         }
     }
 }
 
 impl Stretch {
-    pub(super) fn tally(&self, kind: Errors) -> Option<Tally> {
+    pub(super) fn tally(&self, kind: ErrorCounter) -> Option<Tally> {
         match kind {
-            Errors::Retries => self.retries,
-            Errors::Fcs => self.fcs,
+            ErrorCounter::Retries => self.retries,
+            ErrorCounter::Fcs => self.fcs,
         }
     }
 }
@@ -183,7 +183,7 @@ impl Trouble<'_> {
     }
 }
 
-impl Errors {
+impl ErrorCounter {
     pub(super) const BOTH: [Self; 2] = [Self::Retries, Self::Fcs];
 
     pub(super) fn limits(self) -> Limits {

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearwave_node::api::{Command, Result, TransferStage};
+use nearwave_node::api::{Command, Result, Transfer, TransferStage};
 use nearwave_node::{Attachment, Client, Config};
 use serde_json::Value;
 use tauri::State;
@@ -45,8 +45,8 @@ impl Backend {
         Ok(attachment.client())
     }
 
-    /// Whether quitting would stop a transfer. It would not where the node is another process's.
-    pub(crate) async fn would_interrupt(&self) -> bool {
+    /// The transfers that quitting would stop: none, where the node is another process's.
+    pub(crate) async fn running_transfers(&self) -> Vec<Transfer> {
         let own = self
             .attachment
             .lock()
@@ -54,14 +54,15 @@ impl Backend {
             .as_ref()
             .filter(|it| it.owns_node())
             .map(Attachment::client);
-        let Some(client) = own else { return false };
-        client.watch().await.is_ok_and(|watch| {
-            watch
-                .state()
-                .transfers
-                .iter()
-                .any(|it| it.stage == TransferStage::Running)
-        })
+        let Some(client) = own else { return Vec::new() };
+        let Ok(watch) = client.watch().await else {
+            return Vec::new();
+        };
+        let transfers = watch.state().transfers.iter();
+        transfers
+            .filter(|it| it.stage == TransferStage::Running)
+            .cloned()
+            .collect()
     }
 
     pub(crate) async fn close(&self) {

@@ -127,12 +127,12 @@ fn notifications(state: &State) -> impl Iterator<Item = Notification> {
 }
 
 fn sender(transfer: &Transfer) -> String {
-    let unverified = transfer.link.is_guest();
-    format!(
-        "{}{}",
-        transfer.peer_name,
-        if unverified { " (unverified)" } else { "" }
-    )
+    let label = if transfer.verified {
+        ""
+    } else {
+        " (unverified)"
+    };
+    format!("{}{label}", transfer.peer_name)
 }
 
 /// A message's words stay off the lock screen.

@@ -49,6 +49,7 @@ def test_files_go_both_ways(desk, other, flag):
     photos = sample_tree(desk.home / "trip") / "photos"
     result = desk.json("send", photos, "--to", "phone")
     assert (result["link"], result["files"], result["bytes"]) == ("localsend", 2, 4_048_577)
+    assert result["verified"] is False
     # localsendd drops the folders.
     for sent in (path for path in photos.rglob("*") if path.is_file()):
         saved = phone.downloads / sent.name

@@ -147,6 +147,15 @@ def test_ctrl_c_keeps_what_has_arrived(alice, bob, how):
     assert (bob.downloads / "large").read_bytes() == (alice.home / "large").read_bytes()
 
 
+def test_a_stopped_transfer_is_listed_as_resumable_and_ends_verified(alice, bob):
+    sending, _ = start_slow_transfer(alice, bob)
+    sending.signal(signal.SIGINT).wait(status=1)
+    alice.interface.unshape()
+    assert "Can be resumed" in alice.run("transfers").stdout
+    assert alice.json("transfers", "resume", alice.transfers()[0]["id"])["verified"] is True
+    assert "resumed" not in alice.run("transfers").stdout
+
+
 def test_unpairing_ends_a_running_transfer(alice, bob):
     sending, receiving = start_slow_transfer(alice, bob)
     bob.run("unpair", "alice")

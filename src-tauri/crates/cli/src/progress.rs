@@ -2,11 +2,16 @@
 
 use std::collections::HashMap;
 use std::convert::Infallible;
+use std::fmt::Write;
 use std::mem::discriminant;
 
-use indicatif::{HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{
+    HumanDuration, MultiProgress, ProgressBar, ProgressFinish, ProgressState, ProgressStyle,
+};
 use nearwave_node::Client;
-use nearwave_node::api::{Error, ErrorCode, Result, Transfer, TransferId, TransferStage};
+use nearwave_node::api::{
+    Error, ErrorCode, Result, SpeedLimit, Transfer, TransferId, TransferStage,
+};
 use nearwave_node::text::{harmless, size};
 use serde_json::{Value, json};
 use tokio::sync::watch;
@@ -136,6 +141,7 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
         "bytes_sent": transfer.bytes_sent,
         "seconds": transfer.seconds,
         "link": transfer.link,
+        "verified": transfer.verified,
         "path": transfer.path,
         "text": transfer.text,
         "notes": transfer.notes,
@@ -216,11 +222,21 @@ fn announcement(transfer: &Transfer, was_running: bool) -> Option<String> {
 }
 
 fn new_bar() -> ProgressBar {
-    let style = ProgressStyle::with_template("{prefix}{percent:>3}% {wide_bar:.cyan/dim} {msg:46}")
-        .expect("the template is constant");
     ProgressBar::no_length()
-        .with_style(style)
+        .with_style(style(None))
         .with_finish(ProgressFinish::AndClear)
+}
+
+/// The limit gets a second line: 80 columns have no room for it after the figures.
+fn style(limit: Option<&SpeedLimit>) -> ProgressStyle {
+    const BAR: &str = "{prefix}{percent:>3}% {wide_bar:.cyan/dim} {msg:46}";
+    let parse =
+        |template: &str| ProgressStyle::with_template(template).expect("the template is constant");
+    let Some(text) = limit.map(|limit| harmless(&limit.text)) else {
+        return parse(BAR);
+    };
+    let write_limit = move |_: &ProgressState, line: &mut dyn Write| _ = line.write_str(&text);
+    parse(&format!("{BAR}\n     {{limit:.dim}}")).with_key("limit", write_limit)
 }
 
 fn draw(bar: &ProgressBar, transfer: &Transfer) {
@@ -230,6 +246,7 @@ fn draw(bar: &ProgressBar, transfer: &Transfer) {
         let left = std::time::Duration::from_secs(all.saturating_sub(done).div_ceil(speed));
         message += &format!(", {}/s, {:#} left", size(speed), HumanDuration(left));
     }
+    bar.set_style(style(transfer.limit.as_ref()));
     bar.set_length(all);
     bar.set_position(done);
     bar.set_message(message);

@@ -19,10 +19,10 @@ pub(crate) fn device(name: &str, demo: bool) -> String {
 /// The device at the other end of a transfer.
 pub(crate) fn other_end(transfer: &Transfer) -> String {
     let label = match transfer.link {
+        _ if transfer.verified => String::new(),
         // A browser's name says what it is.
         Link::Browser => " (unverified)".to_owned(),
-        link if link.is_guest() => format!(" ({}, unverified)", link.title()),
-        _ => String::new(),
+        link => format!(" ({}, unverified)", link.title()),
     };
     device(&transfer.peer_name, transfer.demo) + &label
 }
@@ -78,6 +78,18 @@ pub(crate) fn stage(transfer: &Transfer) -> String {
         TransferStage::Cancelled => "cancelled".to_owned(),
         TransferStage::Failed { error } => format!("failed: {error}"),
     }
+}
+
+/// The stage, and what limits a running transfer or whether a stopped one can go on.
+pub(crate) fn state(transfer: &Transfer) -> String {
+    let stage = stage(transfer);
+    let remark = match &transfer.limit {
+        _ if transfer.stage.is_stopped() && transfer.resumable => "Can be resumed",
+        _ if transfer.stage.is_stopped() => "Cannot be resumed",
+        Some(limit) => &limit.text,
+        None => return stage,
+    };
+    format!("{}. {remark}.", stage.trim_end_matches('.'))
 }
 
 /// Quotes text, if need be, for pasting into a shell.

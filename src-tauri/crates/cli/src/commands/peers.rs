@@ -51,7 +51,7 @@ fn row(peer: &Peer) -> [String; 5] {
     let links: Vec<_> = peer.links.iter().copied().map(Link::name).collect();
     [
         words::device(&peer.name, peer.demo),
-        match (peer.paired, peer.is_guest()) {
+        match (peer.paired, peer.guest) {
             (true, _) => "yes",
             (false, true) => "unverified",
             (false, false) => "no",

@@ -85,7 +85,7 @@ fn row(transfer: &Transfer) -> [String; 5] {
         words::started(transfer),
         format!("{direction} {}", words::other_end(transfer)),
         words::contents(transfer),
-        words::stage(transfer),
+        words::state(transfer),
     ]
 }
 

@@ -1,6 +1,7 @@
 /** Figures as people read them. Sizes are decimal, as in file managers. */
 
 import type { Link } from '../generated/Link';
+import type { Peer } from '../generated/Peer';
 
 export const NOT_REPORTED = 'Not reported';
 
@@ -19,9 +20,8 @@ export const LINK_NAMES: Record<Link, string> = {
   unknown: 'Unknown link',
 };
 
-/** Whether the other end does not run Nearwave, so that it is unverified and cannot resume. */
-export function isGuest(link: Link): boolean {
-  return link === 'localsend' || link === 'browser';
+export function linkNames({ links }: Peer): string {
+  return links.map((link) => LINK_NAMES[link]).join(', ');
 }
 
 /** The same text as the node's `size`: both are tested against `sizes.json`. */

@@ -2,7 +2,7 @@
 
 import type { Transfer } from '../generated/Transfer';
 import type { TransferStage } from '../generated/TransferStage';
-import { count, deviceName, duration, isGuest, isolated, size, speed } from './format';
+import { count, deviceName, duration, isolated, size, speed } from './format';
 
 /** The most names that an offer holds. */
 const NAMES_SHOWN = 8;
@@ -16,8 +16,8 @@ export function awaitsAnswer({ incoming, stage }: Transfer): boolean {
 }
 
 /** The device at the other end, for use inside a sentence. */
-export function otherEnd({ peer_name, demo, link }: Transfer): string {
-  return deviceName(peer_name, demo) + (isGuest(link) ? ' (unverified)' : '');
+export function otherEnd({ peer_name, demo, verified }: Transfer): string {
+  return deviceName(peer_name, demo) + (verified ? '' : ' (unverified)');
 }
 
 export function title(transfer: Transfer): string {

@@ -14,7 +14,7 @@ const MARK_NAMES: Record<Mark['kind'], string> = {
 };
 const DAY = 86_400;
 
-export interface Backdrop {
+interface Backdrop {
   zones: Zone[];
   marks: Mark[];
 }

@@ -6,7 +6,7 @@
   import Name from '../../lib/components/Name.svelte';
   import Progress from '../../lib/components/Progress.svelte';
   import Signal from '../../lib/components/Signal.svelte';
-  import { deviceName, isGuest, LINK_NAMES } from '../../lib/format';
+  import { deviceName, linkNames } from '../../lib/format';
   import { showHealth } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
@@ -25,14 +25,9 @@
   let writing = $state(false);
 
   const name = $derived(deviceName(peer.name, peer.demo));
-  const guest = $derived(peer.links.some(isGuest));
-  const standing = $derived(peer.paired ? 'Paired' : guest ? 'Unverified' : 'Not paired');
+  const standing = $derived(peer.paired ? 'Paired' : peer.guest ? 'Unverified' : 'Not paired');
   const inReach = $derived(peer.links.length > 0);
-  const reach = $derived(
-    peer.demo
-      ? 'Simulated'
-      : peer.links.map((link) => LINK_NAMES[link]).join(', ') || 'Out of reach',
-  );
+  const reach = $derived(peer.demo ? 'Simulated' : linkNames(peer) || 'Out of reach');
 </script>
 
 <li
@@ -44,7 +39,7 @@
 >
   <div class="head inline">
     <Emblem
-      icon={guest ? 'phone' : 'laptop'}
+      icon={peer.guest ? 'phone' : 'laptop'}
       tone={peer.paired && inReach ? 'accent' : 'neutral'}
       size={44}
     />

@@ -4,13 +4,14 @@
   import DemoButton from '../../lib/components/DemoButton.svelte';
   import Empty from '../../lib/components/Empty.svelte';
   import Icon from '../../lib/components/Icon.svelte';
-  import Notice from '../../lib/components/Notice.svelte';
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
   import { Direct } from '../../lib/direct.svelte';
+  import { linkNames } from '../../lib/format';
   import { call, pickFiles, watchDrags, type Drag } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
   import { isOver } from '../../lib/transfers';
+  import Notices from '../settings/Notices.svelte';
   import AddDevice from './AddDevice.svelte';
   import DeviceCard from './DeviceCard.svelte';
   import DirectBar from './DirectBar.svelte';
@@ -24,10 +25,14 @@
   let dragTarget = $state<string>();
 
   const direct = new Direct(() => visibility === 'visible');
+  const guests = $derived(node.peers.filter((peer) => peer.guest));
   const groups = $derived([
     { title: 'Your devices', peers: node.peers.filter((peer) => peer.paired) },
     { title: 'Other devices', peers: node.peers.filter((peer) => !canReceive(peer)) },
-    { title: 'LocalSend', peers: node.peers.filter((peer) => canReceive(peer) && !peer.paired) },
+    ...[...new Set(guests.map(linkNames))].map((title) => ({
+      title,
+      peers: guests.filter((peer) => linkNames(peer) === title),
+    })),
   ]);
   const unfinished = $derived(node.transfers.filter((transfer) => !isOver(transfer)));
   const subtitle = $derived(
@@ -74,7 +79,7 @@
     <button onclick={() => (adding = true)}><Icon name="plus" />Add by address</button>
   {/snippet}
 
-  {#each node.this.notices as text, index (index)}<Notice {text} />{/each}
+  <Notices device={node.this} />
 
   {#if direct.status}<DirectBar status={direct.status} peers={node.peers} />{/if}
 

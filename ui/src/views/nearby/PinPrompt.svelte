@@ -1,7 +1,7 @@
-<!-- @component Asks for the PIN of a LocalSend device that has turned something away, and sends it again. -->
+<!-- @component Asks for the PIN of a guest that has turned something away, and sends it again. -->
 <script lang="ts">
   import Dialog from '../../lib/components/Dialog.svelte';
-  import { isolated } from '../../lib/format';
+  import { isolated, linkNames } from '../../lib/format';
   import { attempt } from '../../lib/toasts.svelte';
   import { outbox } from './outbox.svelte';
   import { send } from './send';
@@ -26,7 +26,7 @@
     onsubmit={submit}
     oncancel={close}
   >
-    <p class="muted">It is in the LocalSend settings on that device.</p>
+    <p class="muted">It is in the {linkNames(first.peer)} settings on that device.</p>
     <input bind:value={pin} aria-label="PIN" autocomplete="off" spellcheck="false" />
     {#snippet buttons()}
       <button type="button" onclick={close}>Cancel</button>

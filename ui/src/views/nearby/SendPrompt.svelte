@@ -88,7 +88,7 @@
           />
           <span class="grow"><Name name={peer.name} demo={peer.demo} /></span>
           <span class="muted small"
-            >{!peer.paired ? 'Unverified' : peer.links.length === 0 ? 'Out of reach' : ''}</span
+            >{!peer.verified ? 'Unverified' : peer.links.length === 0 ? 'Out of reach' : ''}</span
           >
         </label>
       {:else}

@@ -1,23 +1,23 @@
 import type { LocalPath } from '../../generated/LocalPath';
 import type { Payload } from '../../generated/Payload';
 import type { Peer } from '../../generated/Peer';
-import { deviceName, isGuest } from '../../lib/format';
+import { deviceName } from '../../lib/format';
 import { call, pickFiles, pickFolder } from '../../lib/shell';
 import { attempt } from '../../lib/toasts.svelte';
 import { outbox } from './outbox.svelte';
 
-/** Starts a transfer. If a LocalSend device then wants a PIN, the user is asked for it. */
+/** Starts a transfer. If a guest then wants a PIN, the user is asked for it. */
 export async function send(peer: Peer, payload: Payload, pin: string | null = null): Promise<void> {
   const id = await call({ command: 'send', to: peer.id, payload, via: null, pin });
-  if (peer.paired) return;
+  if (!peer.guest) return;
   void attempt(call({ command: 'settled', id })).then((transfer) => {
     if (transfer?.stage.kind === 'failed' && transfer.stage.error.code === 'pin')
       outbox.locked.push({ peer, payload, wrongPin: pin !== null });
   });
 }
 
-export function canReceive({ paired, links }: Peer): boolean {
-  return paired || links.some(isGuest);
+export function canReceive({ paired, guest }: Peer): boolean {
+  return paired || guest;
 }
 
 export async function sendPaths(peer: Peer, paths: LocalPath[]): Promise<void> {

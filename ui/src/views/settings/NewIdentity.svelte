@@ -3,7 +3,6 @@
   import Dialog from '../../lib/components/Dialog.svelte';
   import { call } from '../../lib/shell';
   import { attempt, toasts } from '../../lib/toasts.svelte';
-  import Row from './Row.svelte';
 
   let asking = $state(false);
 
@@ -14,12 +13,14 @@
   }
 </script>
 
-<Row label="Identity" hint="Another computer has the same one. Change it on one of the two.">
-  <button onclick={() => (asking = true)}>New identity…</button>
-</Row>
+<button onclick={() => (asking = true)}>New identity…</button>
 
 {#if asking}
-  <Dialog title="Give this computer a new identity?" onsubmit={renew} oncancel={() => (asking = false)}>
+  <Dialog
+    title="Give this computer a new identity?"
+    onsubmit={renew}
+    oncancel={() => (asking = false)}
+  >
     <p class="muted">
       You will have to pair it with your other devices again. Its settings, history and files stay,
       and the other computer keeps its pairings.

@@ -3,14 +3,13 @@
   import type { SettingsChange } from '../../generated/SettingsChange';
   import type { State } from '../../generated/State';
   import Facts from '../../lib/components/Facts.svelte';
-  import Notice from '../../lib/components/Notice.svelte';
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
   import { call, pickFolder, startAtLogin, startsAtLogin } from '../../lib/shell';
   import { attempt, toasts } from '../../lib/toasts.svelte';
   import Checks from './Checks.svelte';
   import Field from './Field.svelte';
-  import NewIdentity from './NewIdentity.svelte';
+  import Notices from './Notices.svelte';
   import PairedDevices from './PairedDevices.svelte';
   import Row from './Row.svelte';
   import Switch from './Switch.svelte';
@@ -45,11 +44,10 @@
 </script>
 
 <Page title="Settings" subtitle="Changes are saved as you make them.">
-  {#each node.this.notices as text, index (index)}<Notice {text} />{/each}
+  <Notices device={node.this} />
 
   <Section title="This computer">
     <div class="card rows">
-      {#if node.this.identity_copied}<NewIdentity />{/if}
       <Field
         label="Name"
         hint="What other devices see."

@@ -2,7 +2,7 @@
 <script lang="ts">
   import type { Transfer } from '../../generated/Transfer';
   import Signal from '../../lib/components/Signal.svelte';
-  import { isGuest, LINK_NAMES } from '../../lib/format';
+  import { LINK_NAMES } from '../../lib/format';
   import { Watch } from '../../lib/health.svelte';
   import { showHealth } from '../../lib/navigation.svelte';
   import { bottleneck } from './bottleneck';
@@ -10,8 +10,8 @@
   let { transfer }: { transfer: Transfer } = $props();
 
   const own = new Watch(() => null);
-  // A guest gives no health data.
-  const theirs = new Watch(() => (isGuest(transfer.link) ? undefined : transfer.peer));
+  // Only a paired device gives health data.
+  const theirs = new Watch(() => (transfer.verified ? transfer.peer : undefined));
 
   const ends = $derived(
     [own.report, theirs.report].filter(

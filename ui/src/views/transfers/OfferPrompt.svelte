@@ -7,11 +7,11 @@
   import Emblem from '../../lib/components/Emblem.svelte';
   import Name from '../../lib/components/Name.svelte';
   import Notice from '../../lib/components/Notice.svelte';
-  import { deviceName, isGuest } from '../../lib/format';
+  import { deviceName, LINK_NAMES } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
-  import { awaitsAnswer, contents, unnamed } from '../../lib/transfers';
+  import { awaitsAnswer, contents, title, unnamed } from '../../lib/transfers';
 
   let { node }: { node: State } = $props();
 
@@ -41,18 +41,23 @@
     <div class="offer inline">
       <Emblem icon={offer.is_text ? 'text' : offer.files === 1 ? 'file' : 'folder'} tone="accent" />
       <div class="grow">
-        {#each offer.is_text ? ['Text message'] : offer.names as name, index (index)}
-          <h3><Name {name} /></h3>
-        {/each}
-        {#if unnamed(offer)}<p>{unnamed(offer)}</p>{/if}
-        <p class="muted small">{contents(offer)}</p>
+        {#if offer.names.length > 1}
+          <h3>{contents(offer)}</h3>
+          <ul class="small">
+            {#each offer.names as name, index (index)}<li><Name {name} /></li>{/each}
+          </ul>
+          {#if unnamed(offer)}<p class="muted small">{unnamed(offer)}</p>{/if}
+        {:else}
+          <h3><Name name={title(offer)} /></h3>
+          <p class="muted small">{contents(offer)}</p>
+        {/if}
       </div>
     </div>
-    {#if isGuest(offer.link)}
+    {#if !offer.verified}
       <Notice
         text={offer.link === 'browser'
           ? 'Unverified: this comes through your link, from anyone who has it.'
-          : 'Unverified: this comes over LocalSend, where any device can take any name.'}
+          : `Unverified: this comes over ${LINK_NAMES[offer.link]}, where any device can take any name.`}
       />
     {/if}
     {#if !offer.is_text}
@@ -72,8 +77,13 @@
 <style>
   .offer {
     gap: 12px;
+    align-items: flex-start;
     padding: 12px;
     border: 1px solid var(--line);
     border-radius: 12px;
+  }
+
+  ul {
+    margin-top: 4px;
   }
 </style>

@@ -1,11 +1,10 @@
 import type { Transfer } from '../../generated/Transfer';
-import { isGuest } from '../../lib/format';
 import type { IconName } from '../../lib/icons';
 import { call, showInFolder } from '../../lib/shell';
 import { attempt, toasts } from '../../lib/toasts.svelte';
 import { isOver } from '../../lib/transfers';
 
-export interface Action {
+interface Action {
   label: string;
   icon: IconName;
   run: () => void;
@@ -24,7 +23,7 @@ export function actionsFor(transfer: Transfer): Action[] {
 
   if (!isOver(transfer)) {
     const cancel = control('Cancel', 'close', 'cancel_transfer');
-    if (isGuest(transfer.link)) return [cancel];
+    if (!transfer.resumable) return [cancel];
     switch (stage.kind) {
       case 'running':
       case 'reconnecting':

@@ -58,3 +58,18 @@ def test_each_view(device, desk, look, size):
         window.click("Health").choose("Device", "by address")
         window.type("Address", others[2].interface.ipv4).click("Watch").shows("Upstairs")
         window.resize(size[0], 1290).check(f"health-{look}")
+
+
+@pytest.mark.parametrize(("look", "size"), [("light", (1080, 740)), ("dark", (720, 480))])
+def test_an_offer_of_1200_files_fits(device, desk, look, size):
+    window = Window(desk, dark=look == "dark").shows("Looking for devices").resize(*size)
+    pair(laptop := device("laptop").serve(), desk)
+    photos = [laptop.home / f"IMG_{number:04}.jpg" for number in range(1200)]
+    for photo in photos:
+        photo.write_text("not really a photo")
+    laptop.start("send", *photos, "--to", "desk")
+    window.shows("and 1,192 more").shows("1,200 files, 21.6 kB").check(f"offer-many-{look}")
+    assert window.script(
+        "const it = document.querySelector('dialog'); return it.scrollHeight <= it.clientHeight"
+    )
+    window.click("Accept").shows("Received").check(f"transfers-many-{look}")

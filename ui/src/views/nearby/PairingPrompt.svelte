@@ -62,13 +62,13 @@
 
 {#if renewed && !current}
   <Dialog
-    title="Replace the old entry for {renewed.peer_name}?"
+    title="Replace the old entry for {deviceName(renewed.peer_name, renewed.demo)}?"
     onsubmit={() => replace(true)}
     oncancel={() => replace(false)}
   >
     <p class="muted">
       Another paired device has this name and is out of reach. If it is the same computer, with
-      Nearwave set up afresh, the old entry will never work again.
+      Nearwave set up afresh, the old entry will never work again. Replace unpairs it.
     </p>
     {#snippet buttons()}
       <button type="button" onclick={() => replace(false)}>Keep both</button>

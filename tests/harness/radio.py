@@ -11,12 +11,17 @@ from harness.waiting import wait_for
 
 PASSPHRASE = "lab-only-key"
 
-# What each kind of laptop has: how many channels its card can be on at once, and its abilities.
+# The radios of each shape of laptop: how many channels one can be on at once, and its kind in
+# guest/radio.py.
 CARDS = {
-    "p2p": (1, "p2p"),
-    "two-channel": (2, "p2p"),
-    "no-p2p": (1, "plain"),
-    "none": (0, "none"),
+    "p2p": ["1:p2p"],
+    "two-channel": ["2:p2p"],
+    "no-p2p-device": ["1:groups-only"],
+    "two-channel-no-p2p-device": ["2:groups-only"],
+    "no-ir": ["2:no-ir"],
+    "two-cards": ["1:p2p", "1:p2p"],
+    "no-p2p": ["1:plain"],
+    "none": [],
 }
 
 
@@ -29,8 +34,13 @@ class Lab:
         self._used = []
         self.processes = []
 
-    def laptop(self, name, card="p2p"):
-        """A laptop with Wi-Fi on, on no network, with empty homes and no node running."""
+    def laptop(self, name, card=None):
+        """A laptop with Wi-Fi on, on no network, with empty homes and no node running.
+
+        One that is named after a shape in `CARDS`, such as "no-ir" or "no-ir-2", has that shape.
+        """
+        shape = re.sub(r"-\d+$", "", name)
+        card = card or (shape if shape in CARDS else "p2p")
         return self._use(name, lambda: Laptop(self, name, card))
 
     def access_point(self, name):
@@ -76,6 +86,7 @@ class RadioHost:
 
     def __init__(self, lab, name, card):
         self.lab, self.name, self.card = lab, name, card
+        self.radios = [name + "+" * index for index in range(len(CARDS[card]))]
         self.daemons = {}
         lab.guest.lab("host", name, *CARDS[card])
 
@@ -99,15 +110,13 @@ class RadioHost:
 
     def set_in_range(self, in_range):
         """Takes the radio out of everyone's range, or brings it back."""
-        self._debugfs("group", 1 if in_range else 1 << 40)
+        group = 1 if in_range else 1 << 40
+        for radio in self.radios:
+            path = f"/sys/kernel/debug/ieee80211/{radio}/hwsim/group"
+            self.lab.guest.start("sh", "-c", f"echo {group} >{path}").wait()
 
     def reset(self):
-        if self.card != "none":
-            self.set_in_range(True)
-
-    def _debugfs(self, name, value):
-        path = f"/sys/kernel/debug/ieee80211/{self.name}/hwsim/{name}"
-        self.lab.guest.start("sh", "-c", f"echo {value} >{path}").wait()
+        self.set_in_range(True)
 
     def _spawn(self, argv, user):
         prefix = ["/share/guest/lab", "as", self.name, user]
@@ -133,6 +142,11 @@ class Laptop(RadioHost, Device):
     @property
     def downloads(self):
         return self.home / "Downloads"
+
+    @property
+    def p2p_control(self):
+        """The name of the supplicant's control socket for Wi-Fi Direct."""
+        return "wlan0" if self.card.endswith("no-p2p-device") else "p2p-dev-wlan0"
 
     def start(self, *arguments):
         verbose = ["--verbose"] if arguments[0] == "serve" else []
@@ -240,7 +254,7 @@ class Laptop(RadioHost, Device):
             raise AssertionError(f"{left}\n{log}") from None
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
         self.sh(
-            "wpa_cli -i p2p-dev-wlan0 p2p_flush;"
+            f"wpa_cli -i {self.p2p_control} p2p_flush;"
             " for frame in 0 1 2 3; do wpa_cli -i wlan0 vendor_elem_remove $frame '*'; done",
             status=None,
         )
@@ -325,7 +339,7 @@ def send_noise(sender, receiver, *flags, mebibytes=1):
     return result
 
 
-def paired_laptops(lab, *names, card="p2p"):
+def paired_laptops(lab, *names, card=None):
     """Running nodes that accept what is sent, the first paired with each of the others."""
     first, *others = (lab.laptop(name, card).serve("--accept") for name in names)
     # Once in a group it stops looking, and would find the rest only after that has closed.

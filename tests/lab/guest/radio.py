@@ -1,38 +1,24 @@
 """Adds a mac80211_hwsim radio over generic netlink, since only that can choose its abilities.
 
-usage: radio.py NAME CHANNELS p2p|plain
+usage: radio.py NAME CHANNELS KIND
 """
 
-import socket
-import struct
 import sys
 
-REQUEST, ACKNOWLEDGE = 1, 4
-GET_FAMILY, FAMILY_ID, FAMILY_NAME = 3, 1, 2
-NEW_RADIO, CHANNELS, P2P_DEVICE, RADIO_NAME, INTERFACE_TYPES = 4, 9, 14, 17, 23
-STATION, ACCESS_POINT = 1 << 2, 1 << 3
+from hwsim import Hwsim, u32
 
+NEW_RADIO = 4
+CHANNELS, CUSTOM_RULES, P2P_DEVICE, RADIO_NAME, INTERFACE_TYPES = 9, 12, 14, 17, 23
+STATION, ACCESS_POINT, P2P_CLIENT, P2P_GO = 1 << 2, 1 << 3, 1 << 8, 1 << 9
+# The driver's second set of rules has channels 1 to 11, and marks 149 to 165 "no IR".
+NO_IR_ON_5_GHZ = 1
 
-def attribute(kind, value=b""):
-    return struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
-
-
-def ask(family, command, attributes, flags=0):
-    body = struct.pack("BBH", command, 1, 0) + attributes
-    link.send(struct.pack("IHHII", 16 + len(body), family, REQUEST | flags, 0, 0) + body)
-    return link.recv(65536)
-
+KINDS = {
+    "p2p": {P2P_DEVICE: b""},
+    "no-ir": {P2P_DEVICE: b"", CUSTOM_RULES: u32(NO_IR_ON_5_GHZ)},
+    "groups-only": {INTERFACE_TYPES: u32(STATION | ACCESS_POINT | P2P_CLIENT | P2P_GO)},
+    "plain": {INTERFACE_TYPES: u32(STATION | ACCESS_POINT)},
+}
 
 name, channels, kind = sys.argv[1:]
-link = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, 16)
-reply = ask(0x10, GET_FAMILY, attribute(FAMILY_NAME, b"MAC80211_HWSIM\0"))
-(family,) = struct.unpack_from("H", reply, reply.index(struct.pack("HH", 6, FAMILY_ID), 20) + 4)
-abilities = (
-    attribute(P2P_DEVICE)
-    if kind == "p2p"
-    else attribute(INTERFACE_TYPES, struct.pack("I", STATION | ACCESS_POINT))
-)
-named = attribute(RADIO_NAME, name.encode()) + attribute(CHANNELS, struct.pack("I", int(channels)))
-# The answer is an error message that holds the new radio's index, or a negative errno.
-(index,) = struct.unpack_from("i", ask(family, NEW_RADIO, named + abilities, ACKNOWLEDGE), 16)
-sys.exit(index < 0)
+Hwsim().call(NEW_RADIO, {RADIO_NAME: name.encode(), CHANNELS: u32(int(channels)), **KINDS[kind]})

@@ -95,7 +95,7 @@ def test_only_the_sender_undoes_its_pause_and_a_longer_log_goes_on(alice, bob, f
     pause_part_way(alice, bob, folder, alice)
     assert "sender paused" in bob.error("transfers", "resume", latest(bob)["id"])["message"]
     append(folder / "log")
-    assert alice.json("send", folder, "--to", "bob")["bytes_sent"] < SIZE
+    assert alice.json("transfers", "resume", latest(alice)["id"])["bytes_sent"] < SIZE
     assert (bob.downloads / "folder/log").read_bytes() == DATA
 
 

@@ -4,42 +4,27 @@
 //! it is in their process or another; [`Attachment`] picks between the two.
 
 pub mod api;
-mod awake;
-mod config;
-mod core;
-mod demo;
-mod direct;
-mod discovery;
-mod doctor;
-mod downloads;
-mod guests;
-mod health;
-mod identity;
-mod ipc;
-mod listener;
-mod net;
-mod node;
-mod pairing;
-pub mod paths;
-mod peers;
-mod route;
-mod session;
-mod settings;
-mod speed;
-mod store;
-mod tag;
+mod app;
+mod base;
+mod directory;
+mod ledger;
+mod links;
+mod services;
+mod sharing;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]
 mod tests;
-pub mod text;
-mod tls;
-mod transfers;
-mod twin;
-mod user_dirs;
-mod users_lock;
-mod wire;
+mod trust;
 
+use self::app::{core, ipc, listener, node, users_lock};
+use self::base::{config, downloads, identity, net, settings, store, tag, user_dirs, wire};
+pub use self::base::{paths, text};
+use self::links::{direct, discovery, route};
+use self::services::{awake, demo, doctor, health, speed};
+use self::sharing::guests;
+use self::trust::{pairing, session, tls, twin};
+use self::{directory as peers, ledger as transfers};
 pub use config::{Config, default_state_dir};
 pub use ipc::{Client, StateWatch, Subscription};
 pub use node::{Attachment, Node};

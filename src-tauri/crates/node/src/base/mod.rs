@@ -1,0 +1,11 @@
+pub(crate) mod config;
+pub(crate) mod downloads;
+pub(crate) mod identity;
+pub(crate) mod net;
+pub mod paths;
+pub(crate) mod settings;
+pub(crate) mod store;
+pub(crate) mod tag;
+pub mod text;
+pub(crate) mod user_dirs;
+pub(crate) mod wire;

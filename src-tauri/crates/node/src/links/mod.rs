@@ -1,0 +1,3 @@
+pub(crate) mod direct;
+pub(crate) mod discovery;
+pub(crate) mod route;

@@ -1,0 +1,4 @@
+pub(crate) mod pairing;
+pub(crate) mod session;
+pub(crate) mod tls;
+pub(crate) mod twin;

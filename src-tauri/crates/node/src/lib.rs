@@ -2,6 +2,9 @@
 //!
 //! One [`Node`] runs per state folder. Shells drive it through a [`Client`], the same way whether
 //! it is in their process or another; [`Attachment`] picks between the two.
+//!
+//! Each folder is a layer that uses only those before it: `api`, `base`, `directory`, `links`,
+//! `trust`, `ledger`, `sharing`, `services`, `app`. `docs/architecture.md` describes them.
 
 pub mod api;
 mod app;
@@ -12,19 +15,11 @@ mod links;
 mod services;
 mod sharing;
 #[cfg(test)]
-mod testing;
-#[cfg(test)]
 mod tests;
 mod trust;
 
-use self::app::{core, ipc, listener, node, users_lock};
-use self::base::{config, downloads, identity, net, settings, store, tag, user_dirs, wire};
+pub use self::api::client::{Client, Subscription};
+pub use self::api::state_watch::StateWatch;
+pub use self::app::{Attachment, Node};
+pub use self::base::config::{Config, default_state_dir};
 pub use self::base::{paths, text};
-use self::links::{direct, discovery, route};
-use self::services::{awake, demo, doctor, health, speed};
-use self::sharing::guests;
-use self::trust::{pairing, session, tls, twin};
-use self::{directory as peers, ledger as transfers};
-pub use config::{Config, default_state_dir};
-pub use ipc::{Client, StateWatch, Subscription};
-pub use node::{Attachment, Node};

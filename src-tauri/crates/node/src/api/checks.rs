@@ -1,17 +1,18 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Link, commands};
+use super::declare::commands;
+use super::link::Link;
 
 commands! {
-    DoctorCommand, DoctorReplies, doctor;
+    DoctorCommand, DoctorReplies, DoctorHandler;
 
     /// Checks this machine's set-up.
     fn doctor() -> Vec<Check>;
 }
 
 commands! {
-    SpeedCommand, SpeedReplies, speed;
+    SpeedCommand, SpeedReplies, SpeedHandler;
 
     /// Measures latency, and then the speed each way for two seconds, to a paired device.
     fn speed_test(peer: String, via: Option<Link>) -> SpeedResult;

@@ -1,10 +1,11 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{PeerId, commands};
+use super::declare::commands;
+use super::peers::PeerId;
 
 commands! {
-    DirectCommand, DirectReplies, direct;
+    DirectCommand, DirectReplies, DirectHandler;
 
     /// Stops making a direct link or a hotspot, and closes the one that is up.
     fn close_direct() -> ();

@@ -1,15 +1,19 @@
+use std::net::SocketAddr;
+
 pub use nearwave_health::model::{
     Band, BssLoad, Diagnosis, Finding, FindingId, Grade, Mark, MarkKind, Network, Sample, Security,
     Severity, Verdict,
 };
 use serde::{Deserialize, Serialize};
+use tokio::net::TcpListener;
 use ts_rs::TS;
 
-use super::{Error, LocalPath, commands};
-pub use crate::health::OpenSink;
+use super::declare::commands;
+use super::error::Error;
+use super::local_path::LocalPath;
 
 commands! {
-    HealthCommand, HealthReplies, health;
+    HealthCommand, HealthReplies, HealthHandler;
 
     /// Measures the Wi-Fi of a paired device, of the MS-QDP sink at `HOST[:PORT]` or, with no
     /// target, of this machine. A device that cannot be reached is an error.
@@ -25,6 +29,13 @@ commands! {
     /// This machine's wireless interfaces. `@NAME` is the target for one of them.
     fn wifi_interfaces() -> Vec<String>;
     fn health_limits() -> HealthLimits;
+}
+
+/// A plain MS-QDP sink for this machine, which needs no node and no state folder.
+#[derive(Debug)]
+pub struct OpenSink {
+    pub(crate) socket: TcpListener,
+    pub(crate) address: SocketAddr,
 }
 
 /// Milliseconds since the Unix epoch.

@@ -3,10 +3,12 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Error, Link, commands};
+use super::declare::commands;
+use super::error::Error;
+use super::link::Link;
 
 commands! {
-    PeersCommand, PeersReplies, peers;
+    PeersCommand, PeersReplies, PeersHandler;
 
     /// Finds the device meant by a name, an id or `HOST[:PORT]`, waiting a few seconds for a name
     /// to be discovered. A device found by address joins the list.
@@ -15,10 +17,12 @@ commands! {
     fn unpair(peer: String) -> Peer;
     /// Chooses whether a paired device's offers are saved without asking.
     fn set_always_accept(peer: PeerId, always: bool) -> ();
+    /// Has a node that a command started without discovery announce itself and look for devices.
+    fn start_discovery() -> ();
 }
 
 commands! {
-    PairingCommand, PairingReplies, pairing;
+    PairingCommand, PairingReplies, PairingHandler;
 
     /// Starts pairing with a name, id or address. Follow it in [`State::pairings`](super::State).
     fn pair(peer: String) -> PairingId;
@@ -27,7 +31,7 @@ commands! {
 }
 
 commands! {
-    DemoCommand, DemoReplies, demo;
+    DemoCommand, DemoReplies, DemoHandler;
 
     /// Adds a second node on loopback with a simulated radio, unless it is there already.
     fn start_demo() -> Peer;
@@ -69,6 +73,23 @@ pub struct Peer {
 }
 
 impl Peer {
+    /// One that is neither paired nor in reach, until the caller says more.
+    pub(crate) fn stranger(id: PeerId, harmless_name: String) -> Self {
+        Self {
+            id,
+            name: harmless_name,
+            paired: false,
+            guest: false,
+            verified: false,
+            links: Vec::new(),
+            addresses: Vec::new(),
+            signal_dbm: None,
+            always_accept: false,
+            encrypted: true,
+            demo: false,
+        }
+    }
+
     pub fn is_guest(&self) -> bool {
         self.links.iter().any(|link| link.is_guest())
     }

@@ -3,10 +3,12 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{LocalPath, PeerId, commands};
+use super::declare::commands;
+use super::local_path::LocalPath;
+use super::peers::PeerId;
 
 commands! {
-    SettingsCommand, SettingsReplies, settings;
+    SettingsCommand, SettingsReplies, SettingsHandler;
 
     /// Checks, stores and applies the settings that are given.
     fn change_settings(change: SettingsChange) -> Settings;

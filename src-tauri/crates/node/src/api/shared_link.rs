@@ -1,7 +1,7 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::TransferId;
+use super::transfers::TransferId;
 
 /// One item of [`Topic::Link`](super::Topic::Link).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

@@ -1,7 +1,9 @@
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Pairing, Peer, Settings, ThisDevice, Transfer, TransferId};
+use super::peers::{Pairing, Peer};
+use super::settings::{Settings, ThisDevice};
+use super::transfers::{Transfer, TransferId};
 
 /// All that a shell shows, apart from health.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
@@ -89,7 +91,7 @@ impl State {
         self.transfers.iter().find(|transfer| transfer.id == *id)
     }
 
-    pub(crate) fn put_transfer(&mut self, new: Transfer) {
+    fn put_transfer(&mut self, new: Transfer) {
         match self.transfers.iter_mut().find(|old| old.id == new.id) {
             Some(old) => *old = new,
             None => self.transfers.push(new),

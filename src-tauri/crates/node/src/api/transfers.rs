@@ -1,14 +1,17 @@
 use std::fmt;
-use std::path::PathBuf;
 
 use nearwave_transfer::limits::NAMES_SHOWN;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
 
-use super::{Error, Link, PeerId, commands};
+use super::declare::commands;
+use super::error::Error;
+use super::link::Link;
+use super::local_path::LocalPath;
+use super::peers::PeerId;
 
 commands! {
-    TransfersCommand, TransfersReplies, transfers;
+    TransfersCommand, TransfersReplies, TransfersHandler;
 
     /// Offers files or text to a name, id or address, or resumes the unfinished transfer of the
     /// same files to that device. Follow it in [`State::transfers`](super::State).
@@ -45,33 +48,6 @@ pub enum Payload {
     Text {
         text: String,
     },
-}
-
-/// A path on this machine: a JSON string or, where it is not UTF-8, an array of its bytes.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
-#[serde(untagged)]
-pub enum LocalPath {
-    Text(String),
-    Bytes(Vec<u8>),
-}
-
-impl From<PathBuf> for LocalPath {
-    fn from(path: PathBuf) -> Self {
-        let bytes = |path: std::ffi::OsString| Self::Bytes(path.into_encoded_bytes());
-        path.into_os_string()
-            .into_string()
-            .map_or_else(bytes, Self::Text)
-    }
-}
-
-impl From<LocalPath> for PathBuf {
-    fn from(path: LocalPath) -> Self {
-        use std::os::unix::ffi::OsStringExt;
-        match path {
-            LocalPath::Text(text) => text.into(),
-            LocalPath::Bytes(bytes) => std::ffi::OsString::from_vec(bytes).into(),
-        }
-    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

@@ -10,7 +10,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use crate::api::Result;
-use crate::store::unusable;
+use crate::base::state_dir::unusable;
 
 const POLL: Duration = Duration::from_millis(20);
 /// How long a command that has been suspended can hold up another.

@@ -16,6 +16,8 @@ pub struct Config {
     pub discoverable: bool,
     /// This is the demo device: on loopback only, with a simulated radio.
     pub(crate) simulated: bool,
+    /// A command that joins this node may start its discovery.
+    pub(crate) shared_by_commands: bool,
 }
 
 impl Config {
@@ -26,6 +28,7 @@ impl Config {
             accept_paired: false,
             discoverable: true,
             simulated: false,
+            shared_by_commands: false,
         }
     }
 }

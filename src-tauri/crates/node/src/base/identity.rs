@@ -2,20 +2,63 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rcgen::{CertificateParams, DistinguishedName, KeyPair, PKCS_ECDSA_P256_SHA256};
-use ring::{digest, hmac, rand};
 use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer};
 use rustls::server::ParsedCertificate;
 use rustls::sign::CertifiedKey;
+use tokio::sync::watch;
 
+use super::crypto::{derive, sha256};
+use super::state_dir::{IDENTITY, damaged, unusable};
+use super::tag::TagKey;
 use crate::api::{PeerId, Result};
-use crate::store::{damaged, unusable};
-use crate::tag::TagKey;
 
-pub(crate) const FILE: &str = "identity.pem";
+/// A handle on the identity that is in use, which the user can replace.
+#[derive(Clone)]
+pub(crate) struct OwnKey {
+    state_dir: PathBuf,
+    identity: watch::Sender<Arc<Identity>>,
+}
+
+impl OwnKey {
+    pub(crate) fn open(state_dir: &Path, may_create: bool) -> Result<Self> {
+        Ok(Self {
+            state_dir: state_dir.to_owned(),
+            identity: watch::Sender::new(Identity::open(state_dir, may_create)?.into()),
+        })
+    }
+
+    pub(crate) fn get(&self) -> Arc<Identity> {
+        self.identity.borrow().clone()
+    }
+
+    pub(crate) fn watch(&self) -> watch::Receiver<Arc<Identity>> {
+        self.identity.subscribe()
+    }
+
+    /// Holds the certificate for LocalSend, which says nothing about this key but shares its fate.
+    pub(crate) fn localsend_file(&self) -> PathBuf {
+        self.state_dir.join("localsend.pem")
+    }
+
+    /// Puts a new key in place of the old one, and drops the key for LocalSend that came with it.
+    pub(crate) fn replace(&self) -> Result<()> {
+        for path in [self.localsend_file(), self.state_dir.join(IDENTITY)] {
+            match fs::remove_file(&path) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(unusable(&path, error));
+                }
+                _ => {}
+            }
+        }
+        self.identity
+            .send_replace(Identity::open(&self.state_dir, true)?.into());
+        Ok(())
+    }
+}
 
 pub(crate) struct Identity {
     pub(crate) key: Fingerprint,
@@ -28,7 +71,7 @@ impl Identity {
     /// Loads the key. Where it is missing a new one is made only if `may_create`, since paired
     /// devices would not know it.
     pub(crate) fn open(state_dir: &Path, may_create: bool) -> Result<Self> {
-        let path = state_dir.join(FILE);
+        let path = state_dir.join(IDENTITY);
         if !may_create && !path.exists() {
             return Err(damaged(
                 state_dir,
@@ -37,19 +80,6 @@ impl Identity {
         }
         let pem = read_or_create(&path, generate).map_err(|error| unusable(&path, error))?;
         Self::from_pem(&String::from_utf8_lossy(&pem)).map_err(|error| damaged(&path, error))
-    }
-
-    /// Puts a new key in place of the old one, and drops the key for LocalSend that came with it.
-    pub(crate) fn replace(state_dir: &Path) -> Result<Self> {
-        for name in ["localsend.pem", FILE] {
-            match fs::remove_file(state_dir.join(name)) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    return Err(unusable(&state_dir.join(name), error));
-                }
-                _ => {}
-            }
-        }
-        Self::open(state_dir, true)
     }
 
     fn from_pem(pem: &str) -> Result<Self, Box<dyn std::error::Error>> {
@@ -74,9 +104,7 @@ pub(crate) struct Fingerprint(pub(crate) [u8; 32]);
 impl Fingerprint {
     pub(crate) fn of(certificate: &CertificateDer<'_>) -> Result<Self, rustls::Error> {
         let key = ParsedCertificate::try_from(certificate)?.subject_public_key_info();
-        Ok(Self(sha256_sized(
-            digest::digest(&digest::SHA256, &key).as_ref(),
-        )))
+        Ok(Self(sha256(&key)))
     }
 
     pub(crate) fn id(&self) -> PeerId {
@@ -84,27 +112,9 @@ impl Fingerprint {
     }
 }
 
-/// HMAC-SHA-256 of the concatenated parts, all but the first of which must have a fixed length.
-pub(crate) fn derive(key: &[u8], parts: &[&[u8]]) -> [u8; 32] {
-    let mut mac = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, key));
-    parts.iter().for_each(|part| mac.update(part));
-    sha256_sized(mac.sign().as_ref())
-}
-
-pub(crate) fn random<const N: usize>() -> [u8; N] {
-    let mut bytes = [0; N];
-    rand::SecureRandom::fill(&rand::SystemRandom::new(), &mut bytes)
-        .expect("the kernel supplies random bytes");
-    bytes
-}
-
 fn generate() -> io::Result<String> {
     let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256).map_err(io::Error::other)?;
     Ok(key.serialize_pem())
-}
-
-fn sha256_sized(output: &[u8]) -> [u8; 32] {
-    output.try_into().expect("SHA-256 gives 32 bytes")
 }
 
 /// Reads a key's file. A missing one is written with mode 0600, whole or not at all.

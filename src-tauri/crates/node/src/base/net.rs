@@ -10,9 +10,10 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 
+use super::text::harmless;
 use crate::api::{Error, ErrorCode, Result};
-use crate::text::harmless;
 
+pub(crate) const DEFAULT_PORT: u16 = 21770;
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Resolves `HOST[:PORT]`, where an IPv6 address may have a zone and needs brackets before a port.

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{CWD, Mode, OFlags, ResolveFlags};
 use rustix::io::Errno;
 
+use super::text::harmless;
 use crate::api::{Error, ErrorCode, Result};
-use crate::text::harmless;
 
 const PROCFS: u32 = 0x9fa0;
 const SYSFS: u32 = 0x6265_6572;

@@ -1,71 +1,123 @@
-//! Defaults and checks for the settings.
+//! The settings: their defaults, their checks, and what the user has chosen.
 
-use std::path::PathBuf;
-use std::sync::Arc;
+use std::io;
+use std::path::Path;
 
-use crate::api::{CheckId, Error, ErrorCode, LocalPath, Result, Settings, SettingsChange};
-use crate::core::Core;
-use crate::downloads::{self, Disk};
-use crate::store::Store;
-use crate::text::{MAX_NAME, device_name, harmless};
-pub(crate) use crate::twin::new_identity;
-use crate::{paths, peers, user_dirs};
+use nearwave_transfer::{Error as Cause, on_thread};
+use serde_json::{Map, Value};
+use tokio::sync::watch;
 
-pub(crate) const DEFAULT_PORT: u16 = 21770;
+use super::download_folder::{self, Disk};
+use super::net::DEFAULT_PORT;
+use super::node_db::NodeDb;
+use super::notices::Notices;
+use super::text::{MAX_NAME, device_name, harmless};
+use super::user_dirs;
+use crate::api::{CheckId, Error, ErrorCode, Result, Settings, SettingsChange};
+
 const MAX_PIN: usize = 64;
 
-/// The defaults, under what was stored, under `change`, which is stored in turn. Also gives a
-/// warning about the default download folder, if that is in use.
-pub(crate) fn load(
-    store: &Store,
-    mut change: SettingsChange,
-) -> Result<(Settings, Option<String>)> {
-    // A service names its folder at every start, also at one when the disk is missing.
-    let (chosen, disk) = (store.settings()?.download_dir, store.download_disk());
-    change.download_dir.take_if(|folder| {
-        chosen.as_ref() == Some(folder) && disk.is_some_and(|disk| disk.is_away_with(folder))
-    });
-    save(store, change)?;
-    let (download_dir, warning) = user_dirs::download_dir();
-    let mut settings = Settings {
-        name: device_name(&rustix::system::uname().nodename().to_string_lossy()),
-        download_dir,
-        hidden: false,
-        port: DEFAULT_PORT,
-        open_sink: false,
-        localsend: false,
-        localsend_pin: String::new(),
-    };
-    let stored = store.settings()?;
-    let warning = warning.filter(|_| stored.download_dir.is_none());
-    settings.apply(stored);
-    downloads::remember(store, &settings.download_dir);
-    Ok((settings, warning))
+#[derive(Clone)]
+pub(crate) struct SettingsStore {
+    db: NodeDb,
+    notices: Notices,
+    current: watch::Sender<Settings>,
 }
 
-pub(crate) async fn change_settings(core: &Arc<Core>, change: SettingsChange) -> Result<Settings> {
-    let (change, before) = (save(&core.store, change)?, core.settings());
-    if change.download_dir.is_some() {
-        core.withdraw_notices(CheckId::DownloadFolder);
+impl SettingsStore {
+    /// The defaults, under what was stored, under `change`, which is stored in turn.
+    pub(crate) fn open(db: NodeDb, notices: Notices, mut change: SettingsChange) -> Result<Self> {
+        // A service names its folder at every start, also at one when the disk is missing.
+        let (chosen, disk) = (load(&db)?.download_dir, Disk::load(&db));
+        change.download_dir.take_if(|folder| {
+            chosen.as_ref() == Some(folder) && disk.is_some_and(|disk| disk.is_away_with(folder))
+        });
+        save(&db, change)?;
+
+        let (stored, (download_dir, warning)) = (load(&db)?, user_dirs::download_dir());
+        if let Some(warning) = warning.filter(|_| stored.download_dir.is_none()) {
+            notices.show(CheckId::DownloadFolder, warning);
+        }
+        let mut settings = Settings {
+            name: device_name(&rustix::system::uname().nodename().to_string_lossy()),
+            download_dir,
+            hidden: false,
+            port: DEFAULT_PORT,
+            open_sink: false,
+            localsend: false,
+            localsend_pin: String::new(),
+        };
+        settings.apply(stored);
+        download_folder::remember(&db, &settings.download_dir);
+        let current = watch::Sender::new(settings);
+        Ok(Self {
+            db,
+            notices,
+            current,
+        })
     }
-    core.update(|state| state.settings.apply(change));
-    // A hidden device advertises no name, so a new tag is what has paired devices ask for it.
-    if before.hidden && core.settings().name != before.name {
-        peers::rotate_tag(core);
+
+    pub(crate) fn get(&self) -> Settings {
+        self.current.borrow().clone()
     }
-    Ok(core.settings())
+
+    pub(crate) fn watch(&self) -> watch::Receiver<Settings> {
+        self.current.subscribe()
+    }
+
+    pub(crate) fn change(&self, change: SettingsChange) -> Result<Settings> {
+        let change = save(&self.db, change)?;
+        if change.download_dir.is_some() {
+            self.notices.withdraw(CheckId::DownloadFolder);
+        }
+        self.current.send_modify(|settings| settings.apply(change));
+        Ok(self.get())
+    }
+
+    /// Blocks. Fails where the disk of a download folder, this one or an earlier one, is away.
+    pub(crate) fn check_disk_of(&self, folder: &Path) -> io::Result<()> {
+        if folder == self.get().download_dir {
+            download_folder::remember(&self.db, folder);
+        }
+        download_folder::check(&self.db, folder)
+    }
+
+    /// The same for a transfer, on another thread since a network disk may be slow to answer.
+    pub(crate) async fn ensure_disk_of(&self, folder: &Path) -> Result<(), Cause> {
+        let (store, path) = (self.clone(), folder.to_owned());
+        on_thread(move || {
+            store
+                .check_disk_of(&path)
+                .map_err(|source| Cause::Write { path, source })
+        })
+        .await
+    }
 }
 
-pub(crate) async fn file_ids(_: &Arc<Core>, paths: Vec<LocalPath>) -> Result<Vec<Option<String>>> {
-    let id = |path| paths::file_id(&PathBuf::from(path));
-    Ok(paths.into_iter().map(id).collect())
+/// The settings that the user has chosen; the others follow their defaults.
+fn load(db: &NodeDb) -> Result<SettingsChange> {
+    let all = "SELECT json_group_object(name, json(json)) FROM settings";
+    let json = db.lock().query_row(all, [], |row| row.get::<_, String>(0));
+    serde_json::from_str(&json.map_err(|error| db.damaged(error))?)
+        .map_err(|error| db.damaged(error))
 }
 
-fn save(store: &Store, change: SettingsChange) -> Result<SettingsChange> {
+fn save(db: &NodeDb, change: SettingsChange) -> Result<SettingsChange> {
     let change = checked(change)?;
-    store.save_settings(&change)?;
+    let values: Map<String, Value> = serde_json::from_value(serde_json::to_value(&change)?)?;
+    {
+        let mut db = db.lock();
+        let all = db.transaction()?;
+        for (name, value) in values {
+            all.execute(
+                "REPLACE INTO settings VALUES (?, ?)",
+                [name, value.to_string()],
+            )?;
+        }
+        all.commit()?;
+    }
     if let Some(disk) = change.download_dir.as_deref().and_then(Disk::of) {
-        store.save_download_disk(&disk)?;
+        disk.save(db)?;
     }
     Ok(change)
 }
@@ -96,7 +148,7 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
         }
     }
     if let Some(folder) = &mut change.download_dir {
-        let ready = downloads::prepare(folder);
+        let ready = download_folder::prepare(folder);
         *folder = ready.map_err(|error| {
             invalid(format!(
                 "{} cannot be the download folder: {error}. Choose another.",

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::identity::{derive, random};
+use super::crypto::{derive, random};
 
 pub(crate) const ROTATION: Duration = Duration::from_secs(15 * 60);
 

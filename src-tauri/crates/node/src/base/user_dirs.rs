@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use crate::config::xdg_dir;
-use crate::text::harmless;
+use super::config::xdg_dir;
+use super::text::harmless;
 
 /// Also a warning, if the file names a folder that cannot be made out.
 pub(crate) fn download_dir() -> (PathBuf, Option<String>) {

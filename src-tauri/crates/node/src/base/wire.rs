@@ -1,13 +1,14 @@
-//! Our own framing on the node's TCP port, as `docs/protocols.md` describes it.
+//! Our own framing on a connection between two nodes.
 
+use std::fmt::Display;
 use std::io;
 use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::net::TcpStream;
 
+use super::text::harmless;
 use crate::api::{Error, ErrorCode};
 
 /// How long each step of a handshake may take, where no person is involved.
@@ -22,8 +23,8 @@ const MAX_MESSAGE: usize = 4096;
 pub(crate) enum Purpose {
     /// Asks for the advertisement that multicast would carry.
     Identify = 1,
-    /// An MS-NFPB publish/subscribe link.
-    Link = 2,
+    /// MS-NFPB's publications, with which pairing begins.
+    Pairing = 2,
     /// TLS between paired devices.
     Session = 3,
 }
@@ -53,7 +54,16 @@ pub(crate) enum Fault {
 
 impl Fault {
     pub(crate) fn malformed(what: impl ToString) -> Self {
-        Self::Malformed(crate::text::harmless(&what.to_string()))
+        Self::Malformed(harmless(&what.to_string()))
+    }
+
+    /// For a connection that came in, of which no user is waiting to hear.
+    pub(crate) fn log(&self, from: impl Display) {
+        match self {
+            // Callers try several addresses at once and hang up on all but one.
+            Self::Io(error) => tracing::debug!("the connection from {from} ended: {error}"),
+            fault => tracing::warn!("closed the connection from {from}: {fault}"),
+        }
     }
 
     /// The fault in words for the user, who knows the peer as `who`.
@@ -103,10 +113,14 @@ pub(crate) async fn step<T, E: Into<Fault>>(
 }
 
 /// Opens a conversation and waits to be let in.
-pub(crate) async fn announce(tcp: &mut TcpStream, purpose: Purpose) -> Result<(), Fault> {
-    tcp.write_all(&[&MAGIC[..], &[VERSION, purpose as u8]].concat())
+pub(crate) async fn announce(
+    stream: &mut (impl AsyncRead + AsyncWrite + Unpin),
+    purpose: Purpose,
+) -> Result<(), Fault> {
+    stream
+        .write_all(&[&MAGIC[..], &[VERSION, purpose as u8]].concat())
         .await?;
-    match step(tcp.read_u8()).await? {
+    match step(stream.read_u8()).await? {
         status if status == Status::Proceed as u8 => Ok(()),
         status if status == Status::Unsupported as u8 => Err(Fault::Unsupported),
         status if status == Status::Hidden as u8 => Err(Fault::Hidden),
@@ -122,7 +136,7 @@ pub(crate) fn purpose(preamble: [u8; 8]) -> Result<Purpose, Fault> {
             "neither a preamble nor a known session id",
         ));
     }
-    let known = [Purpose::Identify, Purpose::Link, Purpose::Session];
+    let known = [Purpose::Identify, Purpose::Pairing, Purpose::Session];
     known
         .into_iter()
         .find(|known| (version, purpose) == (VERSION, *known as u8))

@@ -4,8 +4,8 @@
 //! only where the text cannot have been meant as an id, an address or a paired device.
 
 use crate::api::{Error, ErrorCode, Peer, Result};
-use crate::net;
-use crate::text::harmless;
+use crate::base::net;
+use crate::base::text::harmless;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Shape {
@@ -97,7 +97,7 @@ fn describe(peer: &Peer) -> String {
     let standing = match (peer.paired, peer.is_guest()) {
         (true, _) if peer.links.is_empty() => "paired, out of reach",
         (true, _) => "paired",
-        (false, true) => "LocalSend",
+        (false, true) => peer.links[0].title(),
         (false, false) => "not paired",
     };
     format!("{} ({}, {standing})", peer.id, peer.name)
@@ -127,12 +127,11 @@ fn is_host(text: &str) -> bool {
 mod tests {
     use super::*;
     use crate::api::{Link, PeerId};
-    use crate::peers::stranger;
 
     fn guest(name: &str) -> Peer {
         Peer {
             links: vec![Link::Localsend],
-            ..stranger(PeerId("localsend-1".into()), name)
+            ..Peer::stranger(PeerId("localsend-1".into()), name.into())
         }
     }
 
@@ -170,7 +169,7 @@ mod tests {
     fn a_paired_device_keeps_its_name_even_out_of_reach() {
         let desk = Peer {
             paired: true,
-            ..stranger(PeerId("1".into()), "Desk")
+            ..Peer::stranger(PeerId("1".into()), "Desk".into())
         };
         let listed = vec![guest("desk"), desk.clone()];
         assert_eq!(Target::new(" DESK ").matches(listed), [desk]);

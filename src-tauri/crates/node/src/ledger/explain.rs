@@ -3,13 +3,13 @@
 use nearwave_transfer::{Error as Cause, Outcome, Reason, Remark};
 
 use crate::api::{Error, ErrorCode, TransferStage};
-use crate::text::harmless;
+use crate::base::text::harmless;
 
 /// The most of a peer's own words that are shown, in characters.
 const PEER_TEXT: usize = 600;
 
 /// Where `cause` leaves a transfer. `None` if it was halted here, which decides for itself.
-pub(super) fn stage(cause: &Cause, peer_name: &str) -> Option<TransferStage> {
+pub(crate) fn stage(cause: &Cause, peer_name: &str) -> Option<TransferStage> {
     let error = error(cause, peer_name);
     Some(match (cause, error.code) {
         (Cause::Halted(_), _) => return None,
@@ -24,7 +24,7 @@ pub(super) fn stage(cause: &Cause, peer_name: &str) -> Option<TransferStage> {
     })
 }
 
-pub(super) fn error(cause: &Cause, peer_name: &str) -> Error {
+pub(crate) fn error(cause: &Cause, peer_name: &str) -> Error {
     let code = match cause {
         Cause::Lost(_) | Cause::Stalled => ErrorCode::Unreachable,
         Cause::Protocol(_) => ErrorCode::Protocol,
@@ -58,7 +58,7 @@ pub(super) fn error(cause: &Cause, peer_name: &str) -> Error {
 }
 
 /// What could not be offered is only a note. An offered file that did not arrive is a failure.
-pub(super) fn outcome(outcome: &Outcome) -> TransferStage {
+pub(crate) fn outcome(outcome: &Outcome) -> TransferStage {
     let files = match outcome.missed {
         0 => return TransferStage::Done,
         1 => "A file".to_owned(),
@@ -77,7 +77,7 @@ pub(super) fn outcome(outcome: &Outcome) -> TransferStage {
     }
 }
 
-pub(super) fn notes(outcome: &Outcome) -> Vec<String> {
+pub(crate) fn notes(outcome: &Outcome) -> Vec<String> {
     let listed = outcome.notes.iter().take(nearwave_transfer::limits::NOTES);
     let listed = listed.map(|note| harmless(&format!("{:.PEER_TEXT$}", note.to_string())));
     let grew = outcome.notes.iter().any(|note| note.remark == Remark::Grew);
@@ -89,4 +89,11 @@ pub(super) fn notes(outcome: &Outcome) -> Vec<String> {
     listed
         .chain((outcome.more_notes > 0).then_some(more))
         .collect()
+}
+
+pub(crate) fn node_stopped() -> Error {
+    Error::new(
+        ErrorCode::NotRunning,
+        "Nearwave stopped before this transfer ended.",
+    )
 }

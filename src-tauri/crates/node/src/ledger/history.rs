@@ -10,37 +10,39 @@ use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 
-use super::Ticket;
 use crate::api::{Error, ErrorCode, Result, Transfer, TransferId};
-use crate::store;
+use crate::base::database;
+use crate::base::state_dir::{damaged, unusable};
 
 const MIGRATIONS: &[&str] =
     &["CREATE TABLE transfers (id TEXT PRIMARY KEY, json TEXT NOT NULL) STRICT;"];
 
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Record {
+pub(super) struct Row {
     pub(super) transfer: Transfer,
-    pub(super) ticket: Option<Ticket>,
+    /// What its protocol needs in order to go on with it or tidy up after it.
+    #[serde(rename = "ticket")]
+    pub(super) resume: Option<serde_json::Value>,
 }
 
 pub(super) struct History(mpsc::Sender<(Change, oneshot::Sender<Result<()>>)>);
 
 pub(super) enum Change {
-    Save(Box<Record>),
+    Save(Box<Row>),
     Remove(Vec<TransferId>),
 }
 
 impl History {
     /// Also returns what is stored, oldest first.
-    pub(super) fn open(state_dir: &Path) -> Result<(Self, Vec<Record>)> {
+    pub(super) fn open(state_dir: &Path) -> Result<(Self, Vec<Row>)> {
         let path = state_dir.join("transfers.db");
-        let mut db = store::open(&path, MIGRATIONS)?;
-        let rows = read(&db).map_err(|error| store::damaged(&path, error))?;
-        let records = rows
+        let mut db = database::open(&path, MIGRATIONS)?;
+        let rows = read(&db).map_err(|error| damaged(&path, error))?;
+        let parsed = rows
             .iter()
             .map(|json| serde_json::from_str(json))
             .collect::<Result<_, _>>();
-        let records = records.map_err(|error| store::damaged(&path, error))?;
+        let rows = parsed.map_err(|error| damaged(&path, error))?;
 
         let (history, changes) = mpsc::channel();
         let history = Self(history);
@@ -56,8 +58,8 @@ impl History {
         let thread = std::thread::Builder::new()
             .name("history".into())
             .spawn(writer);
-        thread.map_err(|error| store::unusable(&path, error))?;
-        Ok((history, records))
+        thread.map_err(|error| unusable(&path, error))?;
+        Ok((history, rows))
     }
 
     /// The change is made whether or not anyone waits for it. A failure is logged.
@@ -86,13 +88,10 @@ fn read(db: &Connection) -> rusqlite::Result<Vec<String>> {
 fn apply(db: &mut Connection, change: Change) -> Result<()> {
     let all = db.transaction()?;
     match change {
-        Change::Save(record) => {
+        Change::Save(row) => {
             let save =
                 "INSERT INTO transfers VALUES (?1, ?2) ON CONFLICT (id) DO UPDATE SET json = ?2";
-            all.execute(
-                save,
-                [&record.transfer.id.0, &serde_json::to_string(&record)?],
-            )?;
+            all.execute(save, [&row.transfer.id.0, &serde_json::to_string(&row)?])?;
         }
         Change::Remove(ids) => {
             for id in ids {

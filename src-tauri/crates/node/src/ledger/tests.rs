@@ -1,297 +1,111 @@
-//! Both nodes share the test's thread, so a transfer cannot end while the test waits for its turn.
-
-use std::fs;
-use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use nearwave_transfer::Progress;
+use serde_json::json;
 
-use super::incoming::OFFERS;
-use super::ledger::{FRUITLESS, HISTORY};
+use super::books::{FRUITLESS, HISTORY};
 use super::meter::Meter;
-use crate::api::{Bottleneck, ErrorCode, Link, Payload, Transfer, TransferId, TransferStage};
-use crate::testing::{TestNode, paired};
+use super::{Ledger, Tracker};
+use crate::api::{Bottleneck, Link, Peer, PeerId, TransferId, TransferStage};
+use crate::tests::parts::{Base, transfer};
 
-/// Sparse, so it costs nothing to make, and far too large to arrive before a test stops it.
-const HUGE: u64 = 1 << 30;
-const LARGE: u64 = 192 << 20;
-
-#[tokio::test]
-async fn an_accepted_folder_arrives_and_stays_in_the_history() {
-    let (a, b) = paired().await;
-    let folder = a.home().join("trip\u{1b}[2J");
-    fs::create_dir(&folder).unwrap();
-    fs::write(folder.join("notes.txt"), "hello").unwrap();
-    let id = send(&a, &b, &folder).await;
-
-    let offer = offered(&b).await;
-    assert_eq!((offer.files, offer.bytes), (1, 5));
-    assert_eq!(offer.names, ["trip\u{fffd}[2J"]);
-    b.client.answer_offer(offer.id.clone(), true).await.unwrap();
-    let sent = a.client.settled(id).await.unwrap();
-    assert_eq!((sent.stage, sent.bytes_sent), (TransferStage::Done, 5));
-    let received = b.client.settled(offer.id).await.unwrap();
-    let saved = PathBuf::from(received.path.clone().unwrap());
-    assert_eq!(fs::read(saved.join("notes.txt")).unwrap(), b"hello");
-    assert_eq!(downloads(&b), [saved]);
-
-    let b = b.restart().await;
-    assert_eq!(b.state().transfers[0].path, received.path);
-    assert_eq!(b.state().transfers[0].stage, TransferStage::Done);
-    b.client.clear_history().await.unwrap();
-    assert_eq!(b.restart().await.state().transfers, []);
+fn peer() -> Peer {
+    Peer::stranger(PeerId("1".into()), "Desk".into())
 }
 
-#[tokio::test]
-async fn text_shows_only_once_accepted() {
-    let (a, b) = paired().await;
-    for (accept, stage, text) in [
-        (false, TransferStage::Declined, None),
-        (true, TransferStage::Done, Some("secret".to_owned())),
-    ] {
-        let id = say(&a, &b, "secret").await;
-        let offer = offered(&b).await;
-        assert_eq!((offer.is_text, offer.text), (true, None));
-        b.client
-            .answer_offer(offer.id.clone(), accept)
-            .await
-            .unwrap();
-        assert_eq!(a.client.settled(id).await.unwrap().stage, stage);
-        let received = b.client.settled(offer.id).await.unwrap();
-        assert_eq!((received.stage, received.text), (stage, text));
-    }
+async fn enter(ledger: &Ledger, peer: &Peer, link: Link, stage: TransferStage) -> TransferId {
+    let tracker = Tracker::register(ledger, peer, link, true).await;
+    tracker.settle(stage).await;
+    tracker.id()
 }
 
-#[tokio::test]
-async fn what_cannot_be_sent_is_refused_at_once() {
-    let (a, stranger) = (TestNode::start("A").await, TestNode::start("S").await);
-    let text = |text: String| Payload::Text { text };
-    for (payload, code, words) in [
-        (text("hello".into()), ErrorCode::NotPaired, "nearwave pair"),
-        (text("x".repeat(2 << 20)), ErrorCode::Limit, "1 MiB"),
-        (
-            files(&a.home().join("missing")),
-            ErrorCode::Invalid,
-            "missing",
-        ),
-        (
-            Payload::Files { paths: Vec::new() },
-            ErrorCode::Invalid,
-            "nothing",
-        ),
-    ] {
-        let error = a
-            .client
-            .send(stranger.address(), payload, None, None)
-            .await
-            .unwrap_err();
-        assert_eq!(error.code, code);
-        assert!(error.message.contains(words), "{error}");
-    }
-    assert_eq!(a.state().transfers, []);
-}
-
-#[tokio::test]
-async fn an_offer_too_large_for_the_disk_fails_on_both_sides_unasked() {
-    let (a, b) = paired().await;
-    let id = send(&a, &b, &sparse(&a, 8 << 40)).await;
-    let TransferStage::Interrupted { error } = a.client.settled(id).await.unwrap().stage else {
-        panic!("{:?}", a.state().transfers);
-    };
-    assert_eq!(error.code, ErrorCode::DiskFull);
-    let full = |it: &Transfer| matches!(&it.stage, TransferStage::Failed { error } if error.code == ErrorCode::DiskFull);
-    first(&b, full).await;
-}
-
-#[tokio::test]
-async fn waiting_offers_are_capped() {
-    let (a, b) = paired().await;
-    for count in 1..=OFFERS {
-        say(&a, &b, "again").await;
-        b.wait_for(|state| (state.transfers.len() == count).then_some(()))
-            .await;
-    }
-    let surplus = a.client.settled(say(&a, &b, "again").await).await.unwrap();
-    let TransferStage::Interrupted { error } = surplus.stage else {
-        panic!("{surplus:?}")
-    };
-    assert_eq!(error.code, ErrorCode::Busy);
-    assert!(error.message.contains("limit of 8"), "{error}");
-}
-
-#[tokio::test]
-async fn cancel_from_either_side_ends_both_and_removes_partial_data() {
-    let (a, b) = paired().await;
-    let source = sparse(&a, HUGE);
-    for by_sender in [true, false] {
-        let (out, inc) = under_way(&a, &b, &source).await;
-        let (node, id) = if by_sender { (&a, &out) } else { (&b, &inc) };
-        node.client.cancel_transfer(id.clone()).await.unwrap();
-        reaches(&a, &out, TransferStage::Cancelled).await;
-        reaches(&b, &inc, TransferStage::Cancelled).await;
-        assert_eq!(downloads(&b), [] as [PathBuf; 0]);
-    }
-}
-
-#[tokio::test]
-async fn a_pause_outlasts_a_restart_and_the_receiver_can_resume_it() {
-    let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
-    b.client.pause_transfer(inc.clone()).await.unwrap();
-    reaches(&a, &out, TransferStage::Paused).await;
-    let b = b.restart().await;
-    assert_eq!(b.state().transfers[0].stage, TransferStage::Paused);
-
-    b.client.resolve(a.address()).await.unwrap();
-    b.client.resume_transfer(inc.clone()).await.unwrap();
-    assert_eq!(
-        b.client.settled(inc).await.unwrap().stage,
-        TransferStage::Done
-    );
-    let sent = a.client.settled(out).await.unwrap();
-    assert_eq!(sent.stage, TransferStage::Done);
-    assert!(sent.bytes_sent < LARGE);
-}
-
-#[tokio::test]
-async fn it_goes_on_by_itself_when_the_receiver_is_back_on_another_port() {
-    let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
-    let b = b.restart().await;
-    a.client.resolve(b.address()).await.unwrap();
-    let sent = a.client.settled(out).await.unwrap();
-    assert_eq!(sent.stage, TransferStage::Done);
-    assert!(sent.bytes_sent <= LARGE + (32 << 20));
-    reaches(&b, &inc, TransferStage::Done).await;
-    assert_eq!(downloads(&b), [b.downloads().join("sparse")]);
-}
-
-#[tokio::test]
-async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
-    let (a, b) = paired().await;
-    let source = sparse(&a, LARGE);
-    let (out, _) = under_way(&a, &b, &source).await;
-    let a = a.restart().await;
-    assert!(a.state().transfers[0].stage.is_stopped());
-    assert_eq!(send(&a, &b, &source).await, out);
-    let sent = a.client.settled(out).await.unwrap();
-    assert_eq!(sent.stage, TransferStage::Done);
-    assert!(sent.bytes_sent < LARGE);
-    assert_eq!(
-        fs::metadata(b.downloads().join("sparse")).unwrap().len(),
-        LARGE
-    );
-}
-
-#[tokio::test]
-async fn a_source_that_changed_during_a_pause_is_a_new_offer() {
-    let (a, b) = paired().await;
-    let source = sparse(&a, HUGE);
-    let (out, _) = under_way(&a, &b, &source).await;
-    a.client.pause_transfer(out.clone()).await.unwrap();
-    fs::write(&source, "other").unwrap();
-    a.client.resume_transfer(out.clone()).await.unwrap();
-    b.client
-        .answer_offer(offered(&b).await.id, true)
-        .await
-        .unwrap();
-    assert_eq!(
-        a.client.settled(out).await.unwrap().stage,
-        TransferStage::Done
-    );
-    assert_eq!(downloads(&b), [b.downloads().join("sparse")]);
-    assert_eq!(fs::read(b.downloads().join("sparse")).unwrap(), b"other");
-}
-
-#[tokio::test]
-async fn unpairing_ends_a_transfer_and_removes_its_partial_data() {
-    let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, HUGE)).await;
-    b.client.unpair("A".into()).await.unwrap();
-    for (node, id) in [(&a, out), (&b, inc)] {
-        let ended = node.client.settled(id).await.unwrap();
-        let TransferStage::Failed { error } = ended.stage else {
-            panic!("{ended:?}")
-        };
-        assert_eq!(error.code, ErrorCode::NotPaired);
-    }
-    assert_eq!(downloads(&b), [] as [PathBuf; 0]);
-}
-
-#[tokio::test]
-async fn several_run_at_once_in_both_directions() {
-    let (a, b) = paired().await;
-    let mut sends = Vec::new();
-    for (from, to) in [(&a, &b), (&b, &a)] {
-        to.client.set_always_accept(from.id(), true).await.unwrap();
-        for number in 0..3 {
-            let path = from.home().join(number.to_string());
-            fs::write(&path, vec![number; 3 << 20]).unwrap();
-            sends.push((from, to, number, send(from, to, &path).await));
-        }
-    }
-    for (from, to, number, id) in sends {
-        assert_eq!(
-            from.client.settled(id).await.unwrap().stage,
-            TransferStage::Done
-        );
-        let saved = fs::read(to.downloads().join(number.to_string())).unwrap();
-        assert!(saved == vec![number; 3 << 20]);
-    }
+fn ids(ledger: &Ledger) -> Vec<TransferId> {
+    ledger
+        .select(|_| true)
+        .into_iter()
+        .map(|it| it.id)
+        .collect()
 }
 
 #[tokio::test]
 async fn the_history_keeps_the_latest_and_a_strangers_offers_push_none_out() {
-    let (a, b) = paired().await;
-    let peer = a.node.core.peer(&b.id()).unwrap();
-    let mut ids = Vec::new();
-    for (count, link, stage) in [
-        (HISTORY + 5, Link::Lan, TransferStage::Done),
-        (FRUITLESS + 5, Link::Localsend, TransferStage::Declined),
+    let base = Base::new("A");
+    let (ledger, mut kept) = (base.ledger(), Vec::new());
+    for (room, link, stage) in [
+        (HISTORY, Link::Lan, TransferStage::Done),
+        (FRUITLESS, Link::Localsend, TransferStage::Declined),
     ] {
-        let start = ids.len();
-        for _ in 0..count {
-            let tracker = super::Tracker::register(&a.node.core, &peer, link, true).await;
-            tracker.settle(stage.clone()).await;
-            ids.push(tracker.id());
+        for number in 0..room + 5 {
+            let id = enter(&ledger, &peer(), link, stage.clone()).await;
+            kept.extend((number >= 5).then_some(id));
         }
-        ids.drain(start..start + 5);
     }
-    let kept = |node: &TestNode| Vec::from_iter(node.state().transfers.into_iter().map(|it| it.id));
-    assert_eq!(kept(&a), ids);
-    // Changes are stored in order, so the removals are on the disk once this one is.
-    super::ledger::forget(&a.node.core, |_| false)
-        .await
-        .unwrap();
-    assert_eq!(kept(&a.restart().await), ids);
+    assert_eq!(ids(&ledger), kept);
+    ledger.flush().await;
+    assert_eq!(ids(&base.ledger()), kept);
 }
 
 #[tokio::test]
 async fn the_demo_device_leaves_no_history() {
-    let a = TestNode::start("A").await;
-    let peer = a.client.start_demo().await.unwrap();
-    let tracker = super::Tracker::register(&a.node.core, &peer, Link::Lan, true).await;
-    tracker.settle(TransferStage::Done).await;
-    assert_eq!(a.state().transfers.len(), 1);
-    assert_eq!(a.restart().await.state().transfers, []);
+    let base = Base::new("A");
+    let (ledger, demo) = (
+        base.ledger(),
+        Peer {
+            demo: true,
+            ..peer()
+        },
+    );
+    let id = enter(&ledger, &demo, Link::Lan, TransferStage::Done).await;
+    assert_eq!(ids(&ledger), [id]);
+    assert_eq!(ids(&base.ledger()), []);
 }
 
 #[tokio::test]
-async fn speed_leaves_out_resumed_data_and_the_longest_wait_is_the_bottleneck() {
-    let (a, b) = paired().await;
-    let peer = a.node.core.peer(&b.id()).unwrap();
-    let tracker = super::Tracker::register(&a.node.core, &peer, Link::Lan, true).await;
+async fn the_way_back_to_a_guests_staged_files_outlasts_clearing() {
+    let base = Base::new("A");
+    let ledger = base.ledger();
+    let tracker = Tracker::register(&ledger, &peer(), Link::Browser, true).await;
+    tracker.set_resume_record(&"a folder");
+    let error = super::explain::node_stopped();
+    tracker.show(TransferStage::Failed { error });
+    ledger.clear_history().await.unwrap();
+    assert_eq!(ids(&ledger), [tracker.id()]);
+}
+
+#[tokio::test]
+async fn a_later_releases_link_is_listed_and_its_row_is_left_alone() {
+    let base = Base::new("A");
+    drop(base.ledger());
+    let mut row = json!({ "transfer": transfer(), "ticket": { "kind": "pigeon", "loft": 3 } });
+    row["transfer"]["link"] = "carrier-pigeon".into();
+    let db = rusqlite::Connection::open(base.home.path().join("transfers.db")).unwrap();
+    db.execute("INSERT INTO transfers VALUES ('1', ?)", [row.to_string()])
+        .unwrap();
+
+    let [listed] = &base.ledger().select(|_| true)[..] else {
+        panic!("one transfer")
+    };
+    assert_eq!(
+        (listed.link, listed.verified, listed.stage.is_over()),
+        (Link::Unknown, false, true)
+    );
+    let stored = db.query_row("SELECT json FROM transfers", [], |it| it.get(0));
+    assert_eq!(stored, Ok(row.to_string()));
+}
+
+#[test]
+fn speed_leaves_out_resumed_data_and_the_longest_wait_is_the_bottleneck() {
     for (source_ms, destination_ms, bottleneck) in [
         (800, 0, Bottleneck::SourceDisk),
         (100, 100, Bottleneck::Network),
         (0, 800, Bottleneck::DestinationDisk),
     ] {
-        let (start, mut transfer) = (Instant::now(), tracker.transfer());
+        let (start, mut transfer) = (Instant::now(), transfer());
         let mut meter = Meter::new(start, Progress::default());
         for second in 0..6 {
             let progress = Progress {
                 files: 0,
-                bytes: HUGE + second * 1000,
+                bytes: (1 << 30) + second * 1000,
                 moved: second * 1000,
                 source_wait: Duration::from_millis(second * source_ms),
                 destination_wait: Duration::from_millis(second * destination_ms),
@@ -304,67 +118,4 @@ async fn speed_leaves_out_resumed_data_and_the_longest_wait_is_the_bottleneck() 
         );
         assert_eq!(transfer.bottleneck, Some(bottleneck));
     }
-}
-
-fn files(path: &Path) -> Payload {
-    Payload::Files {
-        paths: vec![path.to_owned().into()],
-    }
-}
-
-fn sparse(node: &TestNode, size: u64) -> PathBuf {
-    let path = node.home().join("sparse");
-    fs::File::create(&path).unwrap().set_len(size).unwrap();
-    path
-}
-
-fn downloads(node: &TestNode) -> Vec<PathBuf> {
-    fs::read_dir(node.downloads())
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .collect()
-}
-
-async fn send(from: &TestNode, to: &TestNode, path: &Path) -> TransferId {
-    from.client
-        .send(to.address(), files(path), None, None)
-        .await
-        .unwrap()
-}
-
-async fn say(from: &TestNode, to: &TestNode, text: &str) -> TransferId {
-    from.client
-        .send(
-            to.address(),
-            Payload::Text { text: text.into() },
-            None,
-            None,
-        )
-        .await
-        .unwrap()
-}
-
-async fn first(node: &TestNode, wanted: impl Fn(&Transfer) -> bool) -> Transfer {
-    node.wait_for(|state| state.transfers.iter().find(|it| wanted(it)).cloned())
-        .await
-}
-
-async fn offered(node: &TestNode) -> Transfer {
-    first(node, |it| it.stage == TransferStage::Offered).await
-}
-
-async fn reaches(node: &TestNode, id: &TransferId, stage: TransferStage) {
-    first(node, |it| it.id == *id && it.stage == stage).await;
-}
-
-/// Returns the sender's and the receiver's id as soon as the first data is written.
-async fn under_way(from: &TestNode, to: &TestNode, path: &Path) -> (TransferId, TransferId) {
-    let out = send(from, to, path).await;
-    let inc = offered(to).await.id;
-    to.client.answer_offer(inc.clone(), true).await.unwrap();
-    let control = to.node.core.transfers.entries.lock()[&inc].control.clone();
-    while control.progress().bytes == 0 {
-        tokio::time::sleep(Duration::from_millis(1)).await;
-    }
-    (out, inc)
 }

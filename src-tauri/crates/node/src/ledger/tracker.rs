@@ -1,21 +1,21 @@
 //! The handle through which one task at a time drives a transfer, whatever its protocol.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use nearwave_transfer::{Content, Control, Halt, Outcome, Summary, limits};
 use parking_lot::Mutex;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::sync::{OwnedMutexGuard, oneshot};
 use tokio::time::{sleep, timeout};
 
-use super::history::{Change, Record};
-use super::ledger::{self, Entry};
+use super::books::{Entry, Ledger, no_such_transfer};
+use super::explain;
+use super::history::Row;
 use super::meter::Meter;
-use super::{Ticket, explain, offered};
 use crate::api::{Link, Peer, Result, Transfer, TransferId, TransferStage};
-use crate::core::Core;
-use crate::identity::random;
-use crate::text::harmless;
+use crate::base::crypto::random;
+use crate::base::text::harmless;
 
 const SAMPLE_EVERY: Duration = Duration::from_millis(200);
 const SAVE_EVERY: Duration = Duration::from_secs(5);
@@ -23,7 +23,7 @@ const SAVE_EVERY: Duration = Duration::from_secs(5);
 /// Its holder must let go soon after [`control`](Self::control) is halted, and then leave the stage
 /// alone: whoever halted it is waiting to set the next one.
 pub(crate) struct Tracker {
-    core: Arc<Core>,
+    ledger: Ledger,
     /// Shells see this copy when it is [shown](Self::show).
     transfer: Mutex<Transfer>,
     control: Control,
@@ -32,12 +32,7 @@ pub(crate) struct Tracker {
 
 impl Tracker {
     /// Begins a transfer, which is listed when it is first shown.
-    pub(crate) async fn register(
-        core: &Arc<Core>,
-        peer: &Peer,
-        link: Link,
-        incoming: bool,
-    ) -> Self {
+    pub(crate) async fn register(ledger: &Ledger, peer: &Peer, link: Link, incoming: bool) -> Self {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let transfer = Transfer {
             id: TransferId(hex::encode(random::<8>())),
@@ -68,12 +63,9 @@ impl Tracker {
         };
         let entry = Entry::default();
         let (control, _turn) = (entry.control.clone(), entry.turn.clone().lock_owned().await);
-        core.transfers
-            .entries
-            .lock()
-            .insert(transfer.id.clone(), entry);
+        ledger.entries().insert(transfer.id.clone(), entry);
         Self {
-            core: core.clone(),
+            ledger: ledger.clone(),
             transfer: Mutex::new(transfer),
             control,
             _turn,
@@ -82,30 +74,25 @@ impl Tracker {
 
     /// Halts whatever drives the transfer, at once, and takes over when it has let go.
     pub(crate) fn claim(
-        core: &Arc<Core>,
+        ledger: &Ledger,
         id: &TransferId,
         halt: Halt,
     ) -> impl Future<Output = Result<Self>> + use<> {
-        let (core, id, control) = (core.clone(), id.clone(), Control::default());
-        let turn = core.transfers.entries.lock().get_mut(&id).map(|entry| {
+        let (ledger, id, control) = (ledger.clone(), id.clone(), Control::default());
+        let turn = ledger.entries().get_mut(&id).map(|entry| {
             std::mem::replace(&mut entry.control, control.clone()).halt(halt);
             entry.turn.clone()
         });
         async move {
-            let _turn = turn.ok_or_else(ledger::not_found)?.lock_owned().await;
-            let transfer = ledger::select(&core, |it| it.id == id).pop();
-            let transfer = Mutex::new(transfer.ok_or_else(ledger::not_found)?);
+            let _turn = turn.ok_or_else(no_such_transfer)?.lock_owned().await;
+            let transfer = Mutex::new(ledger.get(&id)?);
             Ok(Self {
-                core,
+                ledger,
                 transfer,
                 control,
                 _turn,
             })
         }
-    }
-
-    pub(crate) fn core(&self) -> &Arc<Core> {
-        &self.core
     }
 
     pub(crate) fn control(&self) -> &Control {
@@ -141,30 +128,19 @@ impl Tracker {
     }
 
     pub(crate) fn show(&self, stage: TransferStage) {
-        let is_over = stage.is_over();
         self.edit(|transfer| transfer.stage = stage);
-        self.core
-            .update(|state| state.put_transfer(self.transfer()));
-        if is_over {
-            ledger::trim(&self.core, &self.id());
-        }
+        self.ledger.show(self.transfer());
     }
 
-    /// Stores the transfer as being in `stage`. A history that cannot be written stops nothing.
+    /// Stores the transfer as being in `stage`, unless it is the demo's. A history that cannot be
+    /// written stops nothing.
     pub(crate) fn save(&self, stage: TransferStage) -> impl Future<Output = ()> + use<> {
-        let record = Record {
-            transfer: Transfer {
-                stage,
-                ..self.transfer()
-            },
-            ticket: self.ticket(),
+        let transfer = Transfer {
+            stage,
+            ..self.transfer()
         };
-        let saved = self.is_stored().then(|| {
-            self.core
-                .transfers
-                .history
-                .change(Change::Save(record.into()))
-        });
+        let resume = self.resume_record();
+        let saved = (!transfer.demo).then(|| self.ledger.store(Row { transfer, resume }));
         async {
             if let Some(saved) = saved {
                 _ = saved.await;
@@ -172,23 +148,14 @@ impl Tracker {
         }
     }
 
-    pub(super) fn is_stored(&self) -> bool {
-        !self.transfer.lock().demo && !self.core.config.simulated
-    }
-
     /// Stores `stage` and then shows it, since a shell may end the node on seeing it.
     pub(crate) async fn settle(&self, stage: TransferStage) {
-        if stage.is_over() && matches!(self.ticket(), Some(Ticket::Outgoing(_))) {
-            offered::forget(self).await;
-        }
         self.save(stage.clone()).await;
         self.show(stage);
     }
 
-    pub(super) fn has_standing_consent(&self) -> bool {
-        let standing =
-            |peer: Peer| peer.always_accept || peer.paired && self.core.config.accept_paired;
-        self.core.peer(&self.transfer().peer).is_some_and(standing)
+    pub(crate) fn has_standing_consent(&self) -> bool {
+        self.ledger.has_standing_consent(&self.transfer().peer)
     }
 
     /// Whether an offer is accepted, by a standing choice or by the user. `None` if nobody answers.
@@ -197,7 +164,7 @@ impl Tracker {
             return Some(true);
         }
         let (id, (answer, answered)) = (self.id(), oneshot::channel());
-        self.core.transfers.entries.lock().get_mut(&id)?.answer = Some(answer);
+        self.ledger.entries().get_mut(&id)?.answer = Some(answer);
         self.show(TransferStage::Offered);
         timeout(limits::CONSENT, answered).await.ok()?.ok()
     }
@@ -239,14 +206,23 @@ impl Tracker {
         explain::outcome(outcome)
     }
 
-    pub(super) fn ticket(&self) -> Option<Ticket> {
-        self.core.transfers.ticket(&self.id())
+    pub(crate) fn resume_record<R: DeserializeOwned>(&self) -> Option<R> {
+        self.ledger.resume_record(&self.id())
     }
 
-    pub(super) fn set_ticket(&self, ticket: Option<Ticket>) {
+    /// It is stored with the next [`save`](Self::save), so its JSON is part of the stored format.
+    pub(crate) fn set_resume_record(&self, record: &impl Serialize) {
+        self.put_resume_record(serde_json::to_value(record).ok());
+    }
+
+    pub(crate) fn clear_resume_record(&self) {
+        self.put_resume_record(None);
+    }
+
+    fn put_resume_record(&self, record: Option<serde_json::Value>) {
         let id = self.id();
-        if let Some(entry) = self.core.transfers.entries.lock().get_mut(&id) {
-            entry.ticket = ticket;
+        if let Some(entry) = self.ledger.entries().get_mut(&id) {
+            entry.resume = record;
         }
     }
 }

@@ -1,25 +1,18 @@
 //! Holds off sleep while a transfer runs, and only then, through logind.
 
-use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::watch;
 use zbus::{Connection, OwnedFd};
 
-use crate::api::{State, TransferStage};
-use crate::core::Core;
+use crate::api::{Transfer, TransferStage};
 
 /// A transfer that is over sooner is not worth a lock.
 const GRACE: Duration = Duration::from_secs(1);
 
-pub(crate) async fn watch(core: Arc<Core>) {
-    let running = |state: &State| {
-        state
-            .transfers
-            .iter()
-            .any(|transfer| transfer.stage == TransferStage::Running)
-    };
-    let mut state = core.watch();
-    while state.wait_for(running).await.is_ok() {
+pub(crate) async fn hold_off_sleep(mut transfers: watch::Receiver<Vec<Transfer>>) {
+    let running = |all: &Vec<Transfer>| all.iter().any(|it| it.stage == TransferStage::Running);
+    while transfers.wait_for(running).await.is_ok() {
         let hold = async {
             tokio::time::sleep(GRACE).await;
             let _lock = inhibit()
@@ -29,7 +22,7 @@ pub(crate) async fn watch(core: Arc<Core>) {
         };
         tokio::select! {
             () = hold => {}
-            _ = state.wait_for(|state| !running(state)) => {}
+            _ = transfers.wait_for(|all| !running(all)) => {}
         }
     }
 }

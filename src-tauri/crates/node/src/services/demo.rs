@@ -2,81 +2,97 @@
 
 use std::fs;
 use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use tempfile::TempDir;
+use tokio::sync::{OnceCell, watch};
 
+use crate::api::client::Client;
 use crate::api::{Error, ErrorCode, Pairing, PairingStage, Payload, Peer, Result, State};
-use crate::config::Config;
-use crate::core::Core;
-use crate::identity::Fingerprint;
-use crate::node::Node;
-use crate::peers;
+use crate::base::config::Config;
+use crate::base::tag::TagKey;
+use crate::base::tasks::Tasks;
+use crate::base::wire::STEP_TIMEOUT;
+use crate::directory::Directory;
+use crate::links::{Identified, Probes};
 
-#[derive(Default)]
 pub(crate) struct Demo {
-    device: OnceLock<(Fingerprint, SocketAddr)>,
-    starting: tokio::sync::Mutex<()>,
+    /// Whole nodes are the next layer's to make.
+    pub(crate) launch: fn(Config) -> Result<DemoNode>,
+    pub(crate) directory: Directory,
+    pub(crate) probes: Arc<Probes>,
+    /// What the user's screen shows.
+    pub(crate) pairings: watch::Receiver<Vec<Pairing>>,
+    pub(crate) tasks: Tasks,
+    pub(crate) address: OnceCell<SocketAddr>,
+}
+
+pub(crate) struct DemoNode {
+    pub(crate) client: Client,
+    pub(crate) address: SocketAddr,
+    pub(crate) tag_key: TagKey,
+    pub(crate) shutdown: BoxFuture<'static, ()>,
 }
 
 impl Demo {
-    pub(crate) fn has_key(&self, key: &Fingerprint) -> bool {
-        self.device.get().is_some_and(|(own, _)| own == key)
+    /// Lists the demo device, which is started the first time.
+    pub(crate) async fn start(&self) -> Result<Peer> {
+        let address = self
+            .address
+            .get_or_try_init(|| async { self.set_up() })
+            .await?;
+        match self.probes.identify(&[*address]).await? {
+            Identified::Other(peer) => Ok(peer),
+            _ => Err(Error::new(
+                ErrorCode::Internal,
+                "The demo device has this device's key.",
+            )),
+        }
+    }
+
+    fn set_up(&self) -> Result<SocketAddr> {
+        let no_room = |error: io::Error| {
+            Error::new(
+                ErrorCode::File,
+                format!(
+                    "The demo needs a temporary folder: {error}. Check TMPDIR and the free space."
+                ),
+            )
+        };
+        let home = TempDir::with_prefix("nearwave-demo-").map_err(no_room)?;
+        let gift = write_gift(home.path()).map_err(no_room)?;
+        let mut config = Config::new(home.path().join("state"));
+        config.settings.name = Some("Demo laptop".to_owned());
+        config.settings.download_dir = Some(home.path().join("received"));
+        config.accept_paired = true;
+        config.discoverable = false;
+        config.simulated = true;
+        let node = (self.launch)(config)?;
+        self.directory.set_demo(node.tag_key);
+
+        let (screen, tasks) = (self.pairings.clone(), self.tasks.clone());
+        self.tasks.spawn_graceful(async move {
+        tokio::select! {
+            Err(error) = play(screen, node.client, gift) => tracing::warn!("the demo device stopped: {error}"),
+            () = tasks.stopping() => {}
+        }
+        node.shutdown.await;
+        drop(home);
+    });
+        Ok(node.address)
     }
 }
 
-pub(crate) async fn start_demo(core: &Arc<Core>) -> Result<Peer> {
-    let _alone = core.demo.starting.lock().await;
-    let (_, address) = match core.demo.device.get() {
-        Some(device) => device,
-        None => {
-            let device = launch(core)?;
-            core.demo.device.get_or_init(|| device)
-        }
-    };
-    peers::probe(core, &[*address], true).await
-}
-
-fn launch(core: &Arc<Core>) -> Result<(Fingerprint, SocketAddr)> {
-    let no_room = |error: io::Error| {
-        Error::new(
-            ErrorCode::File,
-            format!("The demo needs a temporary folder: {error}. Check TMPDIR and the free space."),
-        )
-    };
-    let home = TempDir::with_prefix("nearwave-demo-").map_err(no_room)?;
-    let gift = write_gift(home.path()).map_err(no_room)?;
-    let mut config = Config::new(home.path().join("state"));
-    config.settings.name = Some("Demo laptop".to_owned());
-    config.settings.download_dir = Some(home.path().join("received"));
-    config.accept_paired = true;
-    config.discoverable = false;
-    config.simulated = true;
-    let node = Node::launch(config)?;
-    let device = (
-        node.core.identity().key,
-        (Ipv4Addr::LOCALHOST, node.core.port).into(),
-    );
-
-    let user = core.clone();
-    core.spawn_tidy(async move {
-        tokio::select! {
-            Err(error) = play(&user, &node, gift) => tracing::warn!("the demo device stopped: {error}"),
-            () = user.stopping() => {}
-        }
-        node.shutdown().await;
-        drop(home);
-    });
-    Ok(device)
-}
-
 /// Confirms each pairing whose code the user's screen shows too, then offers a folder.
-async fn play(user: &Core, node: &Node, gift: PathBuf) -> Result<()> {
-    let client = node.client();
+async fn play(
+    mut screen: watch::Receiver<Vec<Pairing>>,
+    client: Client,
+    gift: PathBuf,
+) -> Result<()> {
     let mut demo = client.watch().await?;
-    let mut screen = user.watch();
     loop {
         let comparing = |state: &State| {
             state
@@ -86,11 +102,8 @@ async fn play(user: &Core, node: &Node, gift: PathBuf) -> Result<()> {
                 .cloned()
         };
         let Pairing { id, code, .. } = demo.wait_for(comparing).await?;
-        let shown =
-            screen.wait_for(|state| state.pairings.iter().any(|pairing| pairing.code == code));
-        let same = tokio::time::timeout(crate::wire::STEP_TIMEOUT, shown)
-            .await
-            .is_ok();
+        let shown = screen.wait_for(|shown| shown.iter().any(|pairing| pairing.code == code));
+        let same = tokio::time::timeout(STEP_TIMEOUT, shown).await.is_ok();
         // The user may have cancelled meanwhile, which the outcome below tells.
         _ = client.answer_pairing(id, same).await;
         let outcome = |state: &State| match state

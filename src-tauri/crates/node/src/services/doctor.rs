@@ -1,39 +1,64 @@
 //! Checks this machine's set-up, and names a remedy for each fault.
 
-use std::fs;
 use std::path::Path;
 use std::sync::Arc;
+use std::{fs, io};
 
-use crate::api::{Check, CheckId, CheckStatus, DirectCause, DirectProblem, Result};
-use crate::core::Core;
-use crate::settings::DEFAULT_PORT;
-use crate::store::Store;
+use crate::api::{Check, CheckId, CheckStatus, DirectCause, DirectProblem};
+use crate::base::net::{self, DEFAULT_PORT};
+use crate::base::notices::{Notice, Notices};
+use crate::base::settings::SettingsStore;
+use crate::base::text::harmless;
+use crate::links::direct::Direct;
+use crate::sharing::Protocols;
 
-pub(crate) async fn doctor(core: &Arc<Core>) -> Result<Vec<Check>> {
-    let mut checks = radio(core.direct.problem().await);
-    checks.extend([
-        network(),
-        ports(core),
-        firewall(Path::new("/"), core.port),
-        download_folder(&core.store, &core.settings().download_dir),
-    ]);
-    for (about, notice) in core.notices() {
-        match checks.iter_mut().find(|check| check.id == about) {
-            Some(check) if check.status == CheckStatus::Ok => {
-                (check.status, check.message) = (CheckStatus::Warning, notice);
-            }
-            Some(check) => check.message += &format!(" {notice}"),
-            None => {
-                let title = if about == CheckId::Identity {
-                    "Identity"
-                } else {
-                    "State folder"
-                };
-                checks.push(check(about, title, CheckStatus::Warning, &notice));
-            }
+pub(crate) struct Doctor {
+    pub(crate) direct: Arc<Direct>,
+    pub(crate) protocols: Protocols,
+    pub(crate) settings: SettingsStore,
+    pub(crate) notices: Notices,
+    pub(crate) port: u16,
+}
+
+impl Doctor {
+    pub(crate) async fn check(&self) -> Vec<Check> {
+        let mut checks = radio(self.direct.problem().await);
+        let folder = self.settings.get().download_dir;
+        checks.extend([
+            network(),
+            self.ports(),
+            firewall(Path::new("/"), self.port),
+            download_folder(&folder, self.settings.check_disk_of(&folder)),
+        ]);
+        for notice in self.notices.watch().borrow().iter() {
+            add_notice(&mut checks, notice);
         }
+        checks
     }
-    Ok(checks)
+
+    fn ports(&self) -> Check {
+        let mut sentences = vec![format!("Listening on TCP port {}.", self.port)];
+        sentences.extend(self.protocols.all().iter().filter_map(|it| it.ports()));
+        check(
+            CheckId::Ports,
+            "Ports",
+            CheckStatus::Ok,
+            &sentences.join(" "),
+        )
+    }
+}
+
+fn add_notice(checks: &mut Vec<Check>, Notice { about, text }: &Notice) {
+    match checks.iter_mut().find(|check| check.id == *about) {
+        Some(check) if check.status == CheckStatus::Ok => {
+            (check.status, check.message) = (CheckStatus::Warning, text.clone())
+        }
+        Some(check) => check.message += &format!(" {text}"),
+        None if *about == CheckId::Identity => {
+            checks.push(check(*about, "Identity", CheckStatus::Warning, text))
+        }
+        None => checks.push(check(*about, "State folder", CheckStatus::Warning, text)),
+    }
 }
 
 /// Opening the radio passes these four in order, so its one error tells how far it got.
@@ -76,7 +101,7 @@ fn radio(problem: Option<DirectProblem>) -> Vec<Check> {
 }
 
 fn network() -> Check {
-    let connected = crate::net::interfaces()
+    let connected = net::interfaces()
         .into_iter()
         .filter(|entry| !entry.is_loopback() && !entry.name.starts_with("p2p-"));
     let mut names: Vec<_> = connected.map(|entry| entry.name).collect();
@@ -93,15 +118,6 @@ fn network() -> Check {
         ),
     };
     check(CheckId::Network, "Network", status, &message)
-}
-
-fn ports(core: &Core) -> Check {
-    let mut message = format!("Listening on TCP port {}.", core.port);
-    if core.settings().localsend {
-        let port = nearwave_guests::localsend::PORT;
-        message += &format!(" LocalSend needs TCP and UDP port {port} too.");
-    }
-    check(CheckId::Ports, "Ports", CheckStatus::Ok, &message)
 }
 
 /// Only root may read a firewall's rules, so this can tell that one is on but not what it lets in.
@@ -139,15 +155,15 @@ fn firewall(root: &Path, port: u16) -> Check {
     check(CheckId::Firewall, "Firewall", status, &message)
 }
 
-fn download_folder(store: &Store, folder: &Path) -> Check {
-    let shown = crate::text::harmless(&folder.to_string_lossy());
+fn download_folder(folder: &Path, disk: io::Result<()>) -> Check {
+    let shown = harmless(&folder.to_string_lossy());
     // A missing folder is made when the first file arrives.
     let existing = folder
         .ancestors()
         .find(|ancestor| ancestor.exists())
         .unwrap_or(folder);
     let writable = |()| tempfile::tempfile_in(existing).map_err(|error| error.kind().into());
-    let (status, message) = match crate::downloads::check(store, folder).and_then(writable) {
+    let (status, message) = match disk.and_then(writable) {
         Ok(_) => (CheckStatus::Ok, format!("Files are saved in {shown}.")),
         Err(error) => (
             CheckStatus::Problem,
@@ -212,11 +228,9 @@ mod tests {
 
     #[test]
     fn a_download_folder_under_a_file_is_a_problem() {
-        let state = tempfile::tempdir().unwrap();
-        let store = Store::open(state.path()).unwrap();
         let file = tempfile::NamedTempFile::new().unwrap();
         assert_eq!(
-            download_folder(&store, &file.path().join("in")).status,
+            download_folder(&file.path().join("in"), Ok(())).status,
             CheckStatus::Problem
         );
     }

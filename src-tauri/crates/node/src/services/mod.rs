@@ -1,5 +1,9 @@
+//! What the node does besides sharing, built on the layers before it.
+
 pub(crate) mod awake;
 pub(crate) mod demo;
 pub(crate) mod doctor;
+pub(crate) mod faster;
 pub(crate) mod health;
-pub(crate) mod speed;
+pub(crate) mod speed_limit;
+pub(crate) mod speed_test;

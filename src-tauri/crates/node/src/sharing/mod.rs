@@ -1,1 +1,22 @@
-pub(crate) mod guests;
+//! How files are offered: one module for each protocol, and what they have in common.
+
+mod browser;
+mod guest;
+mod http;
+mod localsend;
+mod native;
+mod protocol;
+mod protocols;
+mod request;
+mod staging;
+
+pub(crate) use self::browser::Browser;
+pub(crate) use self::guest::Guests;
+#[cfg(test)]
+pub(crate) use self::guest::{GuestError, GuestOffer};
+pub(crate) use self::localsend::LocalSend;
+pub(crate) use self::native::Native;
+#[cfg(test)]
+pub(crate) use self::protocol::Protocol;
+pub(crate) use self::protocols::Protocols;
+pub(crate) use self::request::SendRequest;

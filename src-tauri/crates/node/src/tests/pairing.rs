@@ -1,5 +1,5 @@
+use super::node::{TestNode, paired};
 use crate::api::{ErrorCode, PairingStage, SettingsChange};
-use crate::testing::{TestNode, paired};
 
 fn failure(stage: PairingStage) -> ErrorCode {
     match stage {
@@ -26,7 +26,12 @@ async fn paired_devices_share_a_secret_and_survive_a_restart() {
         (vec!["B".to_owned()], vec!["A".to_owned()])
     );
     let secret = |node: &TestNode, other: &TestNode| {
-        node.node.core.peers.device(&other.id()).unwrap().secret
+        node.node
+            .parts
+            .directory
+            .device(&other.id())
+            .unwrap()
+            .secret
     };
     assert_eq!(secret(&a, &b), secret(&b, &a));
     assert_eq!(

@@ -4,16 +4,28 @@ use rustls::sign::CertifiedKey;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-use crate::api::ErrorCode;
-use crate::identity::Identity;
-use crate::session::{Service, connect};
-use crate::testing::{TestNode, paired};
-use crate::tls::{self, Trust};
-use crate::wire::{self, Purpose};
+use super::node::{TestNode, paired};
+use crate::api::{ErrorCode, Result};
+use crate::base::identity::Identity;
+use crate::base::wire::{self, Purpose};
+use crate::links::Tcp;
+use crate::trust::tls::{self, Trust};
+use crate::trust::{Session, service};
+
+async fn connect(from: &TestNode, to: &TestNode, service: &'static str) -> Result<Session> {
+    from.node
+        .parts
+        .sessions
+        .connect(&to.id(), service, None)
+        .await
+}
 
 /// Runs a TLS handshake as `identity` and returns how the node ended it.
 async fn refusal(node: &TestNode, identity: &Identity) -> std::io::Error {
-    let mut tcp = TcpStream::connect(node.address()).await.unwrap();
+    let mut tcp = Tcp::new(0)
+        .connect(node.address().parse().unwrap())
+        .await
+        .unwrap();
     wire::announce(&mut tcp, Purpose::Session).await.unwrap();
     let (mut stream, _) = tls::connect(identity, Trust::Anyone, tcp).await.unwrap();
     stream.read_u8().await.unwrap_err()
@@ -23,14 +35,17 @@ async fn refusal(node: &TestNode, identity: &Identity) -> std::io::Error {
 async fn a_strangers_key_is_refused_in_the_handshake() {
     let ((_a, b), stranger) = (paired().await, TestNode::start("C").await);
     assert!(tls::was_refused(
-        &refusal(&b, &stranger.node.core.identity()).await
+        &refusal(&b, &stranger.node.parts.sessions.key.get()).await
     ));
 }
 
 #[tokio::test]
 async fn a_paired_certificate_without_its_key_is_refused() {
     let ((a, b), stranger) = (paired().await, TestNode::start("C").await);
-    let (victim, own) = (a.node.core.identity(), stranger.node.core.identity());
+    let (victim, own) = (
+        a.node.parts.sessions.key.get(),
+        stranger.node.parts.sessions.key.get(),
+    );
     let certified = Arc::new(CertifiedKey::new(
         victim.certified.cert.clone(),
         own.certified.key.clone(),
@@ -47,12 +62,8 @@ async fn a_paired_certificate_without_its_key_is_refused() {
 #[tokio::test]
 async fn unpairing_ends_live_connections_and_refuses_new_ones() {
     let (a, b) = paired().await;
-    let mut session = connect(&a.node.core, &b.id(), Service::Transfer, None)
-        .await
-        .unwrap();
-    let mut reverse = connect(&b.node.core, &a.id(), Service::Transfer, None)
-        .await
-        .unwrap();
+    let mut session = connect(&a, &b, service::TRANSFER).await.unwrap();
+    let mut reverse = connect(&b, &a, service::TRANSFER).await.unwrap();
     b.client.unpair("a".to_owned()).await.unwrap();
     assert!(
         reverse
@@ -62,7 +73,7 @@ async fn unpairing_ends_live_connections_and_refuses_new_ones() {
             .is_err()
     );
     _ = session.read_to_end(&mut Vec::new()).await;
-    let again = connect(&a.node.core, &b.id(), Service::Transfer, None).await;
+    let again = connect(&a, &b, service::TRANSFER).await;
     assert_eq!(again.err().unwrap().code, ErrorCode::NotPaired);
     assert!(b.restart().await.state().peers.is_empty());
 }
@@ -70,10 +81,7 @@ async fn unpairing_ends_live_connections_and_refuses_new_ones() {
 #[tokio::test]
 async fn a_service_from_a_later_release_is_refused_in_plain_words() {
     let (a, b) = paired().await;
-    let error = connect(&a.node.core, &b.id(), Service::Unknown, None)
-        .await
-        .err()
-        .unwrap();
+    let error = connect(&a, &b, "teleport").await.err().unwrap();
     assert_eq!(
         error.message,
         "B runs a Nearwave that cannot do this. Update it there."

@@ -2,9 +2,11 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use super::node::TestNode;
 use crate::api::{Error, ErrorCode, SettingsChange};
-use crate::testing::TestNode;
-use crate::{Attachment, Config, Node, store};
+use crate::base::database;
+use crate::base::identity::Identity;
+use crate::{Attachment, Config, Node};
 
 fn config(state_dir: &Path) -> Config {
     let settings = SettingsChange {
@@ -88,7 +90,7 @@ async fn a_damaged_file_is_explained_and_kept() {
 async fn an_emptied_database_is_damaged_and_not_new() {
     for file in ["node.db", "transfers.db"] {
         let dir = tempfile::tempdir().unwrap();
-        crate::identity::Identity::open(dir.path(), true).unwrap();
+        Identity::open(dir.path(), true).unwrap();
         fs::write(dir.path().join(file), "").unwrap();
         let error = refusal(dir.path()).await;
         assert!(
@@ -102,7 +104,7 @@ async fn an_emptied_database_is_damaged_and_not_new() {
 async fn a_newer_store_is_explained_and_kept() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("node.db");
-    drop(store::open(&path, &["CREATE TABLE future (x)"; 1]).unwrap());
+    drop(database::open(&path, &["CREATE TABLE future (x)"; 1]).unwrap());
     rusqlite::Connection::open(&path)
         .unwrap()
         .pragma_update(None, "user_version", 99)
@@ -125,8 +127,8 @@ fn migrations_run_once_each_and_keep_the_rows() {
         "CREATE TABLE t (a); INSERT INTO t VALUES (7)",
         "ALTER TABLE t ADD b DEFAULT 8",
     ];
-    drop(store::open(&path, &steps[..1]).unwrap());
-    let db = store::open(&path, &steps).unwrap();
+    drop(database::open(&path, &steps[..1]).unwrap());
+    let db = database::open(&path, &steps).unwrap();
     let totals = db.query_row("SELECT sum(a), sum(b) FROM t", [], |row| {
         <(u8, u8)>::try_from(row)
     });

@@ -1,4 +1,16 @@
-pub(crate) mod pairing;
-pub(crate) mod session;
+//! Who is at the other end: TLS, pairing, and sessions between paired devices.
+
+mod names;
+mod pairing;
+mod reception;
+mod session;
+mod sessions;
 pub(crate) mod tls;
-pub(crate) mod twin;
+mod twins;
+
+pub(crate) use self::names::{greet, learn_names};
+pub(crate) use self::pairing::Pairings;
+pub(crate) use self::reception::Reception;
+pub(crate) use self::session::{Service, Session, service};
+pub(crate) use self::sessions::Sessions;
+pub(crate) use self::twins::Twins;

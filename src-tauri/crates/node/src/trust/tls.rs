@@ -1,6 +1,7 @@
 //! TLS 1.3 with both sides authenticated by key alone.
 
 use std::io;
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 pub(crate) use nearwave_net::tls::is_untrusted;
@@ -14,10 +15,10 @@ use rustls::pki_types::ServerName;
 use rustls::sign::SingleCertAndKey;
 use rustls::{AlertDescription, ClientConfig, Error, ServerConfig, SignatureScheme};
 use tokio::io::BufReader;
-use tokio::net::TcpStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
-use crate::identity::{Fingerprint, Identity};
+use crate::base::identity::{Fingerprint, Identity};
+use crate::links::Connection;
 
 /// rustls asks for a few kilobytes at a time; this much is taken from the socket in one call.
 const READ_AHEAD: usize = 128 << 10;
@@ -25,7 +26,7 @@ const READ_AHEAD: usize = 128 << 10;
 /// rustls encrypts this much before it writes to the socket.
 const WRITE_BEHIND: usize = 272 << 10;
 
-pub(crate) type Stream = TlsStream<BufReader<TcpStream>>;
+pub(crate) type Stream = TlsStream<BufReader<Connection>>;
 
 /// Whose keys a handshake accepts.
 #[derive(Debug)]
@@ -38,7 +39,7 @@ pub(crate) enum Trust {
 pub(crate) async fn connect(
     identity: &Identity,
     trust: Trust,
-    tcp: TcpStream,
+    connection: Connection,
 ) -> io::Result<(Stream, Fingerprint)> {
     let (provider, verifier) = parts(trust);
     let mut config = ClientConfig::builder_with_provider(provider)
@@ -48,8 +49,9 @@ pub(crate) async fn connect(
         .with_custom_certificate_verifier(verifier)
         .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity.certified.clone())));
     config.resumption = Resumption::disabled();
-    let name = ServerName::from(tcp.peer_addr()?.ip());
-    let buffered = BufReader::with_capacity(READ_AHEAD, tcp);
+    // For an address, unlike a host's name, nothing is sent.
+    let name = ServerName::from(Ipv4Addr::UNSPECIFIED);
+    let buffered = BufReader::with_capacity(READ_AHEAD, connection);
     identify(
         TlsConnector::from(Arc::new(config))
             .connect_with(name, buffered, |tls| {
@@ -63,7 +65,7 @@ pub(crate) async fn connect(
 pub(crate) async fn accept(
     identity: &Identity,
     trust: Trust,
-    tcp: TcpStream,
+    connection: Connection,
 ) -> io::Result<(Stream, Fingerprint)> {
     let (provider, verifier) = parts(trust);
     let mut config = ServerConfig::builder_with_provider(provider)
@@ -73,7 +75,7 @@ pub(crate) async fn accept(
         .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity.certified.clone())));
     // A resumed session would skip the verifier, and so outlive an unpairing.
     config.send_tls13_tickets = 0;
-    let buffered = BufReader::with_capacity(READ_AHEAD, tcp);
+    let buffered = BufReader::with_capacity(READ_AHEAD, connection);
     identify(
         TlsAcceptor::from(Arc::new(config))
             .accept(buffered)
@@ -82,7 +84,7 @@ pub(crate) async fn accept(
     )
 }
 
-pub(crate) fn socket(stream: &Stream) -> &TcpStream {
+pub(super) fn connection(stream: &Stream) -> &Connection {
     stream.get_ref().0.get_ref()
 }
 

@@ -1,10 +1,10 @@
-//! A node's advertisement as MS-WFDAA elements. `docs/protocols/ms-wfdaa.md` gives the layout.
+//! A node's advertisement as MS-WFDAA elements. `docs/dev/protocols/ms-wfdaa.md` gives the layout.
 
 use nearwave_proto::wfdaa::{self, Role, Version};
 
 use super::plan::Reach;
-use crate::peers::Advertisement;
-use crate::tag::Tag;
+use crate::base::tag::Tag;
+use crate::directory::Advertisement;
 
 const APPLICATION: &str = "org.nearwave.Nearwave";
 const FORMAT: u8 = 1;

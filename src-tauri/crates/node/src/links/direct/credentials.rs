@@ -3,8 +3,8 @@
 use nearwave_radio::hotspot::Credentials;
 
 use crate::api::{Error, ErrorCode, Result};
-use crate::identity::{derive, random};
-use crate::tag::{Tag, TagKey};
+use crate::base::crypto::{derive, random};
+use crate::base::tag::{Tag, TagKey};
 
 const PREFIX: &str = "Nearwave";
 /// Crockford's base 32, which has no letter that reads as a digit.

@@ -7,19 +7,20 @@ use std::time::{Duration, Instant};
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use nearwave_proto::MacAddress;
-use nearwave_proto::wfdaa::{self, AcceptHeader, Action, Connection, ConnectionData, Side};
+use nearwave_proto::wfdaa::{self, AcceptHeader, Action, ConnectionData, Side};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpStream, UdpSocket};
+use tokio::net::UdpSocket;
 use tokio::time::{sleep, sleep_until};
 
-use super::radio::{Joined, Radio};
+use super::radio::Joined;
 use crate::api::{Error, ErrorCode, Result};
-use crate::core::Core;
-use crate::net;
-use crate::peers::Advertisement;
-use crate::settings::DEFAULT_PORT;
-use crate::wire::{self, Fault, step};
+use crate::base::net::{self, DEFAULT_PORT};
+use crate::base::wire::{self, Fault, step};
+use crate::directory::{Advertisement, Advertiser};
+use crate::links::connection::Connection;
+use crate::links::expected::Expected;
+use crate::links::tcp::Tcp;
 
 /// Fixed, since nothing can be said about ports before this exchange.
 const UDP_PORT: u16 = DEFAULT_PORT;
@@ -33,7 +34,7 @@ const MAX_PENDING: usize = 8;
 
 /// A confirmed connection, which stays open to tell that the link is alive.
 pub(super) struct Confirmed {
-    pub(super) control: TcpStream,
+    pub(super) control: Connection,
     /// Where the other node listens.
     pub(super) address: SocketAddr,
     pub(super) greeting: Greeting,
@@ -50,99 +51,114 @@ pub(super) struct Greeting {
 
 type Header = [u8; AcceptHeader::LEN];
 
-pub(super) async fn run(
-    core: &Core,
-    radio: &Radio,
-    joined: &Joined,
-    peer: MacAddress,
-    who: &str,
-) -> Result<Confirmed> {
-    let host = !radio.members.is_empty();
-    let established = establish(core, joined, [radio.address, peer], host)
-        .await
-        .map_err(|error| Fault::Io(error).explain(who))?;
-    let (mut control, address) = established.map_err(|error| explain(error, who, core.port))?;
-    let greet = async {
-        wire::send(
-            &mut control,
-            &Greeting {
-                advertisement: core.advertisement(),
-                host,
-            },
-        )
-        .await?;
-        step(wire::receive(&mut control)).await
-    };
-    let greeting = greet.await.map_err(|fault| fault.explain(who))?;
-    Ok(Confirmed {
-        control,
-        address,
-        greeting,
-    })
+#[derive(Clone)]
+pub(super) struct Handshake {
+    pub(super) tcp: Tcp,
+    pub(super) expected: Expected,
+    pub(super) advertiser: Advertiser,
 }
 
-async fn establish(
-    core: &Core,
-    joined: &Joined,
-    [own_mac, peer_mac]: [MacAddress; 2],
-    host: bool,
-) -> io::Result<Result<(TcpStream, SocketAddr), wfdaa::Error>> {
-    let everyone = SocketAddrV6::new(ALL_NODES, UDP_PORT, 0, joined.zone);
-    let udp = UdpSocket::bind((Ipv6Addr::UNSPECIFIED, UDP_PORT)).await?;
-    let own = ConnectionData {
-        address: source_address(everyone)?.ip(),
-        port: core.port,
-        listener_intent: if host { HOST_INTENT } else { PEER_INTENT },
-    };
-    let header = AcceptHeader {
-        session_id: joined.group.session_id,
-    };
-    let mut incoming = core.expected.expect(header.session_id);
-    let mut connection = Connection::new(own, own_mac, peer_mac, header, Instant::now());
-    let mut pending = FuturesUnordered::<BoxFuture<'_, Option<(TcpStream, Header)>>>::new();
-    let (mut peer, mut candidate): (Option<SocketAddr>, Option<TcpStream>) = (None, None);
-    let mut datagram = [0; 256];
-    loop {
-        while let Some(action) = connection.poll_action() {
-            match action {
-                // Multicast goes unacknowledged, so a known peer is addressed by itself.
-                Action::Announce(data) => {
-                    let to = peer.map_or(everyone.into(), |peer| {
-                        net::scoped(peer.ip(), UDP_PORT, joined.zone)
-                    });
-                    _ = udp
-                        .send_to(&[PREAMBLE, &own_mac.0, &data.encode()].concat(), to)
-                        .await;
-                }
-                Action::Connect(to, header) => {
-                    pending.push(dial(net::scoped(to.ip(), to.port(), joined.zone), header).boxed())
-                }
-                Action::Confirmed(side, header) => {
-                    let (mut tcp, peer) =
-                        candidate.zip(peer).expect("only a peer's header confirms");
-                    if side == Side::Server {
-                        tcp.write_all(&header.encode()).await?;
+impl Handshake {
+    /// `devices` are the P2P device addresses of this side and of the other.
+    pub(super) async fn run(
+        &self,
+        joined: &Joined,
+        devices: [MacAddress; 2],
+        host: bool,
+        who: &str,
+    ) -> Result<Confirmed> {
+        let established = self.establish(joined, devices, host).await;
+        let established = established.map_err(|error| Fault::Io(error).explain(who))?;
+        let (mut control, address) =
+            established.map_err(|error| explain(error, who, self.tcp.port))?;
+        let greet = async {
+            let advertisement = self.advertiser.current();
+            wire::send(
+                &mut control,
+                &Greeting {
+                    advertisement,
+                    host,
+                },
+            )
+            .await?;
+            step(wire::receive(&mut control)).await
+        };
+        let greeting = greet.await.map_err(|fault| fault.explain(who))?;
+        Ok(Confirmed {
+            control,
+            address,
+            greeting,
+        })
+    }
+
+    async fn establish(
+        &self,
+        joined: &Joined,
+        [own_mac, peer_mac]: [MacAddress; 2],
+        host: bool,
+    ) -> io::Result<Result<(Connection, SocketAddr), wfdaa::Error>> {
+        let everyone = SocketAddrV6::new(ALL_NODES, UDP_PORT, 0, joined.zone);
+        let udp = UdpSocket::bind((Ipv6Addr::UNSPECIFIED, UDP_PORT)).await?;
+        let own = ConnectionData {
+            address: source_address(everyone)?.ip(),
+            port: self.tcp.port,
+            listener_intent: if host { HOST_INTENT } else { PEER_INTENT },
+        };
+        let header = AcceptHeader {
+            session_id: joined.group.session_id,
+        };
+        let mut incoming = self.expected.expect(header.session_id);
+        let mut connection = wfdaa::Connection::new(own, own_mac, peer_mac, header, Instant::now());
+        let mut pending = FuturesUnordered::<BoxFuture<'_, Option<(Connection, Header)>>>::new();
+        let (mut peer, mut candidate): (Option<SocketAddr>, Option<Connection>) = (None, None);
+        let mut datagram = [0; 256];
+        loop {
+            while let Some(action) = connection.poll_action() {
+                match action {
+                    // Multicast goes unacknowledged, so a known peer is addressed by itself.
+                    Action::Announce(data) => {
+                        let to = peer.map_or(everyone.into(), |peer| {
+                            net::scoped(peer.ip(), UDP_PORT, joined.zone)
+                        });
+                        _ = udp
+                            .send_to(&[PREAMBLE, &own_mac.0, &data.encode()].concat(), to)
+                            .await;
                     }
-                    return Ok(Ok((tcp, peer)));
+                    Action::Connect(to, header) => pending.push(
+                        dial(
+                            &self.tcp,
+                            net::scoped(to.ip(), to.port(), joined.zone),
+                            header,
+                        )
+                        .boxed(),
+                    ),
+                    Action::Confirmed(side, header) => {
+                        let (mut tcp, peer) =
+                            candidate.zip(peer).expect("only a peer's header confirms");
+                        if side == Side::Server {
+                            tcp.write_all(&header.encode()).await?;
+                        }
+                        return Ok(Ok((tcp, peer)));
+                    }
+                    Action::Failed(error) => return Ok(Err(error)),
                 }
-                Action::Failed(error) => return Ok(Err(error)),
             }
-        }
-        let timer = connection.poll_timeout().unwrap_or_else(Instant::now);
-        tokio::select! {
-            Ok((length, from)) = udp.recv_from(&mut datagram), if peer.is_none() => {
-                if let Some(data) = read(&datagram[..length], from, peer_mac, joined.zone) {
-                    peer = Some(net::scoped(data.address, data.port, joined.zone));
-                    connection.handle_connection_data(data, Instant::now());
+            let timer = connection.poll_timeout().unwrap_or_else(Instant::now);
+            tokio::select! {
+                Ok((length, from)) = udp.recv_from(&mut datagram), if peer.is_none() => {
+                    if let Some(data) = read(&datagram[..length], from, peer_mac, joined.zone) {
+                        peer = Some(net::scoped(data.address, data.port, joined.zone));
+                        connection.handle_connection_data(data, Instant::now());
+                    }
                 }
+                Some(tcp) = incoming.recv(), if connection.side() == Some(Side::Server) && pending.len() < MAX_PENDING => {
+                    pending.push(finish_header(tcp, header).boxed());
+                }
+                Some(received) = pending.next() => if let Some((tcp, bytes)) = received {
+                    candidate = connection.handle_accept_header(&bytes).is_ok().then_some(tcp);
+                },
+                () = sleep_until(timer.into()) => connection.handle_timeout(Instant::now()),
             }
-            Some(tcp) = incoming.recv(), if connection.side() == Some(Side::Server) && pending.len() < MAX_PENDING => {
-                pending.push(finish_header(tcp, header).boxed());
-            }
-            Some(received) = pending.next() => if let Some((tcp, bytes)) = received {
-                candidate = connection.handle_accept_header(&bytes).is_ok().then_some(tcp);
-            },
-            () = sleep_until(timer.into()) => connection.handle_timeout(Instant::now()),
         }
     }
 }
@@ -163,9 +179,13 @@ fn read(datagram: &[u8], from: SocketAddr, peer: MacAddress, zone: u32) -> Optio
 }
 
 /// Tries until the state machine's timer ends the attempt. A server that hangs up gives zeros.
-async fn dial(address: SocketAddr, header: AcceptHeader) -> Option<(TcpStream, Header)> {
+async fn dial(
+    over: &Tcp,
+    address: SocketAddr,
+    header: AcceptHeader,
+) -> Option<(Connection, Header)> {
     let mut tcp = loop {
-        match net::connect(address).await {
+        match over.connect(address).await {
             Ok(tcp) => break tcp,
             Err(_) => sleep(REDIAL).await,
         }
@@ -178,7 +198,10 @@ async fn dial(address: SocketAddr, header: AcceptHeader) -> Option<(TcpStream, H
 }
 
 /// The listener has read the session id, to know whose connection this is.
-async fn finish_header(mut tcp: TcpStream, expected: AcceptHeader) -> Option<(TcpStream, Header)> {
+async fn finish_header(
+    mut tcp: Connection,
+    expected: AcceptHeader,
+) -> Option<(Connection, Header)> {
     let mut bytes = expected.encode();
     step(tcp.read_exact(&mut bytes[expected.session_id.len()..]))
         .await

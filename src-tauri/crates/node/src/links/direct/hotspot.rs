@@ -3,19 +3,26 @@
 use std::collections::HashSet;
 use std::fs;
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_radio::hotspot::{Activation, Credentials, Part, SavedNetwork, Wifi};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{sleep, timeout};
 
 use super::credentials;
+use super::demand::{Demand, SEARCH_WAIT};
+use super::status::{Status, cancelled};
 use crate::api::{DirectCause, Error, ErrorCode, Hotspot, HotspotStage, PeerId, Result};
-use crate::core::Core;
-use crate::text::harmless;
-use crate::{net, peers};
+use crate::base::net;
+use crate::base::state_dir::unusable;
+use crate::base::tasks::Tasks;
+use crate::base::text::harmless;
+use crate::directory::Directory;
+use crate::links::tcp::{DirectZone, Tcp, is_in_zone};
+use crate::links::usage::{Activity, Usage, Use};
 
 /// How long the user has to agree to leaving a network, and the hotspot then has to come up.
 const CONSENT_WAIT: Duration = Duration::from_secs(120);
@@ -24,18 +31,21 @@ const START_WAIT: Duration = Duration::from_secs(60);
 const UNUSED: Duration = Duration::from_secs(300);
 const IDLE: Duration = Duration::from_secs(60);
 /// How often to look for a paired device's hotspot: while someone is waiting, and otherwise.
-const LOOK_OFTEN: Duration = Duration::from_secs(3);
-const LOOK_SELDOM: Duration = Duration::from_secs(30);
+const SCAN_OFTEN: Duration = Duration::from_secs(3);
+const SCAN_SELDOM: Duration = Duration::from_secs(30);
 /// In the state folder while a hotspot is on: the profile to return to, even after a crash.
 const RETURN_FILE: &str = "return-to-network";
 
-#[derive(Default)]
-pub(super) struct Hotspots {
+pub(crate) struct Hotspots {
+    directory: Directory,
+    usage: Usage,
+    tcp: Tcp,
+    status: Status,
+    return_file: PathBuf,
+    tasks: Tasks,
     turn: Arc<tokio::sync::Mutex<()>>,
     answer: Mutex<Option<oneshot::Sender<bool>>>,
     cancel: Notify,
-    /// The index of the interface, while a hotspot is up.
-    pub(super) zone: Mutex<Option<u32>>,
     /// The names that were hosted, joined or turned down. NetworkManager lists them for a while yet.
     spent: Mutex<HashSet<String>>,
 }
@@ -47,307 +57,319 @@ struct Plan {
     code: Option<String>,
 }
 
-pub(crate) async fn start_hotspot(core: &Arc<Core>, peer: Option<String>) -> Result<()> {
-    let wifi = Wifi::open().await?;
-    let Some(peer) = peer else {
-        let code = credentials::new_code();
-        let plan = Plan {
-            part: Part::Host,
-            credentials: credentials::for_code(&code)?,
-            peer: None,
-            code: Some(code),
-        };
-        return launch(core, wifi, plan).await;
-    };
-    let peer = peers::resolve_node(core, peer).await?.id;
-    let device = core
-        .peers
-        .device(&peer)
-        .ok_or_else(|| peers::not_paired(core, &peer))?;
-    let offered = look(core, &wifi)
-        .await
-        .into_iter()
-        .find(|plan| plan.peer.as_ref() == Some(&peer));
-    let hosted = || Plan {
-        part: Part::Host,
-        credentials: credentials::for_paired(&device.secret),
-        peer: Some(peer.clone()),
-        code: None,
-    };
-    launch(core, wifi, offered.unwrap_or_else(hosted)).await
-}
-
-pub(crate) async fn join_hotspot(core: &Arc<Core>, code: String) -> Result<()> {
-    let credentials = credentials::for_code(&code)?;
-    let wifi = Wifi::open().await?;
-
-    let visible = async {
-        while !wifi
-            .names()
-            .await?
-            .iter()
-            .any(|name| name == credentials.ssid.as_bytes())
-        {
-            wifi.scan().await;
-            sleep(LOOK_OFTEN).await;
-        }
-        Ok::<_, Error>(())
-    };
-    timeout(super::SEARCH_WAIT, visible).await.map_err(|_| {
-        Error::new(
-            ErrorCode::NotFound,
-            "No hotspot with that code is nearby. Check it against the other screen.",
-        )
-    })??;
-    launch(
-        core,
-        wifi,
-        Plan {
-            part: Part::Guest,
+impl Plan {
+    fn new(part: Part, credentials: Credentials, peer: Option<PeerId>) -> Self {
+        Self {
+            part,
             credentials,
-            peer: None,
+            peer,
             code: None,
-        },
-    )
-    .await
-}
-
-pub(crate) async fn answer_hotspot(core: &Arc<Core>, leave: bool) -> Result<()> {
-    let waiting = core.direct.hotspots.answer.lock().take();
-    let told = waiting.and_then(|waiting| waiting.send(leave).ok());
-    told.ok_or_else(|| Error::new(ErrorCode::NotFound, "No hotspot is waiting for an answer."))
-}
-
-/// Returns when the earlier network has been asked for again.
-pub(super) async fn close(core: &Core) {
-    core.direct.hotspots.cancel.notify_waiters();
-    drop(core.direct.hotspots.turn.lock().await);
-}
-
-/// The device's address on the hotspot, which is started for it unless there is one.
-pub(super) async fn connect(core: &Arc<Core>, peer: &PeerId) -> Result<SocketAddr> {
-    if core.direct.status.borrow().hotspot.is_none() {
-        start_hotspot(core, Some(peer.to_string())).await?;
+        }
     }
-    let (mut state, mut status) = (core.watch(), core.direct.status.subscribe());
-    loop {
-        if let Some(address) = core
-            .peers
-            .addresses(peer)
+}
+
+impl Hotspots {
+    pub(super) fn new(
+        directory: Directory,
+        usage: Usage,
+        tcp: Tcp,
+        status: Status,
+        state_dir: &Path,
+        tasks: Tasks,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            directory,
+            usage,
+            tcp,
+            status,
+            return_file: state_dir.join(RETURN_FILE),
+            tasks,
+            turn: Arc::default(),
+            answer: Mutex::default(),
+            cancel: Notify::new(),
+            spent: Mutex::default(),
+        })
+    }
+
+    /// Joins a paired device's hotspot, or starts one for it. Returns when it is up, as do the next two.
+    pub(crate) async fn start_with(self: &Arc<Self>, peer: &PeerId) -> Result<()> {
+        let (wifi, device) = (Wifi::open().await?, self.directory.device(peer)?);
+        scan(&wifi).await;
+        let offered = self
+            .offered(&wifi)
+            .await
             .into_iter()
-            .find(|address| core.direct.carries(*address))
-        {
-            return Ok(address);
-        }
-        if status.borrow_and_update().hotspot.is_none() {
-            let message = "The hotspot closed before the other device joined. Open Nearwave on it, or run `nearwave hotspot --wait` there.";
-            return Err(Error::new(ErrorCode::Unreachable, message));
-        }
-        tokio::select! {
-            _ = state.changed() => {}
-            _ = status.changed() => {}
-        }
+            .find(|plan| plan.peer.as_ref() == Some(peer));
+        let hosted = || {
+            Plan::new(
+                Part::Host,
+                credentials::for_paired(&device.secret),
+                Some(peer.clone()),
+            )
+        };
+        self.launch(wifi, offered.unwrap_or_else(hosted)).await
     }
-}
 
-/// Mends a crash, then joins the hotspots that paired devices start for this one.
-pub(super) async fn watch(core: Arc<Core>) {
-    if core.config.state_dir.join(RETURN_FILE).exists()
-        && let Ok(wifi) = Wifi::open().await
-    {
-        go_back(&core, &wifi).await;
+    pub(crate) async fn start_with_code(self: &Arc<Self>) -> Result<()> {
+        let (wifi, code) = (Wifi::open().await?, credentials::new_code());
+        let plan = Plan::new(Part::Host, credentials::for_code(&code)?, None);
+        self.launch(
+            wifi,
+            Plan {
+                code: Some(code),
+                ..plan
+            },
+        )
+        .await
     }
-    loop {
-        let problem = core.direct.problem().await.map(|problem| problem.cause);
-        let waited_for = !core.direct.lookers.is_closed() || !core.direct.seekers.is_closed();
-        let needed = problem.is_some_and(DirectCause::allows_hotspot);
-        let free = core.direct.status.borrow().hotspot.is_none() && !core.peers.keys().is_empty();
-        if free
-            && (needed || waited_for && problem.is_none())
+
+    pub(crate) async fn join(self: &Arc<Self>, code: &str) -> Result<()> {
+        let (credentials, wifi) = (credentials::for_code(code)?, Wifi::open().await?);
+        let visible = async {
+            while !wifi
+                .names()
+                .await?
+                .iter()
+                .any(|name| name == credentials.ssid.as_bytes())
+            {
+                scan(&wifi).await;
+            }
+            Ok::<_, Error>(())
+        };
+        timeout(SEARCH_WAIT, visible).await.map_err(|_| {
+            Error::new(
+                ErrorCode::NotFound,
+                "No hotspot with that code is nearby. Check it against the other screen.",
+            )
+        })??;
+        self.launch(wifi, Plan::new(Part::Guest, credentials, None))
+            .await
+    }
+
+    pub(crate) fn answer(&self, leave: bool) -> Result<()> {
+        let waiting = self.answer.lock().take();
+        let told = waiting.and_then(|waiting| waiting.send(leave).ok());
+        told.ok_or_else(|| Error::new(ErrorCode::NotFound, "No hotspot is waiting for an answer."))
+    }
+
+    /// Returns when the earlier network has been asked for again.
+    pub(super) async fn close(&self) {
+        self.cancel.notify_waiters();
+        drop(self.turn.lock().await);
+    }
+
+    /// The device's address on the hotspot, which is started for it unless there is one.
+    pub(super) async fn link_to(self: &Arc<Self>, peer: &PeerId) -> Result<SocketAddr> {
+        if !self.status.has_hotspot() {
+            self.start_with(peer).await?;
+        }
+        let (mut sightings, mut status) = (self.directory.watch(), self.status.watch());
+        loop {
+            if let Some(address) = self
+                .directory
+                .addresses(peer)
+                .into_iter()
+                .find(|it| self.tcp.is_direct(*it))
+            {
+                return Ok(address);
+            }
+            if status.borrow_and_update().hotspot.is_none() {
+                let message = "The hotspot closed before the other device joined. Open Nearwave on it, or run `nearwave hotspot --wait` there.";
+                return Err(Error::new(ErrorCode::Unreachable, message));
+            }
+            tokio::select! {
+                _ = sightings.changed() => {}
+                _ = status.changed() => {}
+            }
+        }
+    }
+
+    /// Mends a crash, then joins the hotspots that paired devices start for this one.
+    pub(super) async fn join_offered(self: Arc<Self>, demand: Demand) {
+        if self.return_file.exists()
             && let Ok(wifi) = Wifi::open().await
         {
-            // A scan slows a connection, so one that is in use is disturbed only for someone who waits.
-            if needed && (waited_for || wifi.network().await == Ok(None)) {
-                wifi.scan().await;
-                sleep(LOOK_OFTEN).await;
-            }
-            if let Some(plan) = offered(&core, &wifi).await.pop()
-                && let Err(error) = launch(&core, wifi, plan).await
-            {
-                tracing::info!("{error}");
-            }
+            self.go_back(&wifi).await;
         }
-        tokio::select! {
-            () = sleep(if waited_for { 2 * LOOK_OFTEN } else { LOOK_SELDOM }) => {}
-            () = core.direct.search_begun.notified(), if !waited_for => {}
+        loop {
+            let problem = self.status.problem().await.map(|problem| problem.cause);
+            let waited_for = demand.wanted().for_list || demand.wanted().for_device;
+            let needed = problem.is_some_and(DirectCause::allows_hotspot);
+            let free = !self.status.has_hotspot() && !self.directory.keys().is_empty();
+            if free
+                && (needed || waited_for && problem.is_none())
+                && let Ok(wifi) = Wifi::open().await
+            {
+                // A scan slows a connection, so one that is in use is disturbed only for someone who waits.
+                if needed && (waited_for || wifi.network().await == Ok(None)) {
+                    scan(&wifi).await;
+                }
+                if let Some(plan) = self.offered(&wifi).await.pop()
+                    && let Err(error) = self.launch(wifi, plan).await
+                {
+                    tracing::info!("{error}");
+                }
+            }
+            tokio::select! {
+                () = sleep(if waited_for { 2 * SCAN_OFTEN } else { SCAN_SELDOM }) => {}
+                () = demand.search_begun(), if !waited_for => {}
+            }
         }
     }
-}
 
-async fn look(core: &Core, wifi: &Wifi) -> Vec<Plan> {
-    wifi.scan().await;
-    sleep(LOOK_OFTEN).await;
-    offered(core, wifi).await
-}
+    /// The new hotspots in NetworkManager's list that paired devices have started for this one.
+    async fn offered(&self, wifi: &Wifi) -> Vec<Plan> {
+        let names = wifi.names().await.unwrap_or_default();
+        let spent = self.spent.lock();
+        let plans = self.directory.devices().into_iter().filter_map(|device| {
+            let mut known = names
+                .iter()
+                .filter_map(|name| credentials::recognise(&device.secret, name));
+            let credentials = known.find(|known| !spent.contains(&known.ssid))?;
+            Some(Plan::new(Part::Guest, credentials, Some(device.key.id())))
+        });
+        plans.collect()
+    }
 
-/// The new hotspots in NetworkManager's list that paired devices have started for this one.
-async fn offered(core: &Core, wifi: &Wifi) -> Vec<Plan> {
-    let names = wifi.names().await.unwrap_or_default();
-    let spent = core.direct.hotspots.spent.lock();
-    let devices = core
-        .peers
-        .keys()
-        .into_iter()
-        .filter_map(|key| core.peers.device(&key.id()));
-    let plans = devices.filter_map(|device| {
-        let mut known = names
-            .iter()
-            .filter_map(|name| credentials::recognise(&device.secret, name));
-        let credentials = known.find(|known| !spent.contains(&known.ssid))?;
-        Some(Plan {
-            part: Part::Guest,
-            credentials,
-            peer: Some(device.key.id()),
-            code: None,
-        })
-    });
-    plans.collect()
-}
+    /// Returns when the hotspot is up. A task of its own keeps it.
+    async fn launch(self: &Arc<Self>, wifi: Wifi, plan: Plan) -> Result<()> {
+        let turn = self.turn.clone().try_lock_owned().map_err(|_| {
+            Error::new(
+                ErrorCode::Busy,
+                "A hotspot is already on. Close it first: `nearwave direct --close`.",
+            )
+        })?;
+        self.spent.lock().insert(plan.credentials.ssid.clone());
+        let ((up, outcome), hotspots) = (oneshot::channel(), self.clone());
+        self.tasks.spawn_graceful(async move {
+            hotspots.run(&wifi, &plan, up).await;
+            drop(turn);
+        });
+        outcome.await.unwrap_or_else(|_| Err(cancelled()))
+    }
 
-/// Returns when the hotspot is up. A task of its own keeps it, and always goes back afterwards.
-async fn launch(core: &Arc<Core>, wifi: Wifi, plan: Plan) -> Result<()> {
-    let hotspots = &core.direct.hotspots;
-    let turn = hotspots.turn.clone().try_lock_owned();
-    let turn = turn.map_err(|_| {
-        Error::new(
-            ErrorCode::Busy,
-            "A hotspot is already on. Close it first: `nearwave direct --close`.",
-        )
-    })?;
-    hotspots.spent.lock().insert(plan.credentials.ssid.clone());
-    let (mut up, outcome) = oneshot::channel();
-    let node = core.clone();
-    core.spawn_tidy(async move {
-        let (core, hotspots) = (&node, &node.direct.hotspots);
-        let mut activation = None;
-        let cancelled = hotspots.cancel.notified();
+    /// However it ends, this goes back to the earlier network.
+    async fn run(&self, wifi: &Wifi, plan: &Plan, mut up: oneshot::Sender<Result<()>>) {
+        let (mut activation, closed) = (None, self.cancel.notified());
         let mut ended = std::pin::pin!(async {
             tokio::select! {
-                () = cancelled => {}
-                () = core.stopping() => {}
+                () = closed => {}
+                () = self.tasks.stopping() => {}
             }
         });
         let started = tokio::select! {
-            started = start(core, &wifi, &plan, &mut activation) => started,
-            () = up.closed() => Err(super::establish::cancelled()),
-            () = &mut ended => Err(super::establish::cancelled()),
+            started = self.bring_up(wifi, plan, &mut activation) => started,
+            () = up.closed() => Err(cancelled()),
+            () = &mut ended => Err(cancelled()),
         };
-        let zone = started.as_ref().ok().copied();
-        _ = up.send(started.map(drop));
-        if let Some((zone, activation)) = zone.zip(activation.as_ref()) {
+        _ = up.send(started.as_ref().map(drop).map_err(Error::clone));
+        if let Some((zone, activation)) = started.ok().zip(activation.as_ref()) {
+            let is_on_it = |it: &Use| it.remote().is_some_and(|remote| is_in_zone(remote, zone.1));
             tokio::select! {
                 () = activation.ended() => {}
-                () = until_idle(core, zone) => {}
+                () = self.until_idle(|it| is_on_it(it) || it.activity == Activity::Pairing) => {}
                 () = ended => {}
             }
-            core.sessions.end(|live| core.direct.carries(live.remote));
+            self.usage.cut(is_on_it);
         }
-        *hotspots.zone.lock() = None;
         if let Some(activation) = activation {
             wifi.stop(activation).await;
         }
-        go_back(core, &wifi).await;
-        core.direct.show(|status| status.hotspot = None);
-        drop(turn);
-    });
-    outcome
-        .await
-        .unwrap_or_else(|_| Err(super::establish::cancelled()))
-}
+        self.go_back(wifi).await;
+        self.status.show(|status| status.hotspot = None);
+    }
 
-/// Gives the interface's index. `activation` is set as soon as there is one to undo.
-async fn start(
-    core: &Core,
-    wifi: &Wifi,
-    plan: &Plan,
-    activation: &mut Option<Activation>,
-) -> Result<u32> {
-    let earlier = wifi.network().await?;
-    let show = |stage| {
-        let hotspot = Hotspot {
-            hosting: plan.part == Part::Host,
-            peer: plan.peer.clone(),
-            peer_name: plan
+    /// `activation` is set as soon as there is one to undo.
+    async fn bring_up(
+        &self,
+        wifi: &Wifi,
+        plan: &Plan,
+        activation: &mut Option<Activation>,
+    ) -> Result<DirectZone> {
+        let earlier = wifi.network().await?;
+        let show = |stage| {
+            let listed = plan
                 .peer
                 .as_ref()
-                .and_then(|peer| core.peer(peer))
-                .map(|peer| peer.name),
-            code: plan.code.clone(),
-            leaves: earlier.as_ref().map(|network| harmless(&network.name)),
-            stage,
+                .and_then(|peer| self.directory.peer(peer));
+            let hotspot = Hotspot {
+                hosting: plan.part == Part::Host,
+                peer: plan.peer.clone(),
+                peer_name: listed.map(|peer| peer.name),
+                code: plan.code.clone(),
+                leaves: earlier.as_ref().map(|network| harmless(&network.name)),
+                stage,
+            };
+            self.status.show(|status| status.hotspot = Some(hotspot));
         };
-        core.direct.show(|status| status.hotspot = Some(hotspot));
-    };
-    if let Some(SavedNetwork { uuid, name }) = &earlier {
-        let (answer, answered) = oneshot::channel();
-        *core.direct.hotspots.answer.lock() = Some(answer);
-        show(HotspotStage::Asking);
-        if !matches!(timeout(CONSENT_WAIT, answered).await, Ok(Ok(true))) {
-            let message = format!(
-                "A hotspot means leaving {} for a while, which was not agreed to.",
-                harmless(name)
-            );
-            return Err(Error::new(ErrorCode::Declined, message));
+        if let Some(SavedNetwork { uuid, name }) = &earlier {
+            let (answer, answered) = oneshot::channel();
+            *self.answer.lock() = Some(answer);
+            show(HotspotStage::Asking);
+            if !matches!(timeout(CONSENT_WAIT, answered).await, Ok(Ok(true))) {
+                let message = format!(
+                    "A hotspot means leaving {} for a while, which was not agreed to.",
+                    harmless(name)
+                );
+                return Err(Error::new(ErrorCode::Declined, message));
+            }
+            fs::write(&self.return_file, uuid)
+                .map_err(|error| unusable(&self.return_file, error))?;
         }
-        let path = core.config.state_dir.join(RETURN_FILE);
-        fs::write(&path, uuid).map_err(|error| crate::store::unusable(&path, error))?;
+        show(HotspotStage::Starting);
+        let activation = activation.insert(wifi.start(plan.part, &plan.credentials).await?);
+        let came_up = timeout(START_WAIT, activation.came_up()).await == Ok(true);
+        let entry = net::interfaces()
+            .into_iter()
+            .find(|entry| came_up && entry.name == wifi.interface());
+        let zone = entry
+            .and_then(|entry| entry.index)
+            .ok_or_else(|| not_up(plan.part))?;
+        let zone = self.tcp.add_direct_zone(zone);
+        show(HotspotStage::Up);
+        Ok(zone)
     }
-    show(HotspotStage::Starting);
-    let activation = activation.insert(wifi.start(plan.part, &plan.credentials).await?);
-    let came_up = timeout(START_WAIT, activation.came_up()).await == Ok(true);
-    let entry = net::interfaces()
-        .into_iter()
-        .find(|entry| came_up && entry.name == wifi.interface());
-    let zone = entry.and_then(|entry| entry.index).ok_or_else(|| match plan.part {
-        Part::Host => Error::new(ErrorCode::Unavailable, "The hotspot did not start: this card may not be able to run one. Start it on the other device."),
-        Part::Guest => Error::new(ErrorCode::Unreachable, "The hotspot could not be joined. Move closer, and start it afresh."),
-    })?;
-    *core.direct.hotspots.zone.lock() = Some(zone);
-    show(HotspotStage::Up);
-    Ok(zone)
-}
 
-async fn until_idle(core: &Core, zone: u32) {
-    let mut deadline = Instant::now() + UNUSED;
-    let mut state = core.watch();
-    while Instant::now() < deadline {
-        let pairing = state
-            .borrow_and_update()
-            .pairings
-            .iter()
-            .any(|pairing| !pairing.stage.is_over());
-        if pairing
-            || core.sessions.any(
-                |live| matches!(live.remote, SocketAddr::V6(remote) if remote.scope_id() == zone),
-            )
+    async fn until_idle(&self, keeps_it_up: impl Fn(&Use) -> bool) {
+        let mut patience = UNUSED;
+        while timeout(patience, self.usage.until(true, &keeps_it_up))
+            .await
+            .is_ok()
         {
-            deadline = Instant::now() + IDLE;
+            self.usage.until(false, &keeps_it_up).await;
+            patience = IDLE;
         }
-        _ = timeout(Duration::from_secs(1), state.changed()).await;
+    }
+
+    async fn go_back(&self, wifi: &Wifi) {
+        let Ok(uuid) = fs::read_to_string(&self.return_file) else {
+            return;
+        };
+        if let Err(error) = wifi.return_to(&uuid).await {
+            self.status.show_fault(format!(
+                "The earlier network could not be joined again. {error}"
+            ));
+        }
+        _ = fs::remove_file(&self.return_file);
     }
 }
 
-async fn go_back(core: &Core, wifi: &Wifi) {
-    let path = core.config.state_dir.join(RETURN_FILE);
-    let Ok(uuid) = fs::read_to_string(&path) else {
-        return;
+/// Gives NetworkManager's list a moment to take in what was heard.
+async fn scan(wifi: &Wifi) {
+    wifi.scan().await;
+    sleep(SCAN_OFTEN).await;
+}
+
+fn not_up(part: Part) -> Error {
+    let (code, message) = match part {
+        Part::Host => (
+            ErrorCode::Unavailable,
+            "The hotspot did not start: this card may not be able to run one. Start it on the other device.",
+        ),
+        Part::Guest => (
+            ErrorCode::Unreachable,
+            "The hotspot could not be joined. Move closer, and start it afresh.",
+        ),
     };
-    if let Err(error) = wifi.return_to(&uuid).await {
-        core.direct.show(|status| {
-            status.last_fault = Some(format!(
-                "The earlier network could not be joined again. {error}"
-            ))
-        });
-    }
-    _ = fs::remove_file(path);
+    Error::new(code, message)
 }

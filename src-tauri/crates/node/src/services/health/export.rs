@@ -1,17 +1,13 @@
 //! Writes a report to a file, with names and addresses masked if asked.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use nearwave_health::report::Report;
 use nearwave_proto::MacAddress;
 
-use super::report::Reporter;
-use super::source::Source;
-use super::{measure, past_report};
-use crate::api::{Error, ErrorCode, HealthReport, LocalPath, Result, TimeRange};
-use crate::core::Core;
-use crate::text::harmless;
+use crate::api::{Error, ErrorCode, HealthReport, Result};
+use crate::base::paths;
+use crate::base::text::harmless;
 
 #[derive(Clone, Copy)]
 enum Format {
@@ -22,64 +18,54 @@ enum Format {
     Json,
 }
 
-pub(crate) async fn write_health_report(
-    core: &Arc<Core>,
-    target: Option<String>,
-    range: Option<TimeRange>,
-    path: LocalPath,
-    mask: bool,
-) -> Result<HealthReport> {
-    let path = PathBuf::from(path);
-    crate::paths::ensure_shared(&path)?;
-    let shown = harmless(&path.to_string_lossy());
-    let format = match path
-        .extension()
-        .unwrap_or_default()
-        .to_ascii_lowercase()
-        .to_str()
-    {
-        Some("html") => Format::Html,
-        Some("svg") => Format::Svg,
-        Some("png") => Format::Png,
-        Some("csv") => Format::Csv,
-        Some("json") => Format::Json,
-        _ => {
-            return Err(Error::new(
-                ErrorCode::Invalid,
-                format!("{shown} names no format. End it in .html, .svg, .png, .csv or .json."),
-            ));
-        }
-    };
-    let mut source = Source::find(core, target).await?;
-    // The past can be reported on without the device, though then with no list of networks.
-    let mut reporter = match measure(&mut source).await {
-        Err(_) if range.is_some() => Reporter::new(source.overview()),
-        measured => measured?,
-    };
-    if mask {
-        reporter.mask_names();
+pub(crate) struct ReportFile {
+    path: PathBuf,
+    format: Format,
+}
+
+impl ReportFile {
+    pub(crate) fn new(path: PathBuf) -> Result<Self> {
+        paths::ensure_shared(&path)?;
+        let shown = harmless(&path.to_string_lossy());
+        let format = match path
+            .extension()
+            .unwrap_or_default()
+            .to_ascii_lowercase()
+            .to_str()
+        {
+            Some("html") => Format::Html,
+            Some("svg") => Format::Svg,
+            Some("png") => Format::Png,
+            Some("csv") => Format::Csv,
+            Some("json") => Format::Json,
+            _ => {
+                return Err(Error::new(
+                    ErrorCode::Invalid,
+                    format!("{shown} names no format. End it in .html, .svg, .png, .csv or .json."),
+                ));
+            }
+        };
+        Ok(Self { path, format })
     }
-    let mut report = reporter.report().clone();
-    if let Some(range) = range {
-        report = past_report(core, &source, report, range).await?;
+
+    pub(super) async fn write(self, report: HealthReport) -> Result<HealthReport> {
+        let Self { path, format } = self;
+        let shown = harmless(&path.to_string_lossy());
+        let written = tokio::task::spawn_blocking(move || {
+            let file = render(&report, format)
+                .map_err(|error| Error::new(ErrorCode::Internal, format!("{shown}: {error}.")))?;
+            std::fs::write(path, file).map_err(|error| {
+                Error::new(
+                    ErrorCode::File,
+                    format!("{shown} cannot be written: {error}. Choose another place."),
+                )
+            })?;
+            Ok(report)
+        });
+        written
+            .await
+            .map_err(|error| Error::new(ErrorCode::Internal, error.to_string()))?
     }
-    if mask {
-        mask_addresses(&mut report);
-    }
-    let written = tokio::task::spawn_blocking(move || {
-        let file = render(&report, format)
-            .map_err(|error| Error::new(ErrorCode::Internal, format!("{shown}: {error}.")))?;
-        std::fs::write(path, file).map_err(|error| {
-            Error::new(
-                ErrorCode::File,
-                format!("{shown} cannot be written: {error}. Choose another place."),
-            )
-        })?;
-        Ok(report)
-    });
-    written
-        .await
-        .map_err(|error| Error::new(ErrorCode::Internal, error.to_string()))?
 }
 
 fn render(whole: &HealthReport, format: Format) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
@@ -110,7 +96,7 @@ fn render(whole: &HealthReport, format: Format) -> Result<Vec<u8>, Box<dyn std::
 }
 
 /// Comes after the diagnosis, which needs the real addresses to tell whose radios are whose.
-fn mask_addresses(report: &mut HealthReport) {
+pub(super) fn mask_addresses(report: &mut HealthReport) {
     let HealthReport {
         overview,
         networks,

@@ -1,29 +1,35 @@
 //! The attempts that are under way, and what the user sees of them.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
-use nearwave_proto::Throttle;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use super::ceremony::Refusal;
-
 use crate::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Peer, PeerId, Result};
-use crate::core::Core;
-use crate::identity::Fingerprint;
+use crate::links::{Activity, Usage};
 
 /// How long an ended attempt stays listed, for shells to see its outcome.
 const LINGER: Duration = Duration::from_secs(30);
 
-#[derive(Default)]
-pub(crate) struct Pairings {
+pub(super) struct Attempts {
     entries: Mutex<Vec<Entry>>,
-    pub(super) throttle: Mutex<Throttle<IpAddr>>,
+    shown: watch::Sender<Vec<Pairing>>,
     next_id: AtomicU32,
+    usage: Usage,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Refusal {
+    TooMany,
+    /// The called side is itself calling the caller.
+    Crossed,
+    #[serde(other)]
+    Busy,
 }
 
 #[derive(Clone)]
@@ -38,13 +44,22 @@ struct Entry {
     superseded: CancellationToken,
 }
 
-impl Pairings {
-    /// Whether an attempt with that device is under way.
-    pub(crate) fn involve(&self, peer: &PeerId) -> bool {
-        self.entries.lock().iter().any(|entry| entry.peer == *peer)
+impl Attempts {
+    pub(super) fn new(usage: Usage) -> Arc<Self> {
+        let (entries, shown, next_id) = Default::default();
+        Arc::new(Self {
+            entries,
+            shown,
+            next_id,
+            usage,
+        })
     }
 
-    pub(super) fn answer(&self, core: &Core, id: PairingId, confirm: bool) -> Result<()> {
+    pub(super) fn watch(&self) -> watch::Receiver<Vec<Pairing>> {
+        self.shown.subscribe()
+    }
+
+    pub(super) fn answer(&self, id: PairingId, confirm: bool) -> Result<()> {
         let entries = self.entries.lock();
         let entry = entries.iter().find(|entry| entry.id == id).ok_or_else(|| {
             Error::new(
@@ -52,13 +67,7 @@ impl Pairings {
                 "That pairing has ended. Start another.",
             )
         })?;
-        let has_code = core
-            .watch()
-            .borrow()
-            .pairings
-            .iter()
-            .any(|pairing| pairing.id == id && pairing.code.is_some());
-        if confirm && !has_code {
+        if confirm && !self.has_code(id) {
             return Err(Error::new(
                 ErrorCode::Invalid,
                 "There is no code to confirm yet. Wait for it.",
@@ -69,6 +78,13 @@ impl Pairings {
             .answer
             .send_modify(|answer| *answer = Some(confirm && *answer != Some(false)));
         Ok(())
+    }
+
+    fn has_code(&self, id: PairingId) -> bool {
+        self.shown
+            .borrow()
+            .iter()
+            .any(|it| it.id == id && it.code.is_some())
     }
 
     fn new_entry(&self, peer: PeerId, incoming: bool) -> Entry {
@@ -86,7 +102,7 @@ impl Pairings {
 /// One attempt, held by the task that drives it.
 pub(super) struct Attempt {
     pub(super) id: PairingId,
-    core: Arc<Core>,
+    all: Arc<Attempts>,
     entry: Entry,
     /// How it first appears.
     initial: Pairing,
@@ -94,15 +110,15 @@ pub(super) struct Attempt {
 
 impl Attempt {
     /// Begins a call, unless an attempt with that device is under way.
-    pub(super) fn outgoing(core: &Arc<Core>, peer: &Peer) -> Result<Self, PairingId> {
-        let mut entries = core.pairings.entries.lock();
+    pub(super) fn outgoing(all: &Arc<Attempts>, peer: &Peer) -> Result<Self, PairingId> {
+        let mut entries = all.entries.lock();
         if let Some(under_way) = entries.iter().find(|entry| entry.peer == peer.id) {
             return Err(under_way.id);
         }
-        let entry = core.pairings.new_entry(peer.id.clone(), false);
+        let entry = all.new_entry(peer.id.clone(), false);
         entries.push(entry.clone());
         drop(entries);
-        let attempt = Self::new(core, entry, &peer.name);
+        let attempt = Self::new(all, entry, &peer.name);
         attempt.show(|pairing| pairing.demo = peer.demo);
         Ok(attempt)
     }
@@ -110,74 +126,76 @@ impl Attempt {
     /// Takes a call. One stranger's request is on the screen at a time. Where both devices call
     /// each other, the call of the lower key goes ahead, as the attempt that each user began.
     pub(super) fn incoming(
-        core: &Arc<Core>,
+        all: &Arc<Attempts>,
         peer: PeerId,
-        key: Fingerprint,
+        has_lower_key: bool,
         name: &str,
     ) -> Result<Self, Refusal> {
-        let mut entries = core.pairings.entries.lock();
+        let mut entries = all.entries.lock();
         if let Some(own) = entries
             .iter_mut()
             .find(|entry| entry.peer == peer && !entry.incoming)
         {
-            if core.identity().key < key {
+            if !has_lower_key {
                 return Err(Refusal::Crossed);
             }
             // A code on the screen is never swapped for another.
-            let shown = |pairing: &Pairing| pairing.id == own.id && pairing.code.is_some();
-            if core.watch().borrow().pairings.iter().any(shown) {
+            if all.has_code(own.id) {
                 return Err(Refusal::Busy);
             }
             std::mem::take(&mut own.superseded).cancel();
             own.incoming = true;
-            return Ok(Self::new(core, own.clone(), name));
+            return Ok(Self::new(all, own.clone(), name));
         }
         if entries.iter().any(|entry| entry.incoming) {
             return Err(Refusal::Busy);
         }
-        let entry = core.pairings.new_entry(peer, true);
+        let entry = all.new_entry(peer, true);
         entries.push(entry.clone());
-        Ok(Self::new(core, entry, name))
+        Ok(Self::new(all, entry, name))
     }
 
     /// Drives the attempt to its end, and shows the outcome.
     pub(super) async fn run(&self, pairing: impl Future<Output = Result<PeerId>>) {
+        let in_use = self
+            .all
+            .usage
+            .begin(self.entry.peer.clone(), Activity::Pairing, None);
         let Some(outcome) = self.entry.superseded.run_until_cancelled(pairing).await else {
             return;
         };
         {
-            let mut entries = self.core.pairings.entries.lock();
+            let mut entries = self.all.entries.lock();
             if self.entry.superseded.is_cancelled() {
                 return;
             }
             entries.retain(|entry| entry.id != self.id);
         }
+        drop(in_use);
         let stage = outcome.map_or_else(
             |error| PairingStage::Failed { error },
             |peer| PairingStage::Paired { peer },
         );
         self.show(|pairing| pairing.stage = stage);
         tokio::time::sleep(LINGER).await;
-        self.core
-            .update(|state| state.pairings.retain(|pairing| pairing.id != self.id));
+        self.all
+            .shown
+            .send_modify(|shown| shown.retain(|pairing| pairing.id != self.id));
     }
 
     /// Lists the attempt if it is not listed yet, and changes it.
     pub(super) fn show(&self, change: impl FnOnce(&mut Pairing)) {
-        let _no_takeover = self.core.pairings.entries.lock();
+        let _no_takeover = self.all.entries.lock();
         if self.entry.superseded.is_cancelled() {
             return;
         }
-        self.core.update(|state| {
-            let index = state
-                .pairings
-                .iter()
-                .position(|pairing| pairing.id == self.id);
+        self.all.shown.send_modify(|shown| {
+            let index = shown.iter().position(|pairing| pairing.id == self.id);
             let index = index.unwrap_or_else(|| {
-                state.pairings.push(self.initial.clone());
-                state.pairings.len() - 1
+                shown.push(self.initial.clone());
+                shown.len() - 1
             });
-            change(&mut state.pairings[index]);
+            change(&mut shown[index]);
         });
     }
 
@@ -200,7 +218,7 @@ impl Attempt {
             .await;
     }
 
-    fn new(core: &Arc<Core>, entry: Entry, name: &str) -> Self {
+    fn new(all: &Arc<Attempts>, entry: Entry, name: &str) -> Self {
         let initial = Pairing {
             id: entry.id,
             incoming: entry.incoming,
@@ -212,9 +230,16 @@ impl Attempt {
         };
         Self {
             id: entry.id,
-            core: core.clone(),
+            all: all.clone(),
             entry,
             initial,
         }
     }
+}
+
+pub(super) fn cancelled() -> Error {
+    Error::new(
+        ErrorCode::Cancelled,
+        "Pairing was cancelled on this device.",
+    )
 }

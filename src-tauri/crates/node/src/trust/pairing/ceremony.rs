@@ -4,23 +4,22 @@
 //! before it sees the caller's. A relay has thus made every choice that it has by the time it learns
 //! either code, and the two match once in a million tries.
 
-use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
-use super::attempts::Attempt;
-use super::cancelled;
+use super::attempts::{Attempt, Refusal, cancelled};
 use super::nfpb::{Connected, Side};
 use crate::api::{Error, ErrorCode, PairingStage, Result};
-use crate::core::Core;
-use crate::identity::{Fingerprint, derive, random};
-use crate::net;
-use crate::tag::{Tag, TagKey};
-use crate::tls::{self, Trust};
-use crate::wire::{self, Fault, step};
+use crate::base::crypto::{derive, random};
+use crate::base::identity::{Fingerprint, Identity};
+use crate::base::tag::{Tag, TagKey};
+use crate::base::wire::{self, Fault, step};
+use crate::links::Route;
+use crate::trust::tls::{self, Trust};
 
 /// How long the two people have to confirm.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -60,16 +59,6 @@ pub(super) struct Introduction {
     pub(super) tag: Tag,
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Refusal {
-    TooMany,
-    /// The called side is itself calling the caller.
-    Crossed,
-    #[serde(other)]
-    Busy,
-}
-
 pub(super) enum Reply {
     Agreed(Agreed, Introduction),
     Refused(Refusal),
@@ -83,22 +72,27 @@ pub(super) struct Agreed {
 pub(super) struct Ceremony {
     /// The other side's key, which nobody has vouched for yet.
     pub(super) key: Fingerprint,
-    pub(super) remote: SocketAddr,
+    pub(super) route: Arc<dyn Route>,
+    own_tag_key: TagKey,
     stream: tls::Stream,
     binding: Binding,
 }
 
 impl Ceremony {
     pub(super) async fn begin(
-        core: &Core,
-        Connected { tcp, secret, side }: Connected,
+        identity: &Identity,
+        Connected {
+            connection,
+            secret,
+            side,
+        }: Connected,
     ) -> Result<Self, Fault> {
-        let remote = net::canonical(tcp.peer_addr()?);
+        let route = connection.route().clone();
         let (stream, key) = match side {
-            Side::Caller => step(tls::connect(&core.identity(), Trust::Anyone, tcp)).await?,
-            Side::Called => step(tls::accept(&core.identity(), Trust::Anyone, tcp)).await?,
+            Side::Caller => step(tls::connect(identity, Trust::Anyone, connection)).await?,
+            Side::Called => step(tls::accept(identity, Trust::Anyone, connection)).await?,
         };
-        let own = core.identity().key;
+        let own = identity.key;
         if key == own {
             return Err(Fault::malformed(
                 "this device's own key, as a copied state folder would",
@@ -116,17 +110,18 @@ impl Ceremony {
         };
         Ok(Self {
             key,
-            remote,
+            route,
+            own_tag_key: identity.tag_key.clone(),
             stream,
             binding,
         })
     }
 
     /// The caller's part: commit, hear the challenge, reveal.
-    pub(super) async fn hello(&mut self, core: &Core) -> Result<Reply, Fault> {
+    pub(super) async fn hello(&mut self, device: Introduction) -> Result<Reply, Fault> {
         let own = Bytes(random());
         self.send(Message::Hello {
-            device: introduce(core),
+            device,
             commitment: commit(own),
         })
         .await?;
@@ -154,15 +149,11 @@ impl Ceremony {
     /// The called side's part: challenge, and hold the caller to its commitment.
     pub(super) async fn challenge(
         &mut self,
-        core: &Core,
+        device: Introduction,
         commitment: Bytes,
     ) -> Result<Agreed, Fault> {
         let own = Bytes(random());
-        self.send(Message::Challenge {
-            device: introduce(core),
-            nonce: own,
-        })
-        .await?;
+        self.send(Message::Challenge { device, nonce: own }).await?;
         match self.receive().await? {
             Message::Reveal { nonce } if commit(nonce) == commitment => {
                 Ok(self.binding.agree(nonce, own))
@@ -175,13 +166,8 @@ impl Ceremony {
     }
 
     /// Waits for both people to confirm, in either order, and gives the other side's tag key.
-    pub(super) async fn confirm(
-        &mut self,
-        core: &Core,
-        attempt: &Attempt,
-        who: &str,
-    ) -> Result<TagKey> {
-        let outcome = timeout(PATIENCE, self.hear_both(core, attempt, who))
+    pub(super) async fn confirm(&mut self, attempt: &Attempt, who: &str) -> Result<TagKey> {
+        let outcome = timeout(PATIENCE, self.hear_both(attempt, who))
             .await
             .unwrap_or_else(|_| {
                 let message = format!(
@@ -207,7 +193,7 @@ impl Ceremony {
         _ = step(self.stream.shutdown()).await;
     }
 
-    async fn hear_both(&mut self, core: &Core, attempt: &Attempt, who: &str) -> Result<TagKey> {
+    async fn hear_both(&mut self, attempt: &Attempt, who: &str) -> Result<TagKey> {
         let (mut confirmed, mut theirs) = (false, None);
         loop {
             if confirmed && let Some(tag_key) = theirs {
@@ -219,7 +205,7 @@ impl Ceremony {
                 biased;
                 () = attempt.cancelled() => return Err(cancelled()),
                 true = attempt.answered(), if !confirmed => {
-                    let tag_key = core.identity().tag_key.clone();
+                    let tag_key = self.own_tag_key.clone();
                     self.send(Message::Confirm { tag_key }).await.map_err(|fault| fault.explain(who))?;
                     attempt.show(|pairing| pairing.stage = PairingStage::Waiting);
                     confirmed = true;
@@ -284,14 +270,6 @@ fn commit(nonce: Bytes) -> Bytes {
     Bytes(derive(&nonce.0, &[b"nearwave commitment"]))
 }
 
-fn introduce(core: &Core) -> Introduction {
-    Introduction {
-        name: core.settings().name,
-        port: core.port,
-        tag: core.advertisement().tag,
-    }
-}
-
 fn out_of_order() -> Fault {
     Fault::malformed("a pairing message out of order")
 }
@@ -308,7 +286,7 @@ mod tests {
             keys: [Fingerprint([3; 32]), Fingerprint([4; 32])],
         };
         let (caller, called, other) = (Bytes([5; 32]), Bytes([6; 32]), [9; 32]);
-        // Computed with Python's hmac module from the formula in docs/protocols.md.
+        // Computed with Python's hmac module from the formula in docs/dev/protocols.md.
         assert_eq!(binding.agree(caller, called).code, "290383");
         let [first, second] = binding.keys;
         for altered in [

@@ -1,28 +1,25 @@
-//! Runs MS-NFPB over a TCP link, then makes and validates the connection that it arranges.
+//! Runs MS-NFPB over one connection, then makes and validates the second one that it arranges.
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use futures_util::future::{OptionFuture, select_ok};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use nearwave_proto::nfpb::{
-    AcceptHeader, Addresses, ClientPreference, Config, ConnectionType, Event, FactoryConfig,
-    Publication, Service, Session, SessionRole,
+    AcceptHeader, ClientPreference, Config, Event, FactoryConfig, Publication, Service, Session,
+    SessionRole,
 };
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 
-use crate::core::Core;
-use crate::identity::random;
-use crate::net;
-use crate::wire::{Fault, step};
+use crate::base::crypto::random;
+use crate::base::wire::{Fault, step};
+use crate::links::{Connection, Expected, FollowUp, Media, Route};
 
 const PLATFORM: &str = "nearwave";
 const APP_ID: &str = "pairing/1";
 /// An exchange is six publications. This leaves room for services that we do not speak.
-const MAX_LINK_BYTES: u64 = 32 << 10;
+const MAX_PUBLISHED: u64 = 32 << 10;
 /// The six addresses of an OOB message, and the one that was dialled.
 const MAX_ROUTES: usize = 7;
 
@@ -35,108 +32,85 @@ pub(super) enum Side {
 
 /// A connection whose accept header has been validated.
 pub(super) struct Connected {
-    pub(super) tcp: TcpStream,
+    pub(super) connection: Connection,
     pub(super) secret: [u8; 32],
     pub(super) side: Side,
 }
 
-pub(super) async fn exchange(
-    core: &Core,
-    mut link: TcpStream,
-    side: Side,
-) -> Result<Connected, Fault> {
-    let (local, remote) = (
-        net::canonical(link.local_addr()?),
-        net::canonical(link.peer_addr()?),
-    );
-    let session = step(publish_and_subscribe(
-        service(core, local, side)?,
-        &mut link,
-    ))
-    .await?;
-    // Each side hangs up when it is ready for the next step, so the client never comes too early.
-    let tcp = match session.role {
-        SessionRole::Server => {
-            let connections = core.expected.expect(session.id.0);
-            link.shutdown().await?;
-            step(accept(&session, connections)).await?
-        }
-        SessionRole::Client => {
-            link.shutdown().await?;
-            step(tokio::io::copy(
-                &mut link.take(MAX_LINK_BYTES),
-                &mut tokio::io::sink(),
-            ))
-            .await?;
-            connect(&session, local, (side == Side::Caller).then_some(remote)).await?
-        }
-    };
-    Ok(Connected {
-        tcp,
-        secret: *session.secret.as_bytes(),
-        side,
-    })
+pub(super) struct Nfpb {
+    pub(super) media: Media,
+    pub(super) expected: Expected,
+    /// The TCP port that this node listens on.
+    pub(super) port: u16,
 }
 
-/// The caller prefers to be the client, so that only the called side needs an open port.
-fn service(core: &Core, local: SocketAddr, side: Side) -> Result<Service, Fault> {
-    let direct = core.direct.carries(local);
-    let mut service = Service::new(Config {
-        addresses: own_addresses(local, direct),
-        wifi_direct: core
-            .direct
-            .device_info(core.settings().name)
-            .filter(|_| !direct),
-        ..Config::new(random(), PLATFORM)
-    });
-    let factory = FactoryConfig {
-        tcp_port: core.port,
-        launch: side == Side::Caller,
-        client_preference: match side {
-            Side::Caller => ClientPreference::CLIENT,
-            Side::Called => ClientPreference::SERVER,
-        },
-        ..FactoryConfig::new(APP_ID)
-    };
-    service
-        .add_factory(factory, Instant::now())
-        .map_err(io::Error::other)?;
-    Ok(service)
-}
-
-/// The addresses of the interface that the link is on. A stranger learns nothing of the others.
-fn own_addresses(local: SocketAddr, direct: bool) -> Addresses {
-    let proximity = match local.ip() {
-        IpAddr::V4(ip) => ip.to_ipv6_mapped(),
-        IpAddr::V6(ip) => ip,
-    };
-    let mut addresses = Addresses {
-        proximity: Some(proximity),
-        wifi_direct: direct.then_some(proximity),
-        ..Addresses::default()
-    };
-    let name = net::interface_of(local);
-    for entry in net::interfaces()
-        .iter()
-        .filter(|entry| Some(&entry.name) == name.as_ref() && !entry.is_loopback())
-    {
-        match entry.ip() {
-            IpAddr::V4(ip) => _ = addresses.ipv4.get_or_insert(ip),
-            IpAddr::V6(ip) if ip.is_unicast_link_local() => {
-                _ = addresses.link_local.get_or_insert(ip)
+impl Nfpb {
+    pub(super) async fn exchange(
+        &self,
+        mut first: Connection,
+        side: Side,
+    ) -> Result<Connected, Fault> {
+        let route = first.route().clone();
+        let session = step(publish_and_subscribe(
+            self.service(&*route, side)?,
+            &mut first,
+        ))
+        .await?;
+        // Each side hangs up when it is ready for the next step, so the client never comes too early.
+        let connection = match session.role {
+            SessionRole::Server => {
+                let connections = self.expected.expect(session.id.0);
+                first.shutdown().await?;
+                step(accept(&session, connections)).await?
             }
-            IpAddr::V6(ip) => _ = addresses.global.get_or_insert(ip),
-        }
+            SessionRole::Client => {
+                first.shutdown().await?;
+                step(tokio::io::copy(
+                    &mut first.take(MAX_PUBLISHED),
+                    &mut tokio::io::sink(),
+                ))
+                .await?;
+                connect(&session, &*route).await?
+            }
+        };
+        let secret = *session.secret.as_bytes();
+        Ok(Connected {
+            connection,
+            secret,
+            side,
+        })
     }
-    addresses
+
+    /// The caller prefers to be the client, so that only the called side needs an open port.
+    fn service(&self, route: &dyn Route, side: Side) -> Result<Service, Fault> {
+        let mut config = Config {
+            addresses: route.own_addresses(),
+            ..Config::new(random(), PLATFORM)
+        };
+        self.media.offer(&mut config, route);
+        let factory = FactoryConfig {
+            tcp_port: self.port,
+            launch: side == Side::Caller,
+            client_preference: match side {
+                Side::Caller => ClientPreference::CLIENT,
+                Side::Called => ClientPreference::SERVER,
+            },
+            ..FactoryConfig::new(APP_ID)
+        };
+        let mut service = Service::new(config);
+        service
+            .add_factory(factory, Instant::now())
+            .map_err(io::Error::other)?;
+        Ok(service)
+    }
 }
 
 async fn publish_and_subscribe(
     mut service: Service,
-    link: &mut TcpStream,
+    connection: &mut Connection,
 ) -> Result<Session, Fault> {
-    let (input, mut output) = link.split();
-    let mut input = input.take(MAX_LINK_BYTES);
+    let (input, mut output) = tokio::io::split(connection);
+    let mut input = input.take(MAX_PUBLISHED);
     let mut received = Vec::new();
     service.handle_link_up(Instant::now());
     loop {
@@ -175,86 +149,47 @@ async fn publish_and_subscribe(
 }
 
 /// Sends the accept header over every offered address at once; the server picks one (3.1.5.9).
-/// `dialled` is tried too, since behind a port forward no offered address leads to the server.
-async fn connect(
-    session: &Session,
-    local: SocketAddr,
-    dialled: Option<SocketAddr>,
-) -> Result<TcpStream, Fault> {
-    let port = session
-        .remote_tcp_port
-        .ok_or_else(|| Fault::malformed("no TCP port"))?;
-    let own = net::interface_with(local);
-    let zone = own.as_ref().and_then(|entry| entry.index).unwrap_or(0);
-    let interfaces = net::interfaces();
-    // The peer chooses these, so they may lead no further than the link that it is on.
-    let same_link = |ip| {
-        interfaces
-            .iter()
-            .any(|entry| entry.index == Some(zone) && net::on_link(entry, ip))
-    };
-    let offered = session
-        .remote_addresses
-        .candidates()
-        .into_iter()
-        .filter(|(ip, _)| same_link(*ip));
-    let mut routes: Vec<_> = offered
-        .map(|(ip, kind)| (net::scoped(ip, port, zone), kind))
-        .collect();
-    if let Some(dialled) =
-        dialled.filter(|dialled| routes.iter().all(|(address, _)| address != dialled))
-    {
-        routes.push((
-            dialled,
-            if dialled.is_ipv4() {
-                ConnectionType::Ipv4
-            } else {
-                ConnectionType::Ipv6
-            },
-        ));
-    }
-    if routes.is_empty() {
+async fn connect(session: &Session, route: &dyn Route) -> Result<Connection, Fault> {
+    let follow_ups = route.follow_ups(session);
+    if follow_ups.is_empty() {
         return Err(Fault::malformed("no address on this network"));
     }
-    let validate = async |(address, connection_type)| {
+    let validate = async |(connection_type, connecting): FollowUp| {
         let header = AcceptHeader {
             session_id: session.id,
             connection_type,
         };
-        let mut tcp = net::connect(address).await?;
-        tcp.write_all(&header.encode()).await?;
+        let mut connection = connecting.await?;
+        connection.write_all(&header.encode()).await?;
         let mut echo = [0; AcceptHeader::LEN];
-        step(tcp.read_exact(&mut echo)).await?;
+        step(connection.read_exact(&mut echo)).await?;
         header.check_echo(&echo).map_err(Fault::malformed)?;
-        Ok::<_, Fault>(tcp)
+        Ok::<_, Fault>(connection)
     };
-    Ok(
-        select_ok(routes.into_iter().map(|route| Box::pin(validate(route))))
-            .await?
-            .0,
-    )
+    let validating = follow_ups.into_iter().map(|it| Box::pin(validate(it)));
+    Ok(select_ok(validating).await?.0)
 }
 
 /// Echoes the first valid accept header. The other connections are dropped.
 async fn accept(
     session: &Session,
-    mut connections: mpsc::Receiver<TcpStream>,
-) -> Result<TcpStream, Fault> {
-    let validate = async |mut tcp: TcpStream| {
+    mut connections: mpsc::Receiver<Connection>,
+) -> Result<Connection, Fault> {
+    let validate = async |mut connection: Connection| {
         let mut bytes = [0; AcceptHeader::LEN];
         let (id, rest) = bytes.split_at_mut(session.id.0.len());
         // The listener has read the id, to know whose connection this is.
         id.copy_from_slice(&session.id.0);
-        tcp.read_exact(rest).await.ok()?;
-        Some((tcp, AcceptHeader::decode(&bytes).ok()?))
+        connection.read_exact(rest).await.ok()?;
+        Some((connection, AcceptHeader::decode(&bytes).ok()?))
     };
     let mut pending = FuturesUnordered::new();
     loop {
         tokio::select! {
-            Some(tcp) = connections.recv(), if pending.len() < MAX_ROUTES => pending.push(validate(tcp)),
-            Some(validated) = pending.next() => if let Some((mut tcp, header)) = validated {
-                tcp.write_all(&header.encode()).await?;
-                return Ok(tcp);
+            Some(connection) = connections.recv(), if pending.len() < MAX_ROUTES => pending.push(validate(connection)),
+            Some(validated) = pending.next() => if let Some((mut connection, header)) = validated {
+                connection.write_all(&header.encode()).await?;
+                return Ok(connection);
             },
             else => return Err(Fault::Stalled),
         }

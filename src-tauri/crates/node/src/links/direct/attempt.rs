@@ -1,0 +1,262 @@
+//! One attempt at a link with a device that has been heard: a group, then a confirmed connection.
+
+use std::path::Path;
+use std::time::Duration;
+
+use nearwave_health::radio::cached_networks;
+use nearwave_proto::MacAddress;
+use nearwave_radio::Operating;
+use nearwave_radio::direct::{Ending, Request, Steering};
+use tokio::time::{Instant, sleep, timeout};
+
+use super::beacon::Beacon;
+use super::fallbacks::Fallback;
+use super::handshake::{Confirmed, Handshake};
+use super::plan;
+use super::radio::{GroupState, Joined, Radio};
+use crate::api::{
+    DirectAttempt, DirectLink, DirectRole, DirectStage, Error, ErrorCode, PeerId, Result,
+};
+use crate::base::text::device_name;
+
+/// How long one call may go unanswered, and how long the group may then take to come up.
+pub(super) const ANSWER_WAIT: Duration = Duration::from_secs(12);
+const FORMATION_WAIT: Duration = Duration::from_secs(25);
+/// No further try begins after this long.
+const PERSISTENCE: Duration = Duration::from_secs(60);
+/// Lets the other side finish with a failed try before the next.
+const BETWEEN_TRIES: Duration = Duration::from_secs(2);
+/// How often an invitation is repeated: it reaches the other card only while that listens.
+const REINVITE: Duration = Duration::from_secs(12);
+
+pub(super) enum Intent {
+    Call(PeerId),
+    Answer(MacAddress),
+    Join {
+        host: MacAddress,
+        frequency_mhz: u32,
+    },
+}
+
+pub(super) struct Attempt<'a> {
+    radio: &'a Radio,
+    state_dir: &'a Path,
+    /// The other side's P2P device address.
+    address: MacAddress,
+    beacon: Beacon,
+    peer: PeerId,
+    pub(super) name: String,
+}
+
+impl<'a> Attempt<'a> {
+    pub(super) fn new(
+        radio: &'a Radio,
+        state_dir: &'a Path,
+        address: MacAddress,
+        beacon: Beacon,
+    ) -> Self {
+        let peer = radio.directory.owner(beacon.advertisement.tag);
+        let announced = || device_name(beacon.advertisement.name.as_deref().unwrap_or(""));
+        let name = radio
+            .directory
+            .peer(&peer)
+            .map_or_else(announced, |peer| peer.name);
+        Self {
+            radio,
+            state_dir,
+            address,
+            beacon,
+            peer,
+            name,
+        }
+    }
+
+    /// The caller holds the radio's turn.
+    pub(super) async fn run(
+        self,
+        intent: &Intent,
+        handshake: &Handshake,
+    ) -> Result<(Confirmed, DirectLink)> {
+        let radio = self.radio;
+        let hosting = self.make_room(intent).await?;
+        radio.engage(Some(self.address));
+        let shown = radio.status.show_attempt(DirectAttempt {
+            peer: self.peer.clone(),
+            peer_name: self.name.clone(),
+            incoming: !matches!(intent, Intent::Call(_)),
+            stage: DirectStage::Connecting,
+        });
+
+        let joined = match (hosting.clone(), intent) {
+            (Some(joined), _) => joined,
+            (None, Intent::Call(_)) => self.lead().await?,
+            (None, Intent::Answer(_)) => self.follow(Steering::Follow).await?,
+            (None, &Intent::Join { frequency_mhz, .. }) => {
+                self.follow(Steering::Join { frequency_mhz }).await?
+            }
+        };
+        if hosting.is_none() {
+            shown.stage(DirectStage::Confirming);
+        }
+        let narrow_because = plan::why_narrow(radio.reach().await?, self.beacon.reach, &self.name);
+        let link = describe(&joined, narrow_because).await;
+        let (devices, is_host) = ([radio.address, self.address], !radio.members.is_empty());
+        let mut group = radio.group();
+        tokio::select! {
+            confirmed = handshake.run(&joined, devices, is_host, &self.name) => Ok((confirmed?, link)),
+            Err(error) = self.keep_inviting(), if hosting.is_some() => Err(error),
+            _ = group.wait_for(|group| !matches!(group, GroupState::Up(_))) => Err(self.explain(Ending::Dropped)),
+        }
+    }
+
+    async fn follow(&self, steering: Steering) -> Result<Joined> {
+        self.form(steering)
+            .await?
+            .map_err(|ending| self.explain(ending))
+    }
+
+    /// Gives the group if this device owns one that the other can join, and otherwise leaves it.
+    async fn make_room(&self, intent: &Intent) -> Result<Option<Joined>> {
+        let Some(joined) = self.radio.joined() else {
+            return Ok(None);
+        };
+        let members = &self.radio.members;
+        if joined.group.owner && !members.is_empty() && !matches!(intent, Intent::Join { .. }) {
+            return Ok(Some(joined));
+        }
+        if members.in_use() {
+            let message = "This device is in another device's Wi-Fi Direct group, and can be in only one. Try again when that is done.";
+            return Err(Error::new(ErrorCode::Busy, message));
+        }
+        self.radio.close_group().await;
+        Ok(None)
+    }
+
+    /// Calls, and steps down to the next channel each time that one fails. A call that nobody
+    /// answers says nothing about its channel, and is repeated.
+    async fn lead(&self) -> Result<Joined> {
+        let reaches = [self.radio.reach().await?, self.beacon.reach];
+        let neighbours = cached_networks(self.radio.adapter.interface())
+            .await
+            .unwrap_or_default();
+        let plans = plan::plans(reaches[0], reaches[1], &neighbours);
+        let fallback = Fallback::new(self.state_dir, &self.peer, reaches);
+        let ceiling = fallback.ceiling();
+        let mut plans = plans.into_iter().filter(|plan| plan.grade as u8 <= ceiling);
+        let mut plan = plans
+            .next()
+            .ok_or_else(|| self.explain(Ending::NoCommonChannel))?;
+        let (give_up, mut stepped_down) = (Instant::now() + PERSISTENCE, false);
+        loop {
+            let ending = match self.form(plan.steering).await? {
+                Ok(joined) => {
+                    // Where calls crossed, the other side may have chosen the channel.
+                    if stepped_down && joined.group.owner {
+                        fallback.note(plan.grade);
+                    }
+                    return Ok(joined);
+                }
+                Err(ending) => ending,
+            };
+            tracing::info!(
+                "no Wi-Fi Direct group with {} on {:?}: {ending:?}",
+                self.name,
+                plan.steering
+            );
+            if ending != Ending::NoAnswer {
+                plan = plans.next().ok_or_else(|| self.explain(ending))?;
+                stepped_down = true;
+            } else if Instant::now() >= give_up {
+                return Err(self.explain(ending));
+            }
+            self.radio.engage(Some(self.address));
+            // A card that was restarted listens on another channel, which only a search finds out.
+            let _search =
+                (ending == Ending::NoAnswer).then(|| self.radio.demand.search_for_device());
+            // Two callers must not stay in step: the one that waits longer hears the other's call.
+            let yields = self.radio.address > self.address;
+            sleep(BETWEEN_TRIES * if yields { 2 } else { 1 }).await;
+        }
+    }
+
+    /// One try at a group. The outer error is the adapter's.
+    async fn form(&self, steering: Steering) -> Result<Result<Joined, Ending>> {
+        let radio = self.radio;
+        let mut group = radio.group();
+        radio.set_group(GroupState::Calling);
+        radio
+            .adapter
+            .request(Request::Connect {
+                peer: self.address,
+                steering,
+            })
+            .await?;
+        let answered = timeout(
+            ANSWER_WAIT,
+            group.wait_for(|group| *group != GroupState::Calling),
+        )
+        .await
+        .is_ok();
+        if answered {
+            _ = timeout(
+                FORMATION_WAIT,
+                group.wait_for(|group| *group != GroupState::Answered),
+            )
+            .await;
+        }
+        let reached = group.borrow().clone();
+        let ending = match reached {
+            GroupState::Up(joined) => return Ok(Ok(joined)),
+            GroupState::Ended(ending) => return Ok(Err(ending)),
+            GroupState::Answered => Ending::NotFormed,
+            GroupState::None | GroupState::Calling => Ending::NoAnswer,
+        };
+        radio.close_group().await;
+        Ok(Err(ending))
+    }
+
+    async fn keep_inviting(&self) -> Result<()> {
+        loop {
+            self.radio
+                .adapter
+                .request(Request::Admit(self.address))
+                .await?;
+            sleep(REINVITE).await;
+        }
+    }
+
+    fn explain(&self, ending: Ending) -> Error {
+        let who = &self.name;
+        let message = match ending {
+            Ending::NoAnswer => format!(
+                "{who} did not answer over Wi-Fi Direct. Check that it is nearby, running Nearwave and not hidden."
+            ),
+            Ending::NoCommonChannel => format!(
+                "This device and {who} have no Wi-Fi channel in common. If they are on different networks, disconnect one of them."
+            ),
+            Ending::NotFormed => format!(
+                "{who} answered, but the Wi-Fi Direct group did not start. Move closer and try again."
+            ),
+            Ending::Dropped => format!(
+                "The Wi-Fi Direct group with {who} ended before it was confirmed. Try again."
+            ),
+        };
+        Error::new(ErrorCode::Unreachable, message)
+    }
+}
+
+/// The group as shells see it, before it has members.
+async fn describe(joined: &Joined, narrow_because: String) -> DirectLink {
+    let channel = Operating::of(&joined.group.interface).await.ok().flatten();
+    let width_mhz = channel.and_then(|channel| channel.width_mhz);
+    DirectLink {
+        interface: joined.group.interface.clone(),
+        role: DirectRole::Peer,
+        peers: Vec::new(),
+        frequency_mhz: channel.map(|channel| channel.frequency_mhz),
+        width_mhz,
+        narrow_because: width_mhz
+            .is_some_and(|width| width < 80)
+            .then_some(narrow_because),
+    }
+}

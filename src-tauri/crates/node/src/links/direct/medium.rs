@@ -1,0 +1,293 @@
+//! Wi-Fi Direct as a medium and as a source of sightings. It outlasts the radio's failures.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use futures_util::stream::{self, BoxStream};
+use nearwave_proto::nfpb::{self, DeviceInfo};
+use nearwave_radio::Error as RadioError;
+use nearwave_radio::direct::Adapter;
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+use tokio::time::sleep;
+
+use super::demand::{Demand, SEARCH_WAIT};
+use super::driver;
+use super::handshake::Handshake;
+use super::hotspot::Hotspots;
+use super::linker::Linker;
+use super::radio::Radio;
+use super::status::{Status, explain};
+use crate::api::{
+    DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, Link, Peer, PeerId, Result,
+};
+use crate::base::tasks::Tasks;
+use crate::directory::{Directory, Discovery, Search};
+use crate::links::connection::{Connection, Route};
+use crate::links::expected::Expected;
+use crate::links::medium::{Choice, Medium, Prospect};
+use crate::links::tcp::Tcp;
+use crate::links::usage::Usage;
+
+/// How soon to look again at a radio that could not be used: a daemon may be back in a moment,
+/// while a card or a package takes a person.
+const RETRY_SOON: Duration = Duration::from_secs(2);
+const RETRY_LATER: Duration = Duration::from_secs(10);
+
+pub(crate) struct Direct {
+    pub(crate) hotspots: Arc<Hotspots>,
+    status: Status,
+    demand: Demand,
+    /// There while the radio works.
+    linker: Mutex<Option<Arc<Linker>>>,
+    directory: Directory,
+    usage: Usage,
+    handshake: Handshake,
+    state_dir: PathBuf,
+    tasks: Tasks,
+}
+
+impl Direct {
+    pub(crate) fn new(
+        directory: Directory,
+        usage: Usage,
+        tcp: Tcp,
+        expected: Expected,
+        state_dir: PathBuf,
+        tasks: Tasks,
+    ) -> Arc<Self> {
+        let (status, demand) = (Status::default(), Demand::default());
+        status.show(|status| {
+            status.problem = Some(DirectProblem {
+                cause: DirectCause::NoCard,
+                message: "This node was started without discovery.".to_owned(),
+            })
+        });
+        let advertiser = directory.advertiser().clone();
+        Arc::new(Self {
+            hotspots: Hotspots::new(
+                directory.clone(),
+                usage.clone(),
+                tcp.clone(),
+                status.clone(),
+                &state_dir,
+                tasks.clone(),
+            ),
+            status,
+            demand,
+            linker: Mutex::default(),
+            directory,
+            usage,
+            handshake: Handshake {
+                tcp,
+                expected,
+                advertiser,
+            },
+            state_dir,
+            tasks,
+        })
+    }
+
+    /// Why the radio cannot be used, once that is known.
+    pub(crate) async fn problem(&self) -> Option<DirectProblem> {
+        self.status.problem().await
+    }
+
+    pub(crate) fn is_ready(&self) -> bool {
+        self.linker().is_some()
+    }
+
+    /// Has new connections to that device take the group. Says whether it is in it.
+    pub(crate) fn prefer_for(&self, peer: &PeerId) -> bool {
+        let prefer = |linker: Arc<Linker>| {
+            let members = &linker.radio.members;
+            members
+                .find(peer)
+                .map(|member| members.note_faster(member.device))
+        };
+        self.linker().and_then(prefer).is_some()
+    }
+
+    pub(crate) async fn close(&self) {
+        self.hotspots.close().await;
+        if let Some(linker) = self.linker() {
+            linker.close().await;
+        }
+    }
+
+    /// Sends the status as it changes, until the receiver is dropped.
+    pub(crate) async fn subscribe(
+        &self,
+        search: bool,
+        updates: mpsc::Sender<DirectStatus>,
+    ) -> Result<()> {
+        let _searching = search.then(|| self.demand.search_for_list());
+        let mut status = self.status.watch();
+        loop {
+            let now = status.borrow_and_update().clone();
+            if updates.send(now).await.is_err() || status.changed().await.is_err() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn linker(&self) -> Option<Arc<Linker>> {
+        self.linker.lock().clone()
+    }
+
+    /// A user who asked for a direct link may have to make do with a hotspot.
+    async fn link_to(&self, peer: &Peer, choice: Choice) -> Result<SocketAddr> {
+        let problem = self.problem().await;
+        let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
+        if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
+            return self.hotspots.link_to(&peer.id).await;
+        }
+        let linker = self.linker().ok_or_else(|| {
+            let stopped = || explain(&RadioError::Stopped("Wi-Fi Direct".to_owned()));
+            Error::new(
+                ErrorCode::Unavailable,
+                problem.unwrap_or_else(stopped).message,
+            )
+        })?;
+        linker.call(peer).await
+    }
+
+    async fn keep_radio_running(self: Arc<Self>) {
+        while let Some(error) = self.use_radio().await {
+            let problem = explain(&error);
+            let pause = match problem.cause {
+                DirectCause::NoCard
+                | DirectCause::NoHelper
+                | DirectCause::Denied
+                | DirectCause::Iwd => RETRY_LATER,
+                _ => RETRY_SOON,
+            };
+            self.status.show(|status| {
+                if status.problem.as_ref() != Some(&problem) && problem.cause != DirectCause::NoCard
+                {
+                    tracing::info!("Wi-Fi Direct is not available. {error}");
+                }
+                *status = DirectStatus {
+                    problem: Some(problem),
+                    last_fault: status.last_fault.take(),
+                    hotspot: status.hotspot.take(),
+                    ..DirectStatus::default()
+                };
+            });
+            tokio::select! {
+                () = sleep(pause) => {}
+                () = self.tasks.stopping() => break,
+            }
+        }
+    }
+
+    /// Runs the radio until it fails or, giving `None`, until the node stops.
+    async fn use_radio(&self) -> Option<RadioError> {
+        let opening = async {
+            let (adapter, events) = Adapter::open().await?;
+            let (directory, usage, tcp) = (
+                self.directory.clone(),
+                self.usage.clone(),
+                self.handshake.tcp.clone(),
+            );
+            let radio = Radio::new(
+                adapter,
+                directory,
+                usage,
+                tcp,
+                self.status.clone(),
+                self.demand.clone(),
+            );
+            Ok((radio.await?, events))
+        };
+        let (radio, events) = tokio::select! {
+            opened = opening => match opened {
+                Ok(opened) => opened,
+                Err(error) => return Some(error),
+            },
+            () = self.tasks.stopping() => return None,
+        };
+        let linker = Linker::new(
+            radio.clone(),
+            self.handshake.clone(),
+            self.state_dir.clone(),
+            self.tasks.clone(),
+        );
+        let on_ready = || {
+            *self.linker.lock() = Some(linker.clone());
+            self.status
+                .show(|status| (status.ready, status.problem) = (true, None));
+        };
+        let failure = tokio::select! {
+            error = driver::run(&linker, events, on_ready) => Some(error),
+            () = self.tasks.stopping() => None,
+        };
+        if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
+            self.status.show_fault(error.to_string());
+        }
+        *self.linker.lock() = None;
+        radio.shut_down().await;
+        failure
+    }
+}
+
+impl Discovery for Direct {
+    fn start(self: Arc<Self>) {
+        self.status.show(|status| status.problem = None);
+        self.tasks
+            .spawn(self.hotspots.clone().join_offered(self.demand.clone()));
+        self.tasks.spawn_graceful(self.clone().keep_radio_running());
+    }
+
+    fn search(&self) -> BoxFuture<'_, Option<Search>> {
+        Box::pin(async {
+            // Even a radio with no Wi-Fi Direct looks for hotspots meanwhile.
+            let _held = Box::new(self.demand.search_for_device());
+            let patience = self.problem().await.map_or(SEARCH_WAIT, |_| Duration::ZERO);
+            Some(Search { patience, _held })
+        })
+    }
+}
+
+impl Medium for Direct {
+    fn link(&self) -> Link {
+        Link::Direct
+    }
+
+    fn prospect(&self, peer: &Peer) -> Prospect {
+        match self.linker().and_then(|it| it.radio.members.find(&peer.id)) {
+            Some(member) if member.is_faster => Prospect::Fastest,
+            Some(_) => Prospect::Ready,
+            None => Prospect::Unsure,
+        }
+    }
+
+    fn dial<'a>(&'a self, peer: &'a Peer, choice: Choice) -> BoxStream<'a, Result<Connection>> {
+        Box::pin(stream::once(async move {
+            let address = self.link_to(peer, choice).await?;
+            self.handshake.tcp.dial(address, &peer.name).await
+        }))
+    }
+
+    fn offer(&self, offered: &mut nfpb::Config, route: &dyn Route) {
+        /// WSC's push-button method, the only one that Nearwave uses.
+        const PUSH_BUTTON: u16 = 0x0080;
+        let linker = self.linker().filter(|_| route.link() != Link::Direct);
+        offered.wifi_direct = linker.map(|linker| DeviceInfo {
+            address: linker.radio.address,
+            config_methods: PUSH_BUTTON,
+            device_type: Default::default(),
+            capabilities: 0,
+            name: self.directory.advertiser().name(),
+        });
+    }
+
+    fn proved(&self, route: &dyn Route) {
+        if let Some((linker, ends)) = self.linker().zip(route.ip()) {
+            linker.note_proof(ends.remote);
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Connections over TCP, which a network, a Wi-Fi Direct group and a hotspot all give.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+
+use nearwave_proto::nfpb::{self, Addresses, ConnectionType};
+use parking_lot::Mutex;
+use tokio::net::TcpStream;
+
+use super::connection::{Connection, FollowUp, IpEnds, Route};
+use crate::api::{Link, Result};
+use crate::base::net;
+
+#[derive(Clone)]
+pub(crate) struct Tcp {
+    /// The port that this node listens on.
+    pub(crate) port: u16,
+    /// The indexes of the interfaces that lead straight to another device.
+    direct_zones: Arc<Mutex<Vec<u32>>>,
+}
+
+/// Counts an interface as a direct link until it is dropped.
+pub(super) struct DirectZone(Tcp, pub(super) u32);
+
+impl Tcp {
+    pub(crate) fn new(port: u16) -> Self {
+        Self {
+            port,
+            direct_zones: Arc::default(),
+        }
+    }
+
+    pub(crate) async fn connect(&self, address: SocketAddr) -> io::Result<Connection> {
+        self.wrap(net::connect(address).await?, true)
+    }
+
+    /// The same with an error for the user, who knows the device as `who`.
+    pub(super) async fn dial(&self, address: SocketAddr, who: &str) -> Result<Connection> {
+        let connected = self.connect(address).await;
+        connected.map_err(|error| net::unreachable(who, address.port(), &error))
+    }
+
+    pub(crate) fn accepted(&self, stream: TcpStream) -> io::Result<Connection> {
+        self.wrap(stream, false)
+    }
+
+    pub(super) fn add_direct_zone(&self, zone: u32) -> DirectZone {
+        self.direct_zones.lock().push(zone);
+        DirectZone(self.clone(), zone)
+    }
+
+    /// Whether traffic with `address` goes over a group or a hotspot.
+    pub(super) fn is_direct(&self, address: SocketAddr) -> bool {
+        self.direct_zones
+            .lock()
+            .iter()
+            .any(|zone| is_in_zone(address, *zone))
+    }
+
+    fn wrap(&self, stream: TcpStream, dialled: bool) -> io::Result<Connection> {
+        let ends = IpEnds {
+            local: net::canonical(stream.local_addr()?),
+            remote: net::canonical(stream.peer_addr()?),
+        };
+        let link = if self.is_direct(ends.remote) {
+            Link::Direct
+        } else {
+            Link::Lan
+        };
+        let tcp = self.clone();
+        Ok(Connection::new(
+            stream,
+            TcpRoute {
+                tcp,
+                ends,
+                link,
+                dialled,
+            },
+        ))
+    }
+}
+
+impl Drop for DirectZone {
+    fn drop(&mut self) {
+        let mut zones = self.0.direct_zones.lock();
+        if let Some(index) = zones.iter().position(|zone| *zone == self.1) {
+            zones.swap_remove(index);
+        }
+    }
+}
+
+pub(super) fn is_in_zone(address: SocketAddr, zone: u32) -> bool {
+    matches!(address, SocketAddr::V6(address) if address.scope_id() == zone)
+}
+
+struct TcpRoute {
+    tcp: Tcp,
+    ends: IpEnds,
+    link: Link,
+    dialled: bool,
+}
+
+impl Route for TcpRoute {
+    fn link(&self) -> Link {
+        self.link
+    }
+
+    fn remote(&self) -> String {
+        self.ends.remote.ip().to_string()
+    }
+
+    fn ip(&self) -> Option<IpEnds> {
+        Some(self.ends)
+    }
+
+    /// Those of this one interface. A stranger learns nothing of the others.
+    fn own_addresses(&self) -> Addresses {
+        let (local, direct) = (self.ends.local, self.link == Link::Direct);
+        let proximity = match local.ip() {
+            IpAddr::V4(ip) => ip.to_ipv6_mapped(),
+            IpAddr::V6(ip) => ip,
+        };
+        let mut addresses = Addresses {
+            proximity: Some(proximity),
+            wifi_direct: direct.then_some(proximity),
+            ..Addresses::default()
+        };
+        let name = net::interface_of(local);
+        for entry in net::interfaces()
+            .iter()
+            .filter(|entry| Some(&entry.name) == name.as_ref() && !entry.is_loopback())
+        {
+            match entry.ip() {
+                IpAddr::V4(ip) => _ = addresses.ipv4.get_or_insert(ip),
+                IpAddr::V6(ip) if ip.is_unicast_link_local() => {
+                    _ = addresses.link_local.get_or_insert(ip)
+                }
+                IpAddr::V6(ip) => _ = addresses.global.get_or_insert(ip),
+            }
+        }
+        addresses
+    }
+
+    /// What was dialled is tried too, since behind a port forward no offered address leads there.
+    fn follow_ups(&self, session: &nfpb::Session) -> Vec<FollowUp> {
+        let Some(port) = session.remote_tcp_port else {
+            return Vec::new();
+        };
+        let own = net::interface_with(self.ends.local);
+        let (zone, interfaces) = (own.and_then(|it| it.index).unwrap_or(0), net::interfaces());
+        // The peer chooses these, so they may lead no further than the link that it is on.
+        let same_link = |ip| {
+            interfaces
+                .iter()
+                .any(|it| it.index == Some(zone) && net::on_link(it, ip))
+        };
+        let offered = session.remote_addresses.candidates().into_iter();
+        let mut places: Vec<_> = offered
+            .filter(|(ip, _)| same_link(*ip))
+            .map(|(ip, kind)| (net::scoped(ip, port, zone), kind))
+            .collect();
+        let remote = self.ends.remote;
+        if self.dialled && places.iter().all(|(address, _)| *address != remote) {
+            places.push(match remote {
+                SocketAddr::V4(_) => (remote, ConnectionType::Ipv4),
+                SocketAddr::V6(_) => (remote, ConnectionType::Ipv6),
+            });
+        }
+        let follow_up = |(address, kind)| -> FollowUp {
+            let tcp = self.tcp.clone();
+            (kind, Box::pin(async move { tcp.connect(address).await }))
+        };
+        places.into_iter().map(follow_up).collect()
+    }
+}

@@ -1,0 +1,111 @@
+//! Keeps the stored history: of this machine always, and of other devices while they are watched.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use nearwave_health::history::{History, LOCAL, MIGRATIONS, Period};
+use nearwave_health::{Monitor, Timeline};
+use nearwave_proto::qwave::Scope;
+use parking_lot::Mutex;
+use tokio::time::timeout;
+
+use super::report::now_ms;
+use crate::api::{CheckId, Error, ErrorCode, Mark, Result, Sample, TimeRange};
+use crate::base::database;
+use crate::base::notices::Notices;
+use crate::base::tasks::Tasks;
+
+/// Well within the half minute that the monitor remembers.
+const COLLECT_EVERY: Duration = Duration::from_secs(20);
+
+pub(super) struct Recorder {
+    path: PathBuf,
+    monitor: Arc<Monitor>,
+    /// Opened when there is first something to keep or to ask. A failure stays, and is shown once.
+    history: Mutex<Option<Result<History>>>,
+    local: Mutex<Timeline>,
+}
+
+impl Recorder {
+    pub(super) fn new(state_dir: &Path, monitor: Arc<Monitor>) -> Arc<Self> {
+        let (path, (history, local)) = (state_dir.join("health.db"), Default::default());
+        Arc::new(Self {
+            path,
+            monitor,
+            history,
+            local,
+        })
+    }
+
+    pub(super) async fn run(self: Arc<Self>, notices: Notices, tasks: Tasks) {
+        loop {
+            let stopping = timeout(COLLECT_EVERY, tasks.stopping()).await.is_ok();
+            self.collect();
+            if self.history.lock().is_some()
+                && let Err(error) = self.on_thread(|history| history.flush(now_ms())).await
+            {
+                notices.show(
+                    CheckId::StateFolder,
+                    format!("Wi-Fi history is not being kept. {error}"),
+                );
+            }
+            if stopping {
+                break;
+            }
+        }
+    }
+
+    pub(super) fn record(&self, device: &str, samples: &[Sample], marks: &[Mark]) {
+        let is_reading =
+            |sample: &Sample| sample.rssi_dbm.is_some() || sample.transmitted.is_some();
+        if samples.iter().any(is_reading) || !marks.is_empty() {
+            // The next flush reports a history that cannot be opened.
+            _ = self.with_history(|history| {
+                history.record(device, samples, marks);
+                Ok(())
+            });
+        }
+    }
+
+    pub(super) async fn period(
+        self: &Arc<Self>,
+        device: String,
+        range: TimeRange,
+    ) -> Result<Period> {
+        self.collect();
+        self.on_thread(move |history| history.period(&device, range.from_ms..range.to_ms, now_ms()))
+            .await
+    }
+
+    pub(super) async fn erase(self: &Arc<Self>) -> Result<()> {
+        self.collect();
+        self.on_thread(History::erase).await
+    }
+
+    fn collect(&self) {
+        // A node that stops at once may not have had its first reading, and never will.
+        if let Some(Some(answer)) = self.monitor.query(None, Scope::Samples).now_or_never() {
+            let (samples, marks) = self.local.lock().join(&answer, now_ms());
+            self.record(LOCAL, &samples, &marks);
+        }
+    }
+
+    async fn on_thread<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&mut History) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let recorder = self.clone();
+        let done = tokio::task::spawn_blocking(move || recorder.with_history(work)).await;
+        done.map_err(|error| Error::new(ErrorCode::Internal, error.to_string()))?
+    }
+
+    fn with_history<T>(&self, work: impl FnOnce(&mut History) -> rusqlite::Result<T>) -> Result<T> {
+        let open = || Ok(History::new(database::open(&self.path, MIGRATIONS)?)?);
+        match self.history.lock().get_or_insert_with(open) {
+            Ok(history) => Ok(work(history)?),
+            Err(error) => Err(error.clone()),
+        }
+    }
+}

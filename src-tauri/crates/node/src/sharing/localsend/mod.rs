@@ -1,0 +1,7 @@
+//! LocalSend, in both directions.
+
+mod protocol;
+mod send;
+mod service;
+
+pub(crate) use self::protocol::LocalSend;

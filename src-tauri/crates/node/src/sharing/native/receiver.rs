@@ -1,0 +1,279 @@
+//! Answers paired devices' offers, and resumes and stops incoming transfers.
+
+use std::path::{Path, PathBuf};
+
+use nearwave_transfer::{Content, Error as Cause, Halt, Id, Offer, Reason, Signal};
+use tokio::sync::oneshot;
+use tokio::time::sleep;
+
+use super::record::{RECONNECTING, Receiving, Record};
+use super::signal::tell;
+use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};
+use crate::base::settings::SettingsStore;
+use crate::base::tasks::Tasks;
+use crate::ledger::{Ledger, Tracker, explain};
+use crate::sharing::staging;
+use crate::trust::{Session, Sessions};
+
+/// For each device: offers that wait for an answer, and transfers from it that have not ended.
+const OFFERS: usize = 8;
+const UNFINISHED: usize = 100;
+
+type Connection = nearwave_transfer::Incoming<Session>;
+
+pub(super) struct Receiver {
+    pub(super) ledger: Ledger,
+    pub(super) sessions: Sessions,
+    pub(super) settings: SettingsStore,
+    pub(super) tasks: Tasks,
+}
+
+impl Receiver {
+    /// Only the sender can start a connection that carries data, so it is asked to.
+    pub(super) async fn resume(&self, id: &TransferId, wire: Id) -> Result<()> {
+        let tracker = Tracker::claim(&self.ledger, id, Halt::Leave).await?;
+        let Transfer {
+            stage,
+            peer,
+            peer_name,
+            ..
+        } = tracker.transfer();
+        if stage.is_over() {
+            return Ok(());
+        }
+        tracker.show(TransferStage::Reconnecting);
+        let ((asked, answer), sessions) = (oneshot::channel(), self.sessions.clone());
+        self.tasks.spawn(async move {
+            let ask = tell(&sessions, &peer, wire, Signal::Resume);
+            // The sender's offer halts this task, possibly ahead of its answer.
+            match tracker.control().unless_halted(ask).await {
+                Ok(Ok(())) => {
+                    drop(asked);
+                    await_sender(&tracker, explain::error(&Cause::Stalled, &peer_name)).await;
+                }
+                Ok(Err(error)) => {
+                    tracker
+                        .settle(TransferStage::Interrupted {
+                            error: error.clone(),
+                        })
+                        .await;
+                    _ = asked.send(error);
+                }
+                Err(_) => {}
+            }
+        });
+        answer.await.map_or(Ok(()), Err)
+    }
+
+    pub(super) async fn answer_offer(
+        &self,
+        peer: &Peer,
+        link: Link,
+        offer: Offer,
+        connection: Connection,
+    ) {
+        let offered = |record| matches!(record, Record::Incoming(it) if it.wire == offer.id);
+        if let Some(id) = self.ledger.find(&peer.id, offered)
+            && let Ok(tracker) = Tracker::claim(&self.ledger, &id, Halt::Leave).await
+            && let Some(Record::Incoming(record)) = tracker.resume_record()
+        {
+            let same = record.digest == offer.digest;
+            let Transfer { stage, path, .. } = tracker.transfer();
+            let still_here = || path.is_none_or(|path| PathBuf::from(path).exists());
+            match (stage, record.outcome.clone()) {
+                (_, Some(outcome)) if same && (offer.automatic || still_here()) => {
+                    discard(&tracker).await;
+                    return connection.confirm(outcome).await;
+                }
+                (TransferStage::Paused, _) if offer.automatic => {
+                    return connection.refuse(Reason::Paused, "").await;
+                }
+                (TransferStage::Cancelled, _) if offer.automatic => {
+                    return connection.refuse(Reason::Cancelled, "").await;
+                }
+                (TransferStage::Declined, _) if offer.automatic => {
+                    return connection.refuse(Reason::Declined, "").await;
+                }
+                (stage, _) if same && !stage.is_over() => {
+                    tracker.edit(|transfer| transfer.link = link);
+                    return self.receive(tracker, record, &offer, connection).await;
+                }
+                _ => {
+                    let message = format!(
+                        "The files changed on {}, which offered them anew.",
+                        peer.name
+                    );
+                    let error = Error::new(ErrorCode::File, message);
+                    stop(&tracker, TransferStage::Failed { error }).await;
+                }
+            }
+        }
+
+        if let Some(limit) = self.over_limit(peer) {
+            return connection.refuse(Reason::Busy, &limit).await;
+        }
+        let tracker = Tracker::register(&self.ledger, peer, link, true).await;
+        tracker.describe(&offer.summary);
+        tracker.count_names(connection.top_level());
+        let record = Receiving {
+            wire: offer.id,
+            digest: offer.digest,
+            folder: self.settings.get().download_dir.into(),
+            accepted: false,
+            outcome: None,
+        };
+        tracker.set_resume_record(&Record::Incoming(record.clone()));
+        self.receive(tracker, record, &offer, connection).await;
+    }
+
+    fn over_limit(&self, peer: &Peer) -> Option<String> {
+        let unfinished = self
+            .ledger
+            .select(|it| it.incoming && it.peer == peer.id && !it.stage.is_over());
+        let offers = unfinished
+            .iter()
+            .filter(|it| it.stage == TransferStage::Offered)
+            .count();
+        if offers >= OFFERS {
+            Some(format!(
+                "The limit of {OFFERS} waiting offers is reached. Answer those first."
+            ))
+        } else if unfinished.len() >= UNFINISHED {
+            Some(format!(
+                "The limit of {UNFINISHED} unfinished transfers is reached. Cancel some."
+            ))
+        } else {
+            None
+        }
+    }
+
+    /// The sender hears each ending before shells do, since a shell may then end this node.
+    async fn receive(
+        &self,
+        tracker: Tracker,
+        mut record: Receiving,
+        offer: &Offer,
+        mut connection: Connection,
+    ) {
+        let folder = PathBuf::from(record.folder.clone());
+        if offer.summary.content == Content::Files {
+            let present = self.settings.ensure_disk_of(&folder);
+            if let Err(cause) = connection.during(tracker.control(), present).await {
+                return broke_off(&tracker, cause, connection).await;
+            }
+        }
+        if !record.accepted {
+            match ask(&tracker, offer, &folder, &mut connection).await {
+                Ok(true) => record.accepted = true,
+                Ok(false) => {
+                    tracker.save(TransferStage::Declined).await;
+                    connection.refuse(Reason::Declined, "").await;
+                    return tracker.show(TransferStage::Declined);
+                }
+                Err(cause) => return broke_off(&tracker, cause, connection).await,
+            }
+            tracker.set_resume_record(&Record::Incoming(record.clone()));
+            // Partial data is never on the disk without a record that leads to it.
+            tracker.show(TransferStage::Running);
+            connection
+                .meanwhile(tracker.save(TransferStage::Running))
+                .await;
+        } else if !offer.automatic {
+            tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
+        }
+
+        let key = tracker.id().0;
+        let received = match tracker
+            .run(connection.accept(offer, &folder, &key, tracker.control()))
+            .await
+        {
+            Ok(received) => received,
+            Err(cause) => return broke_off(&tracker, cause, connection).await,
+        };
+        let stage = tracker.conclude(&received.outcome);
+        tracker.edit(|it| (it.path, it.text) = (received.path.map(Into::into), received.text));
+        record.outcome = Some(received.outcome.clone());
+        tracker.set_resume_record(&Record::Incoming(record));
+        connection.meanwhile(tracker.save(stage.clone())).await;
+        connection.meanwhile(discard(&tracker)).await;
+        connection.confirm(received.outcome).await;
+        tracker.show(stage);
+    }
+}
+
+async fn ask(
+    tracker: &Tracker,
+    offer: &Offer,
+    folder: &Path,
+    connection: &mut Connection,
+) -> Result<bool, Cause> {
+    connection
+        .ensure_room(offer, folder, tracker.control())
+        .await?;
+    if !tracker.has_standing_consent() {
+        connection.tell_asking();
+    }
+    let consent = async { tracker.consent().await.ok_or(Cause::Unanswered) };
+    connection.during(tracker.control(), consent).await
+}
+
+async fn broke_off(tracker: &Tracker, cause: Cause, connection: Connection) {
+    drop(connection);
+    let peer_name = tracker.transfer().peer_name;
+    if cause.is_link_failure() && is_accepted(tracker) {
+        await_sender(tracker, explain::error(&cause, &peer_name)).await;
+    } else if let Some(stage) = explain::stage(&cause, &peer_name) {
+        leave_in(tracker, stage).await;
+    }
+}
+
+async fn await_sender(tracker: &Tracker, error: Error) {
+    drop(tracker.save(TransferStage::Reconnecting));
+    tracker.show(TransferStage::Reconnecting);
+    if tracker
+        .control()
+        .unless_halted(sleep(RECONNECTING))
+        .await
+        .is_ok()
+    {
+        tracker.settle(TransferStage::Interrupted { error }).await;
+    }
+}
+
+/// An offer that was never accepted leaves nothing to resume, so stopping it ends it.
+pub(super) async fn leave_in(tracker: &Tracker, stage: TransferStage) {
+    let stage = match stage {
+        stage if is_accepted(tracker) => stage,
+        TransferStage::Paused => TransferStage::Cancelled,
+        TransferStage::Interrupted { error } => TransferStage::Failed { error },
+        stage => stage,
+    };
+    stop(tracker, stage).await;
+}
+
+fn is_accepted(tracker: &Tracker) -> bool {
+    !matches!(
+        tracker.resume_record(),
+        Some(Record::Incoming(Receiving {
+            accepted: false,
+            ..
+        }))
+    )
+}
+
+/// Leaves a transfer in `stage` unless it has ended meanwhile. An ended one keeps no partial data.
+pub(super) async fn stop(tracker: &Tracker, stage: TransferStage) {
+    if tracker.transfer().stage.is_over() {
+        return;
+    }
+    if stage.is_over() {
+        discard(tracker).await;
+    }
+    tracker.settle(stage).await;
+}
+
+async fn discard(tracker: &Tracker) {
+    if let Some(Record::Incoming(Receiving { folder, .. })) = tracker.resume_record() {
+        staging::discard(tracker, folder.into()).await;
+    }
+}

@@ -1,6 +1,8 @@
 """Sending files and text between paired devices."""
 
 import json
+import os
+import pty
 import random
 import signal
 from subprocess import PIPE
@@ -154,6 +156,24 @@ def test_a_stopped_transfer_is_listed_as_resumable_and_ends_verified(alice, bob)
     assert "Can be resumed" in alice.run("transfers").stdout
     assert alice.json("transfers", "resume", alice.transfers()[0]["id"])["verified"] is True
     assert "resumed" not in alice.run("transfers").stdout
+
+
+def test_what_limits_a_transfer_is_shown_with_its_bar_and_in_the_list(alice, bob):
+    (alice.home / "large").write_bytes(random.Random(2).randbytes(LARGE))
+    alice.interface.shape("2mbit")
+    bob.start("receive", "--yes")
+    screen, terminal = pty.openpty()
+    os.set_blocking(screen, False)
+    with open(screen, "rb", buffering=0) as screen, open(terminal, "wb") as terminal:
+        env, drawn = alice.env | {"TERM": "xterm"}, bytearray()
+        alice.start("send", "large", "--to", "bob", stderr=terminal, env=env)
+
+        def limit_is_drawn():
+            drawn.extend(screen.read() or b"")
+            return b"Limited by the network" in drawn
+
+        wait_for(limit_is_drawn, "the limit under the bar")
+        wait_for(lambda: "Limited by the network" in alice.run("transfers").stdout, "the list")
 
 
 def test_unpairing_ends_a_running_transfer(alice, bob):

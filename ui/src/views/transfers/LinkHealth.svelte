@@ -5,7 +5,6 @@
   import { LINK_NAMES } from '../../lib/format';
   import { Watch } from '../../lib/health.svelte';
   import { showHealth } from '../../lib/navigation.svelte';
-  import { bottleneck } from './bottleneck';
 
   let { transfer }: { transfer: Transfer } = $props();
 
@@ -19,7 +18,7 @@
     ),
   );
   const signals = $derived(ends.flatMap((report) => report?.samples.at(-1)?.rssi_dbm ?? []));
-  const limit = $derived(bottleneck(transfer, own.report, theirs.report));
+  const { limit } = $derived(transfer);
 </script>
 
 <div class="inline small">

@@ -4,6 +4,7 @@ mod abilities;
 mod bus;
 pub mod direct;
 mod error;
+mod group;
 pub mod hotspot;
 pub mod scan;
 pub mod stats;

@@ -11,7 +11,7 @@ use tokio::net::UnixDatagram;
 use zbus::{Connection, Message, OwnedObjectPath, OwnedVariant};
 
 use super::{Object, Options, Signals, error_reply};
-use crate::direct::{Group, Steering};
+use crate::group::{Group, Steering};
 use crate::{Error, Result};
 
 pub(crate) const SERVICE: &str = "fi.w1.wpa_supplicant1";

@@ -14,6 +14,7 @@ use tokio::sync::mpsc;
 
 pub use self::card::Card;
 use self::helper::Remote;
+pub use crate::group::{Group, Steering};
 use crate::{Error, Result};
 
 /// What an adapter can be asked. This is all that the helper will do for anyone.
@@ -32,17 +33,6 @@ pub enum Request {
     Admit(MacAddress),
     /// Leave or close the group, or stop forming it.
     Disconnect,
-}
-
-/// This device's part in forming a group.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Steering {
-    /// Own it, on this channel or, with frequency 0, on any. A peer that called first is followed.
-    Lead { frequency_mhz: u32, width_mhz: u32 },
-    /// Answer a call, and take what the caller chooses.
-    Follow,
-    /// Enter a running group. Frequency 0 means that it has to be looked for.
-    Join { frequency_mhz: u32 },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -68,23 +58,6 @@ pub enum Event {
     GroupEnded(Ending),
     /// The last event: the adapter is of no more use.
     Closed(Error),
-}
-
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Group {
-    pub interface: String,
-    pub owner: bool,
-    /// The first eight bytes of the PSK. The rest never leaves the [`Card`].
-    pub session_id: [u8; 8],
-}
-
-impl std::fmt::Debug for Group {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Group")
-            .field("interface", &self.interface)
-            .field("owner", &self.owner)
-            .finish_non_exhaustive()
-    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

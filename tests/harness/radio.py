@@ -1,6 +1,8 @@
 """Laptops and access points on the radio lab's virtual air."""
 
 import contextlib
+import functools
+import json
 import re
 import signal
 import subprocess
@@ -32,6 +34,7 @@ class Lab:
         self.guest = guest
         self._hosts = {}
         self._used = []
+        self._air = None
         self.processes = []
 
     def laptop(self, name, card=None):
@@ -53,6 +56,20 @@ class Lab:
             lambda: f"country {code}" in self.guest.start("iw", "reg", "get").wait().stdout, code
         )
 
+    def air(self):
+        """Has our own medium carry every frame, until the scenario ends."""
+        # The driver refuses a medium while any radio has two channels.
+        for host in list(self._hosts.values()):
+            if any(not radio.startswith("1:") for radio in CARDS[host.card]):
+                assert host not in self._used, f"the medium cannot carry {host.name}"
+                self._hosts.pop(host.name).remove()
+        self._air = Air(self, self._used)
+        return self._air
+
+    def update_air(self):
+        if self._air:
+            self._air.update()
+
     def capture(self):
         """Starts recording every frame on the air."""
         return Capture(self)
@@ -63,6 +80,7 @@ class Lab:
 
     def reset(self):
         """Undoes what a scenario did, and then fails if Nearwave had left a group behind."""
+        self._air = None
         for process in reversed(self.processes):
             process.kill()
         # Each step runs whether or not an earlier one fails. The last one named comes first.
@@ -78,6 +96,7 @@ class Lab:
             self._hosts[name] = make()
         if self._hosts[name] not in self._used:
             self._used.append(self._hosts[name])
+            self.update_air()
         return self._hosts[name]
 
 
@@ -87,6 +106,7 @@ class RadioHost:
     def __init__(self, lab, name, card):
         self.lab, self.name, self.card = lab, name, card
         self.radios = [name + "+" * index for index in range(len(CARDS[card]))]
+        self.in_range = True
         self.daemons = {}
         lab.guest.lab("host", name, *CARDS[card])
 
@@ -114,6 +134,19 @@ class RadioHost:
         for radio in self.radios:
             path = f"/sys/kernel/debug/ieee80211/{radio}/hwsim/group"
             self.lab.guest.start("sh", "-c", f"echo {group} >{path}").wait()
+        self.in_range = in_range
+        self.lab.update_air()
+
+    @functools.cached_property
+    def radio_addresses(self):
+        """What the driver calls each radio when it speaks to a medium: its second address."""
+        listed = (self.sh(f"cat /sys/class/ieee80211/{radio}/addresses") for radio in self.radios)
+        return [addresses.split()[1].replace(":", "") for addresses in listed]
+
+    def remove(self):
+        for name in reversed(list(self.daemons)):
+            self.stop_daemon(name)
+        self.lab.guest.lab("remove", self.name, *self.radios)
 
     def reset(self):
         self.set_in_range(True)
@@ -176,9 +209,14 @@ class Laptop(RadioHost, Device):
         pid = re.search(r"^PID=(\d+)", status, re.MULTILINE)
         return pid and pid[1]
 
-    def start_supplicant(self):
-        control = "DIR=/run/wpa_supplicant GROUP=netdev"
-        self.daemon("supplicant", "wpa_supplicant", "-u", "-t", "-O", control)
+    def remove_control_socket(self):
+        """Runs the supplicant with its bus interface alone, until the scenario ends."""
+        self._restart_wifi(control_socket=False)
+
+    def start_supplicant(self, control_socket=True):
+        self._has_control_socket = control_socket
+        control = ["-O", "DIR=/run/wpa_supplicant GROUP=netdev"] if control_socket else []
+        self.daemon("supplicant", "wpa_supplicant", "-u", "-t", *control)
         self.sh("until busctl status fi.w1.wpa_supplicant1 >/dev/null 2>&1; do sleep 0.1; done")
 
     def start_network_manager(self):
@@ -252,6 +290,8 @@ class Laptop(RadioHost, Device):
             log = self.daemons["supplicant"].transcript()
             self._restart_wifi()
             raise AssertionError(f"{left}\n{log}") from None
+        if not self._has_control_socket:
+            self._restart_wifi()
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
         self.sh(
             f"wpa_cli -i {self.p2p_control} p2p_flush;"
@@ -259,12 +299,12 @@ class Laptop(RadioHost, Device):
             status=None,
         )
 
-    def _restart_wifi(self):
+    def _restart_wifi(self, control_socket=True):
         """The kernel removes a supplicant's interfaces when it exits, even those that it forgot."""
         self.stop_daemon("network-manager")
         self.stop_daemon("supplicant")
         self.sh("rm -f /run/NetworkManager/system-connections/*")
-        self.start_supplicant()
+        self.start_supplicant(control_socket)
         self.start_network_manager()
         self.wait_clean()
 
@@ -303,6 +343,46 @@ class AccessPoint(RadioHost):
         self.down()
         self.sh("iw dev wlan0 set txpower auto", status=None)
         super().reset()
+
+
+class Air:
+    """guest/air.py. Until it is `set`, a pair has a signal of -50 dBm and loses nothing."""
+
+    def __init__(self, lab, hosts):
+        self._guest, self._hosts = lab.guest, hosts
+        self._paths, self._scenes = {}, 0
+        self._guest.start("sh", "-c", "rm -f /run/air; mkfifo /run/air").wait()
+        # The radios keep real time, so the medium gets ahead of the guest's other work.
+        self._medium = self._guest.start(
+            "nice", "-n", "-15", "python3", "-B", "/share/guest/air.py"
+        )
+        lab.processes.append(self._medium)
+        self.update()
+        self._medium.expect("carrying")
+
+    def set(self, one, other, **path):
+        """Replaces what lies between two hosts, both ways.
+
+        `signal` is in dBm, and a rate that it is too weak for always fails. `loss` is the chance
+        that any other attempt fails. `delay_ms` is each frame's time on its way.
+        """
+        self._paths[frozenset([one, other])] = path
+        self.update()
+
+    def update(self):
+        self._scenes += 1
+        scene = {
+            "number": self._scenes,
+            "radios": [it for host in self._hosts if host.in_range for it in host.radio_addresses],
+            "paths": [
+                [near, far, path]
+                for (one, other), path in self._paths.items()
+                for near in one.radio_addresses
+                for far in other.radio_addresses
+            ],
+        }
+        self._guest.start("sh", "-c", 'echo "$0" >/run/air', json.dumps(scene)).wait()
+        self._medium.expect(rf"^scene {self._scenes}$")
 
 
 class Capture:

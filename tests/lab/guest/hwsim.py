@@ -3,6 +3,7 @@
 import os
 import socket
 import struct
+from typing import NamedTuple
 
 NETLINK_GENERIC, CONTROLLER, ERROR = 16, 0x10, 2
 REQUEST, ACKNOWLEDGE = 1, 4
@@ -18,41 +19,48 @@ def number(value):
     return int.from_bytes(value, "little")
 
 
+class Message(NamedTuple):
+    """An answer that only acknowledges or refuses has no command."""
+
+    sequence: int
+    errno: int = 0
+    command: int | None = None
+    attributes: dict | None = None
+
+
 class Hwsim:
     def __init__(self):
         self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_GENERIC)
         self._family = CONTROLLER
         self.send(GET_FAMILY, {FAMILY_NAME: b"MAC80211_HWSIM\0"})
-        self._family = number(self.receive()[FAMILY_ID])
+        self._family = number(self.receive().attributes[FAMILY_ID])
 
-    def send(self, command, attributes, flags=0):
+    def send(self, command, attributes, flags=0, sequence=0):
         body = b"".join(
             struct.pack("HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
             for kind, value in attributes.items()
         )
-        header = HEADER.pack(
-            HEADER.size + len(body), self._family, REQUEST | flags, 0, 0, command, 1
-        )
-        self.socket.send(header + body)
+        length, flags = HEADER.size + len(body), REQUEST | flags
+        self.socket.send(HEADER.pack(length, self._family, flags, sequence, 0, command, 1) + body)
 
     def call(self, command, attributes):
         """Sends a command, and raises OSError if the kernel refuses it."""
         self.send(command, attributes, ACKNOWLEDGE)
-        while self.receive() is not None:
+        while (answer := self.receive()).command is not None:
             pass
+        if answer.errno:
+            raise OSError(answer.errno, os.strerror(answer.errno))
 
     def receive(self):
-        """The attributes of the next message, or None for an acknowledgement."""
-        message = self.socket.recv(65536)
-        length, kind = struct.unpack_from("IH", message)
+        data = self.socket.recv(65536)
+        length, kind, _, sequence, _, command, _ = HEADER.unpack_from(data)
         if kind == ERROR:
-            (status,) = struct.unpack_from("i", message, 16)
-            if status < 0:
-                raise OSError(-status, os.strerror(-status))
-            return None
+            # A new radio's index comes back in the place of a negative errno.
+            (status,) = struct.unpack_from("i", data, 16)
+            return Message(sequence, errno=max(-status, 0))
         attributes, offset = {}, HEADER.size
         while offset < length:
-            size, kind = struct.unpack_from("HH", message, offset)
-            attributes[kind] = message[offset + 4 : offset + size]
+            size, kind = struct.unpack_from("HH", data, offset)
+            attributes[kind] = data[offset + 4 : offset + size]
             offset += size + -size % 4
-        return attributes
+        return Message(sequence, command=command, attributes=attributes)

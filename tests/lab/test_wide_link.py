@@ -1,10 +1,11 @@
 """The widest channel, several clients, the faster way, and faults in mid-transfer."""
 
+import json
 import re
 import signal
 
 from harness import pair, wait_for
-from harness.radio import paired_laptops, send_noise
+from harness.radio import PASSPHRASE, paired_laptops, send_noise
 
 SLOW = "tc qdisc replace dev {} root tbf rate {} burst 32kb latency 200ms"
 
@@ -131,3 +132,31 @@ def test_each_fault_in_mid_transfer_ends_with_an_identical_file(lab):
         laptop.stop()
         laptop.wait_clean()
         assert laptop.elements() == []
+
+
+# Last, so that no other scenario has its laptop's daemons to share the processor with.
+def test_two_channels_keep_to_the_network_and_the_report_tells_no_secret(lab):
+    laptop, b = lab.laptop("two-channel"), lab.laptop("b")
+    laptop.join(lab.access_point("ap1").up("Wisteria", 3))
+    code = pair(laptop.serve(), b.serve())
+    link = laptop.direct()["link"]
+    assert link["frequency_mhz"] == 2422
+    assert "need not take turns" in link["narrow_because"]
+    assert laptop.network() == "Wisteria"
+
+    text = laptop.sh("nearwave doctor --report >&2 && cat nearwave-report.json", user=laptop.user)
+    report = json.loads(text)
+    [card] = report["wifi"]["cards"]
+    assert (card["driver"], card["control_socket"]) == ("mac80211_hwsim", True)
+    known = {"channels_at_once": 2, "joined_mhz": [2422], "system_country": "CN"}
+    assert known.items() <= card["abilities"].items()
+    assert any("Radar" in flags for flags in card["abilities"]["channels"])
+    assert report["wifi"]["network_manager"] == laptop.sh("NetworkManager --version").strip()
+    assert report["wifi"]["wpa_supplicant"] in laptop.sh("wpa_supplicant -v").split()
+    steps = [each.get("stage", each["step"]) for each in report["attempts"]]
+    assert steps.index("connecting") < steps.index("group_started") < steps.index("linked")
+
+    assert '"b"' not in text
+    for secret in (laptop.name, laptop.user, "Wisteria", PASSPHRASE, "wlan0", "DIRECT-", code):
+        assert secret not in text
+    assert not re.search(r"(?i)\w\w:\w\w:|::|[0-9a-f]{12}|192\.0\.2\.", text)

@@ -6,8 +6,10 @@ pub mod direct;
 mod error;
 mod group;
 pub mod hotspot;
+mod inventory;
 pub mod scan;
 pub mod stats;
 
 pub use abilities::{Abilities, Operating};
 pub use error::{Error, Result};
+pub use inventory::Inventory;

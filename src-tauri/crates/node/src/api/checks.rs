@@ -9,6 +9,8 @@ commands! {
 
     /// Checks this machine's set-up.
     fn doctor() -> Vec<Check>;
+    /// The text of a file to attach to a bug report. It holds no names, addresses or keys.
+    fn bug_report() -> String;
 }
 
 commands! {

@@ -198,6 +198,10 @@ impl DoctorHandler for Parts {
     async fn doctor(&self) -> Result<Vec<Check>> {
         Ok(self.doctor.check().await)
     }
+
+    async fn bug_report(&self) -> Result<String> {
+        self.doctor.bug_report().await
+    }
 }
 
 impl SpeedHandler for Parts {

@@ -4,12 +4,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fs, io};
 
-use crate::api::{Check, CheckId, CheckStatus, DirectCause, DirectProblem};
+use super::bug_report;
+use crate::api::{self, Check, CheckId, CheckStatus, DirectCause, DirectProblem};
 use crate::base::net::{self, DEFAULT_PORT};
 use crate::base::notices::{Notice, Notices};
 use crate::base::settings::SettingsStore;
 use crate::base::text::harmless;
-use crate::links::direct::Direct;
+use crate::links::direct::{Direct, Limit};
 use crate::sharing::Protocols;
 
 pub(crate) struct Doctor {
@@ -23,6 +24,7 @@ pub(crate) struct Doctor {
 impl Doctor {
     pub(crate) async fn check(&self) -> Vec<Check> {
         let mut checks = radio(self.direct.problem().await);
+        add_limits(&mut checks, self.direct.limits().await);
         let folder = self.settings.get().download_dir;
         checks.extend([
             network(),
@@ -36,6 +38,10 @@ impl Doctor {
         checks
     }
 
+    pub(crate) async fn bug_report(&self) -> api::Result<String> {
+        bug_report::compose(&self.check().await, &self.direct).await
+    }
+
     fn ports(&self) -> Check {
         let mut sentences = vec![format!("Listening on TCP port {}.", self.port)];
         sentences.extend(self.protocols.all().iter().filter_map(|it| it.ports()));
@@ -45,6 +51,18 @@ impl Doctor {
             CheckStatus::Ok,
             &sentences.join(" "),
         )
+    }
+}
+
+fn add_limits(checks: &mut [Check], limits: Vec<Limit>) {
+    let Some(check) = checks.iter_mut().find(|it| it.id == CheckId::WifiDirect) else {
+        return;
+    };
+    for Limit { text, has_remedy } in limits {
+        check.message += &format!(" {text}");
+        if has_remedy {
+            check.status = CheckStatus::Warning;
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! What the node does besides sharing, built on the layers before it.
 
 pub(crate) mod awake;
+mod bug_report;
 pub(crate) mod demo;
 pub(crate) mod doctor;
 pub(crate) mod faster;

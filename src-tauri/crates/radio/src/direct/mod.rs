@@ -14,6 +14,7 @@ use tokio::sync::mpsc;
 
 pub use self::card::Card;
 use self::helper::Remote;
+pub use self::survey::has_control_socket;
 pub use crate::group::{Group, Steering};
 use crate::{Error, Result};
 

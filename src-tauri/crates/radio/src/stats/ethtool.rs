@@ -12,7 +12,8 @@ const GET_STRINGS: u32 = 0x1b;
 const GET_STATS: u32 = 0x1d;
 const STRING_SET_STATS: u32 = 1;
 const NAME_LEN: usize = 32;
-/// Where `struct ethtool_drvinfo` has `n_stats`.
+/// Where `struct ethtool_drvinfo` has `fw_version` and `n_stats`.
+const FIRMWARE_OFFSET: usize = 68;
 const COUNT_OFFSET: usize = 180;
 /// Wi-Fi drivers have a few hundred at most.
 const MAX_COUNTERS: usize = 2048;
@@ -40,6 +41,11 @@ impl Ethtool {
 
     pub(super) fn driver(&mut self) -> Option<&[u8]> {
         Some(until_nul(&self.ask(&[GET_DRIVER_INFO])?[4..][..NAME_LEN]))
+    }
+
+    pub(super) fn firmware(&mut self) -> Option<&[u8]> {
+        let info = self.ask(&[GET_DRIVER_INFO])?;
+        Some(until_nul(&info[FIRMWARE_OFFSET..][..NAME_LEN]))
     }
 
     /// The position of the counter with this name.

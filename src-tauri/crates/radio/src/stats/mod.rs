@@ -15,6 +15,7 @@ use nearwave_proto::qwave::{Association, BssDesc, Counters};
 
 use self::ethtool::Ethtool;
 use self::netlink::{Dump, Nl80211};
+pub(crate) use self::records::Domain;
 use self::records::{Bss, Interface, Station, Survey};
 use self::tracker::{Source, Tracker};
 
@@ -136,6 +137,24 @@ pub(crate) fn cached_networks(interface: &str) -> io::Result<Vec<BssDesc>> {
         .iter()
         .filter(|bss| !cache.iter().any(|other| bss.has_moved_to(other)));
     Ok(current.map(|bss| bss.description.clone()).collect())
+}
+
+/// The frequencies of the links that a multi-link connection is using. It blocks.
+pub(crate) fn active_links(interface: &str) -> io::Result<Vec<u32>> {
+    let interfaces = Nl80211::open()?.dump(Dump::Interfaces, None, Interface::read)?;
+    let named = interfaces.into_iter().filter(|each| each.name == interface);
+    Ok(named.flat_map(|each| each.links).flatten().collect())
+}
+
+/// The system's regulatory domain, and those that cards have of their own.
+pub(crate) fn domains() -> io::Result<Vec<Domain>> {
+    Nl80211::open()?.dump(Dump::Rules, None, Domain::read)
+}
+
+pub(crate) fn driver_and_firmware(interface: &str) -> Option<(String, String)> {
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+    let mut ethtool = Ethtool::open(interface).ok()?;
+    Some((text(ethtool.driver()?), text(ethtool.firmware()?)))
 }
 
 impl Followed {

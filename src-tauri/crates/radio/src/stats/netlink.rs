@@ -23,6 +23,7 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 pub(super) enum Dump {
     Interfaces = 5,
     Stations = 17,
+    Rules = 31,
     Scan = 32,
     Survey = 50,
 }

@@ -1,4 +1,4 @@
-//! The four kinds of record that nl80211 dumps. The numbers are those of `<linux/nl80211.h>`.
+//! The kinds of record that nl80211 dumps. The numbers are those of `<linux/nl80211.h>`.
 
 use std::time::Duration;
 
@@ -9,15 +9,18 @@ use nearwave_proto::qwave::{BssDesc, BssType, Counters, PhyType};
 use super::netlink::Attributes;
 
 pub(super) mod attr {
+    pub(crate) const WIPHY: u16 = 1;
     pub(crate) const IFINDEX: u16 = 3;
     pub(crate) const IFNAME: u16 = 4;
     pub(crate) const IFTYPE: u16 = 5;
     pub(crate) const MAC: u16 = 6;
     pub(crate) const STA_INFO: u16 = 21;
+    pub(crate) const REG_ALPHA2: u16 = 33;
     pub(crate) const WIPHY_FREQ: u16 = 38;
     pub(crate) const BSS: u16 = 47;
     pub(crate) const SSID: u16 = 52;
     pub(crate) const SURVEY_INFO: u16 = 84;
+    pub(crate) const SELF_MANAGED_REG: u16 = 216;
     pub(crate) const MLO_LINKS: u16 = 312;
 }
 
@@ -76,16 +79,28 @@ pub(super) struct Interface {
     pub(super) address: MacAddress,
     pub(super) ssid: Option<Vec<u8>>,
     pub(super) frequency_mhz: Option<u32>,
-    pub(super) multi_link: bool,
+    /// Of a multi-link connection: each link's frequency, which only those in use have.
+    pub(super) links: Vec<Option<u32>>,
 }
 
 /// The other end of a link: an access point, or one of a host's clients.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Station {
     pub(super) address: MacAddress,
     pub(super) rssi_dbm: Option<i32>,
     pub(super) link_speed_bps: Option<u64>,
     pub(super) totals: Counters,
+    /// The figures of each link of a multi-link connection, where kernel and driver give them.
+    pub(super) links: Vec<Station>,
+}
+
+/// A regulatory domain: the system's, or that of one card.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Domain {
+    pub(crate) wiphy: Option<u32>,
+    pub(crate) country: String,
+    /// The card's firmware sets it, and the system's has no say.
+    pub(crate) self_managed: bool,
 }
 
 /// An entry of the kernel's scan cache.
@@ -114,20 +129,17 @@ impl Interface {
             _ => return None,
         };
         let name = message.bytes(attr::IFNAME)?;
-        let links = message.nested(attr::MLO_LINKS);
-        // Only the links that are in use have a channel, and the highest band carries the most.
-        let link_frequency = || {
-            let links = links?.iter().map(|(_, link)| Attributes(link));
-            links.filter_map(|link| link.u32(attr::WIPHY_FREQ)).max()
-        };
+        let links: Vec<_> = links(message).map(|it| it.u32(attr::WIPHY_FREQ)).collect();
+        // The highest band carries the most.
+        let highest = links.iter().copied().max().flatten();
         Some(Self {
             index: message.u32(attr::IFINDEX)?,
             name: String::from_utf8_lossy(name.strip_suffix(&[0])?).into_owned(),
             role,
             address: MacAddress(message.array(attr::MAC)?),
             ssid: message.bytes(attr::SSID).map(<[u8]>::to_vec),
-            frequency_mhz: message.u32(attr::WIPHY_FREQ).or_else(link_frequency),
-            multi_link: links.is_some(),
+            frequency_mhz: message.u32(attr::WIPHY_FREQ).or(highest),
+            links,
         })
     }
 }
@@ -159,6 +171,18 @@ impl Station {
                 fcs_errors: info.u32(sta::FCS_ERROR_COUNT),
                 received: info.u32(sta::RX_PACKETS),
             },
+            links: links(message).filter_map(Self::read).collect(),
+        })
+    }
+}
+
+impl Domain {
+    pub(super) fn read(message: Attributes<'_>) -> Option<Self> {
+        let country = message.bytes(attr::REG_ALPHA2)?.get(..2)?;
+        Some(Self {
+            wiphy: message.u32(attr::WIPHY),
+            country: String::from_utf8_lossy(country).into_owned(),
+            self_managed: message.bytes(attr::SELF_MANAGED_REG).is_some(),
         })
     }
 }
@@ -247,6 +271,11 @@ pub(super) fn channel_and_phy(frequency_mhz: u32) -> (u8, PhyType) {
         Some(channel) => (channel.number(), PhyType::A),
         None => (0, PhyType::Unknown),
     }
+}
+
+fn links(message: Attributes<'_>) -> impl Iterator<Item = Attributes<'_>> {
+    let links = message.nested(attr::MLO_LINKS).unwrap_or_default();
+    links.iter().map(|(_, link)| Attributes(link))
 }
 
 fn percent(part: u64, whole: u64) -> Option<u8> {

@@ -31,6 +31,7 @@ fn a_station_gives_only_the_figures_that_its_driver_has() {
             transmitted: Some(39),
             ..Counters::default()
         },
+        links: Vec::new(),
     };
     assert_eq!(station, Some(expected));
 }
@@ -46,8 +47,8 @@ fn a_station_that_is_still_joining_or_another_client_is_no_link() {
     assert!(!is_link(both, 0) && !is_link(both, both));
 }
 
-#[test]
-fn a_multi_link_connection_is_on_its_highest_active_link() {
+/// Its links are to the BSSIDs 2 and 3, and a third is idle.
+fn multi_link_card() -> Fake {
     let link = |id, mhz: u32| attribute(id, &attribute(attr::WIPHY_FREQ, &mhz.to_ne_bytes()));
     let links = [link(1, 2437), link(2, 5975), attribute(3, &[])].concat();
     let message = [
@@ -60,8 +61,38 @@ fn a_multi_link_connection_is_on_its_highest_active_link() {
     let mut card = Fake::joined_to(1);
     card.interface = Interface::read(Attributes(&message.concat())).unwrap();
     card.records.joined = vec![cached(2, 2437, 0), cached(3, 5975, 0)];
-    let joined = card.read().unwrap().association;
+    card
+}
+
+#[test]
+fn a_multi_link_connection_is_on_its_highest_active_link() {
+    let joined = multi_link_card().read().unwrap().association;
     assert_eq!((joined.bssid, joined.channel), (address(3), 5));
+}
+
+#[test]
+fn a_multi_link_connection_has_the_signal_of_the_link_that_is_named() {
+    let figures = |number, dbm: i8| {
+        let signal = attribute(sta::SIGNAL, &dbm.to_ne_bytes());
+        let address = attribute(attr::MAC, &address(number).0);
+        [address, attribute(attr::STA_INFO, &signal)].concat()
+    };
+    let links = [
+        attribute(1, &figures(2, -40)),
+        attribute(2, &figures(3, -71)),
+    ];
+    let message = [figures(1, -40), attribute(attr::MLO_LINKS, &links.concat())];
+    let mut card = multi_link_card();
+    card.records.stations = vec![Station::read(Attributes(&message.concat())).unwrap()];
+    assert_eq!(card.read().unwrap().rssi_dbm, Some(-71));
+
+    // With no figures by link, its last beacon serves while that is recent.
+    for (age_seconds, signal) in [(5, Some(-68)), (40, None)] {
+        let mut card = multi_link_card();
+        card.records.joined[1] = cached(3, 5975, age_seconds);
+        card.records.joined[1].description.rssi_dbm = -68;
+        assert_eq!(card.read().unwrap().rssi_dbm, signal);
+    }
 }
 
 #[test]
@@ -245,6 +276,7 @@ fn station(number: u8) -> Station {
             transmitted: Some(100 * u32::from(number)),
             ..Counters::default()
         },
+        links: Vec::new(),
     }
 }
 

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use nearwave_proto::MacAddress;
+use nearwave_proto::ieee80211::plausible_rssi;
 use nearwave_proto::qwave::{Association, BssType, Counters};
 
 use super::Link;
@@ -12,8 +13,8 @@ use super::records::{Bss, Interface, Role, Station, Survey, channel_and_phy};
 const ROAM_GRACE: Duration = Duration::from_secs(1);
 /// How often to read the scan cache, and to try a survey that gave nothing.
 const SLOW_INTERVAL: Duration = Duration::from_secs(10);
-/// A BSS Load that was heard longer ago than this says nothing of the present.
-const LOAD_LIFETIME: Duration = Duration::from_secs(30);
+/// A beacon that was heard longer ago than this says nothing of the present.
+const BEACON_LIFETIME: Duration = Duration::from_secs(30);
 /// Some drivers bring their survey up to date only now and then.
 const SURVEY_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -77,11 +78,23 @@ impl Tracker {
                 ..station.totals
             },
         };
+        let channel_busy_percent = connection.busy_percent(source, now);
+        let bssid = connection.association.bssid;
+        let own = station.links.iter().find(|link| link.address == bssid);
+        let rssi_dbm = match own {
+            Some(link) => link.rssi_dbm,
+            // The station's signal is then that of the link that was joined first, and nl80211
+            // does not say which one that is.
+            None if interface.links.len() > 1 => connection
+                .recent_bss(now)
+                .and_then(|bss| plausible_rssi(bss.description.rssi_dbm)),
+            None => station.rssi_dbm,
+        };
         Some(Link {
-            channel_busy_percent: connection.busy_percent(source, now),
+            channel_busy_percent,
             association: connection.association.clone(),
-            rssi_dbm: station.rssi_dbm,
-            link_speed_bps: station.link_speed_bps,
+            rssi_dbm,
+            link_speed_bps: own.unwrap_or(station).link_speed_bps,
             totals,
         })
     }
@@ -106,7 +119,7 @@ impl Connection {
             bssid: match (interface.role, cached) {
                 (Role::Host, _) => interface.address,
                 // The station's address is that of the whole access point, which no scan lists.
-                (_, Some(link)) if interface.multi_link => link.bssid,
+                (_, Some(link)) if !interface.links.is_empty() => link.bssid,
                 _ => peer,
             },
             ssid: ssid.cloned().unwrap_or_default(),
@@ -144,8 +157,12 @@ impl Connection {
             self.refreshed = now;
             self.bss = joined_on(self.frequency_mhz, source);
         }
-        let recent = |bss: &&Bss| bss.age + (now - self.refreshed) < LOAD_LIFETIME;
-        self.bss.as_ref().filter(recent)?.busy_percent()
+        self.recent_bss(now)?.busy_percent()
+    }
+
+    fn recent_bss(&self, now: Instant) -> Option<&Bss> {
+        let recent = |bss: &&Bss| bss.age + (now - self.refreshed) < BEACON_LIFETIME;
+        self.bss.as_ref().filter(recent)
     }
 }
 

@@ -12,8 +12,9 @@ use tokio::time::{Instant, sleep, timeout};
 use super::beacon::Beacon;
 use super::fallbacks::Fallback;
 use super::handshake::{Confirmed, Handshake};
-use super::plan;
+use super::journal::Step;
 use super::radio::{GroupState, Joined, Radio};
+use super::{limits, plan};
 use crate::api::{
     DirectAttempt, DirectLink, DirectRole, DirectStage, Error, ErrorCode, PeerId, Result,
 };
@@ -28,6 +29,8 @@ const PERSISTENCE: Duration = Duration::from_secs(60);
 const BETWEEN_TRIES: Duration = Duration::from_secs(2);
 /// How often an invitation is repeated: it reaches the other card only while that listens.
 const REINVITE: Duration = Duration::from_secs(12);
+/// How long to search for word that a device has left the network that rules out a link.
+const NEWS_WAIT: Duration = Duration::from_secs(8);
 
 pub(super) enum Intent {
     Call(PeerId),
@@ -73,7 +76,7 @@ impl<'a> Attempt<'a> {
 
     /// The caller holds the radio's turn.
     pub(super) async fn run(
-        self,
+        mut self,
         intent: &Intent,
         handshake: &Handshake,
     ) -> Result<(Confirmed, DirectLink)> {
@@ -89,7 +92,10 @@ impl<'a> Attempt<'a> {
 
         let joined = match (hosting.clone(), intent) {
             (Some(joined), _) => joined,
-            (None, Intent::Call(_)) => self.lead().await?,
+            (None, Intent::Call(_)) => {
+                self.await_news().await?;
+                self.lead().await?
+            }
             (None, Intent::Answer(_)) => self.follow(Steering::Follow).await?,
             (None, &Intent::Join { frequency_mhz, .. }) => {
                 self.follow(Steering::Join { frequency_mhz }).await?
@@ -98,21 +104,31 @@ impl<'a> Attempt<'a> {
         if hosting.is_none() {
             shown.stage(DirectStage::Confirming);
         }
-        let narrow_because = plan::why_narrow(radio.reach().await?, self.beacon.reach, &self.name);
+        let narrow_because = limits::why_narrow(
+            radio.reach().await?,
+            self.beacon.reach,
+            &self.name,
+            joined.group.owner,
+        );
         let link = describe(&joined, narrow_because).await;
         let (devices, is_host) = ([radio.address, self.address], !radio.members.is_empty());
         let mut group = radio.group();
+        let ended = async {
+            _ = group.wait_for(|it| !matches!(it, GroupState::Up(_))).await;
+            self.explain(Ending::Dropped).await
+        };
         tokio::select! {
             confirmed = handshake.run(&joined, devices, is_host, &self.name) => Ok((confirmed?, link)),
             Err(error) = self.keep_inviting(), if hosting.is_some() => Err(error),
-            _ = group.wait_for(|group| !matches!(group, GroupState::Up(_))) => Err(self.explain(Ending::Dropped)),
+            error = ended => Err(error),
         }
     }
 
     async fn follow(&self, steering: Steering) -> Result<Joined> {
-        self.form(steering)
-            .await?
-            .map_err(|ending| self.explain(ending))
+        match self.form(steering).await? {
+            Ok(joined) => Ok(joined),
+            Err(ending) => Err(self.explain(ending).await),
+        }
     }
 
     /// Gives the group if this device owns one that the other can join, and otherwise leaves it.
@@ -132,6 +148,23 @@ impl<'a> Attempt<'a> {
         Ok(None)
     }
 
+    /// A beacon that rules out a link may be an old one, and only a search brings a newer.
+    async fn await_news(&mut self) -> Result<()> {
+        let (own, address) = (self.radio.reach().await?, self.address);
+        let suits = |beacon: &Beacon| !plan::plans(own, beacon.reach, &[]).is_empty();
+        if suits(&self.beacon) || own.barred_mhz().is_some() {
+            return Ok(());
+        }
+        let _search = self.radio.demand.search_for_device();
+        let mut neighbours = self.radio.neighbours();
+        let news = neighbours.wait_for(|all| all.get(&address).is_some_and(|it| suits(&it.beacon)));
+        _ = timeout(NEWS_WAIT, news).await;
+        if let Some(heard) = neighbours.borrow().get(&address) {
+            self.beacon = heard.beacon.clone();
+        }
+        Ok(())
+    }
+
     /// Calls, and steps down to the next channel each time that one fails. A call that nobody
     /// answers says nothing about its channel, and is repeated.
     async fn lead(&self) -> Result<Joined> {
@@ -143,9 +176,9 @@ impl<'a> Attempt<'a> {
         let fallback = Fallback::new(self.state_dir, &self.peer, reaches);
         let ceiling = fallback.ceiling();
         let mut plans = plans.into_iter().filter(|plan| plan.grade as u8 <= ceiling);
-        let mut plan = plans
-            .next()
-            .ok_or_else(|| self.explain(Ending::NoCommonChannel))?;
+        let Some(mut plan) = plans.next() else {
+            return Err(self.explain(Ending::NoCommonChannel).await);
+        };
         let (give_up, mut stepped_down) = (Instant::now() + PERSISTENCE, false);
         loop {
             let ending = match self.form(plan.steering).await? {
@@ -164,10 +197,12 @@ impl<'a> Attempt<'a> {
                 plan.steering
             );
             if ending != Ending::NoAnswer {
-                plan = plans.next().ok_or_else(|| self.explain(ending))?;
-                stepped_down = true;
+                let Some(next) = plans.next() else {
+                    return Err(self.explain(ending).await);
+                };
+                (plan, stepped_down) = (next, true);
             } else if Instant::now() >= give_up {
-                return Err(self.explain(ending));
+                return Err(self.explain(ending).await);
             }
             self.radio.engage(Some(self.address));
             // A card that was restarted listens on another channel, which only a search finds out.
@@ -183,6 +218,7 @@ impl<'a> Attempt<'a> {
     async fn form(&self, steering: Steering) -> Result<Result<Joined, Ending>> {
         let radio = self.radio;
         let mut group = radio.group();
+        radio.status.journal.note(Step::Trying { steering });
         radio.set_group(GroupState::Calling);
         radio
             .adapter
@@ -225,15 +261,16 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    fn explain(&self, ending: Ending) -> Error {
+    async fn explain(&self, ending: Ending) -> Error {
         let who = &self.name;
         let message = match ending {
             Ending::NoAnswer => format!(
                 "{who} did not answer over Wi-Fi Direct. Check that it is nearby, running Nearwave and not hidden."
             ),
-            Ending::NoCommonChannel => format!(
-                "This device and {who} have no Wi-Fi channel in common. If they are on different networks, disconnect one of them."
-            ),
+            Ending::NoCommonChannel => match self.radio.reach().await {
+                Ok(own) => limits::why_no_channel(own, self.beacon.reach, who),
+                Err(error) => return error.into(),
+            },
             Ending::NotFormed => format!(
                 "{who} answered, but the Wi-Fi Direct group did not start. Move closer and try again."
             ),

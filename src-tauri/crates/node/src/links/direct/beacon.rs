@@ -2,13 +2,16 @@
 
 use nearwave_proto::wfdaa::{self, Role, Version};
 
-use super::plan::Reach;
+use super::plan::{Reach, suits_a_group};
 use crate::base::tag::Tag;
 use crate::directory::Advertisement;
 
 const APPLICATION: &str = "org.nearwave.Nearwave";
 const FORMAT: u8 = 1;
 const HIDDEN: u8 = 1;
+/// Bits of the byte that tells why links are narrow.
+const FIRMWARE_BARS_5_GHZ: u8 = 1;
+const LACKS_CONTROL_SOCKET: u8 = 2;
 /// The primary element must have a name.
 const NAME_WHEN_HIDDEN: &str = "Nearwave";
 
@@ -23,10 +26,10 @@ impl Beacon {
     pub(super) fn encode(&self) -> wfdaa::Advertisement {
         let Advertisement { tag, name } = &self.advertisement;
         let flags = if name.is_none() { HIDDEN } else { 0 };
-        let Reach { spans, pinned_mhz } = self.reach;
-        let pinned = pinned_mhz
-            .and_then(|mhz| u16::try_from(mhz).ok())
-            .unwrap_or(0);
+        let reach = self.reach;
+        let bytes = |mhz: Option<u32>| u16::try_from(mhz.unwrap_or(0)).unwrap_or(0).to_be_bytes();
+        let limits = (u8::from(reach.firmware_bars_5_ghz) * FIRMWARE_BARS_5_GHZ)
+            | (u8::from(reach.lacks_control_socket) * LACKS_CONTROL_SOCKET);
         wfdaa::Advertisement {
             version: Version::V2,
             peer_id: wfdaa::Advertisement::peer_id(APPLICATION),
@@ -35,8 +38,10 @@ impl Beacon {
             metadata: [
                 &[FORMAT, flags][..],
                 &tag.0,
-                &spans.to_be_bytes(),
-                &pinned.to_be_bytes(),
+                &reach.spans.to_be_bytes(),
+                &bytes(reach.pinned_mhz),
+                &bytes(reach.shared_mhz),
+                &[limits],
             ]
             .concat(),
         }
@@ -48,7 +53,13 @@ impl Beacon {
         else {
             return None;
         };
-        let pinned = u32::from(u16::from_be_bytes([p1, p2]));
+        let mhz = |bytes| Some(u32::from(u16::from_be_bytes(bytes))).filter(|&mhz| mhz != 0);
+        let pinned_mhz = mhz([p1, p2]);
+        // The first release's metadata ends here.
+        let (shared_mhz, limits) = match heard.metadata[18..] {
+            [high, low, limits, ..] => (mhz([high, low]), limits),
+            _ => (pinned_mhz, 0),
+        };
         (heard.peer_id == wfdaa::Advertisement::peer_id(APPLICATION)).then(|| Self {
             advertisement: Advertisement {
                 tag: Tag(*tag),
@@ -57,7 +68,10 @@ impl Beacon {
             role: heard.role,
             reach: Reach {
                 spans: u16::from_be_bytes([s1, s2]),
-                pinned_mhz: (pinned != 0).then_some(pinned),
+                pinned_mhz,
+                shared_mhz: shared_mhz.filter(|&mhz| suits_a_group(mhz)),
+                firmware_bars_5_ghz: limits & FIRMWARE_BARS_5_GHZ != 0,
+                lacks_control_socket: limits & LACKS_CONTROL_SOCKET != 0,
             },
         })
     }
@@ -78,6 +92,9 @@ mod tests {
             reach: Reach {
                 spans: 0x0123,
                 pinned_mhz: Some(2437),
+                shared_mhz: Some(2437),
+                firmware_bars_5_ghz: false,
+                lacks_control_socket: true,
             },
         }
     }
@@ -88,10 +105,19 @@ mod tests {
             let mut sent = beacon(name).encode();
             assert_eq!(
                 hex::encode(&sent.metadata),
-                format!("01{flags}{}01230985", "ab".repeat(12))
+                format!("01{flags}{}01230985098502", "ab".repeat(12))
             );
             sent.metadata.push(9);
             assert_eq!(Beacon::decode(sent), Some(beacon(name)));
+        }
+    }
+
+    #[test]
+    fn the_first_releases_network_is_taken_to_suit_a_group_unless_none_could() {
+        for (pinned, shared_mhz) in [(2437u16, Some(2437)), (5260, None), (0, None)] {
+            let mut sent = beacon(None).encode();
+            sent.metadata.splice(16.., pinned.to_be_bytes());
+            assert_eq!(Beacon::decode(sent).unwrap().reach.shared_mhz, shared_mhz);
         }
     }
 

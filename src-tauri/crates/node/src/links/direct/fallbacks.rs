@@ -31,8 +31,10 @@ pub(super) struct Fallback {
 
 impl Fallback {
     pub(super) fn new(state_dir: &Path, peer: &PeerId, reaches: [Reach; 2]) -> Self {
-        let describe =
-            |reach: Reach| format!("{:x}@{}", reach.spans, reach.pinned_mhz.unwrap_or(0));
+        let describe = |reach: Reach| {
+            let joined = reach.pinned_mhz.or(reach.shared_mhz);
+            format!("{:x}@{}", reach.spans, joined.unwrap_or(0))
+        };
         Self {
             path: state_dir.join("direct.db"),
             peer: peer.clone(),
@@ -74,10 +76,7 @@ mod tests {
 
     use super::*;
 
-    const FREE: Reach = Reach {
-        spans: 0x7ff,
-        pinned_mhz: None,
-    };
+    const FREE: Reach = Reach::FREE;
 
     fn fallback(state_dir: &Path, theirs: Reach) -> Fallback {
         Fallback::new(state_dir, &PeerId("peer".to_owned()), [FREE, theirs])

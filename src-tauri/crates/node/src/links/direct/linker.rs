@@ -15,6 +15,7 @@ use super::beacon::Beacon;
 use super::demand::SEARCH_WAIT;
 use super::handshake::{Confirmed, Handshake};
 use super::heartbeat;
+use super::journal::Step;
 use super::radio::{GroupState, Neighbours, Radio};
 use super::status::cancelled;
 use crate::api::{DirectAttempt, DirectStage, Error, ErrorCode, Peer, PeerId, Result};
@@ -124,6 +125,9 @@ impl Linker {
             () = self.cancel.notified() => Err(cancelled()),
             () = radio.closed.cancelled() => Err(Error::new(ErrorCode::Unreachable, "Wi-Fi Direct stopped while connecting. Try again.")),
         };
+        if let Err(error) = &outcome {
+            radio.status.journal.note(Step::Failed { code: error.code });
+        }
         if turn.is_some() {
             if radio.members.is_empty() && *radio.group().borrow() != GroupState::None {
                 radio.close_group().await;
@@ -170,6 +174,7 @@ impl Linker {
             },
             link,
         ) = attempt.run(intent, &self.handshake).await?;
+        radio.status.journal.note(Step::Linked);
         // With no wait in between, since the other side's first session is already on its way.
         let member =
             radio

@@ -18,6 +18,8 @@ use super::demand::{Demand, SEARCH_WAIT};
 use super::driver;
 use super::handshake::Handshake;
 use super::hotspot::Hotspots;
+use super::journal::Entry;
+use super::limits::{self, Limit};
 use super::linker::Linker;
 use super::radio::Radio;
 use super::status::{Status, explain};
@@ -94,6 +96,24 @@ impl Direct {
     /// Why the radio cannot be used, once that is known.
     pub(crate) async fn problem(&self) -> Option<DirectProblem> {
         self.status.problem().await
+    }
+
+    /// What limits the links of a radio that can be used.
+    pub(crate) async fn limits(&self) -> Vec<Limit> {
+        match self.linker() {
+            Some(linker) => linker
+                .radio
+                .reach()
+                .await
+                .map(limits::of)
+                .unwrap_or_default(),
+            None => Vec::new(),
+        }
+    }
+
+    /// The latest steps of attempts at a link.
+    pub(crate) fn attempts(&self) -> Vec<Entry> {
+        self.status.journal.entries()
     }
 
     pub(crate) fn is_ready(&self) -> bool {

@@ -11,6 +11,8 @@ mod fallbacks;
 mod handshake;
 mod heartbeat;
 mod hotspot;
+mod journal;
+mod limits;
 mod linker;
 mod medium;
 mod members;
@@ -18,4 +20,5 @@ mod plan;
 mod radio;
 mod status;
 
+pub(crate) use self::limits::Limit;
 pub(crate) use self::medium::Direct;

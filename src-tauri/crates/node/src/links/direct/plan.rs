@@ -1,4 +1,6 @@
-//! Choosing a group's channel: the widest that both sides may use, and the quietest of that width.
+//! Choosing a group's channel: that of a joined network, or else the quietest of the widest.
+
+use std::ops::RangeInclusive;
 
 use nearwave_health::diagnose::best_channel;
 use nearwave_health::model::Network;
@@ -22,12 +24,22 @@ const SPANS: [(u32, u32); 11] = [
     (2462, 20),
 ];
 
+pub(super) const RADAR_MHZ: RangeInclusive<u32> = 5260..=5720;
+pub(super) const BAND_6_MHZ: u32 = 5925;
+/// Every country that allows one of these allows them all.
+const CHANNELS_1_TO_11_MHZ: RangeInclusive<u32> = 2412..=2462;
+
 /// Where one side can have a group.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Reach {
     pub(super) spans: u16,
     /// The frequency of the network that its card is on and cannot leave.
     pub(super) pinned_mhz: Option<u32>,
+    /// The frequency of its network, if a group may share it.
+    pub(super) shared_mhz: Option<u32>,
+    pub(super) firmware_bars_5_ghz: bool,
+    /// The groups that it owns are 20 MHz wide.
+    pub(super) lacks_control_socket: bool,
 }
 
 /// How good a channel is, from the worst to the best. The numbers are stored.
@@ -48,44 +60,84 @@ pub(super) struct Plan {
 }
 
 impl Reach {
-    pub(super) fn of(abilities: &Abilities) -> Self {
+    #[cfg(test)]
+    pub(super) const FREE: Self = Self {
+        spans: 0x7ff,
+        pinned_mhz: None,
+        shared_mhz: None,
+        firmware_bars_5_ghz: false,
+        lacks_control_socket: false,
+    };
+
+    pub(super) fn of(abilities: &Abilities, has_control_socket: bool) -> Self {
         let allowed = spans().filter(|(_, span)| abilities.allows(*span));
         Self {
             spans: allowed.fold(0, |bits, (bit, _)| bits | bit),
             pinned_mhz: abilities.pinned_mhz,
+            shared_mhz: abilities.shared_mhz.filter(|&mhz| suits_a_group(mhz)),
+            firmware_bars_5_ghz: abilities.firmware_bars_5_ghz(),
+            lacks_control_socket: !has_control_socket,
         }
     }
 
-    fn allows_80(self) -> bool {
-        spans().any(|(bit, span)| self.spans & bit != 0 && span.width_mhz == 80)
+    pub(super) fn allows_80(self) -> bool {
+        self.allowed().any(|span| span.width_mhz == 80)
+    }
+
+    /// The frequency that its card is held to, if no group can be there.
+    pub(super) fn barred_mhz(self) -> Option<u32> {
+        self.pinned_mhz.filter(|_| self.shared_mhz.is_none())
+    }
+
+    /// Whether it is known that this side may have a 20 MHz group at this frequency.
+    fn allows(self, mhz: u32) -> bool {
+        let covers = |span: Span| match CHANNELS_1_TO_11_MHZ.contains(&mhz) {
+            true => CHANNELS_1_TO_11_MHZ.contains(&span.center_mhz),
+            false => mhz.abs_diff(span.center_mhz) < span.width_mhz / 2,
+        };
+        self.shared_mhz == Some(mhz) || self.allowed().any(covers)
+    }
+
+    fn allowed(self) -> impl Iterator<Item = Span> {
+        spans().filter_map(move |(bit, span)| (self.spans & bit != 0).then_some(span))
     }
 }
 
-/// The channels to try, best first. Empty where the two are held to different channels.
+/// wpa_supplicant agrees on no group on a radar channel, nor on 6 GHz, whatever the rules allow.
+pub(super) fn suits_a_group(mhz: u32) -> bool {
+    mhz < BAND_6_MHZ && !RADAR_MHZ.contains(&mhz)
+}
+
+/// The channel of a network that the group has to share, or had better: a card that can be on two
+/// channels has one radio, and takes turns on them.
+pub(super) fn kept_channel(own: Reach, theirs: Reach) -> Option<u32> {
+    let joined = [own.shared_mhz, theirs.shared_mhz].into_iter().flatten();
+    let best = joined.filter(|&mhz| own.allows(mhz) && theirs.allows(mhz));
+    own.pinned_mhz.or(theirs.pinned_mhz).or(best.max())
+}
+
+/// The channels to try, best first. Empty where the two cannot have a group at all.
 pub(super) fn plans(own: Reach, theirs: Reach, neighbours: &[Network]) -> Vec<Plan> {
-    if own
-        .pinned_mhz
-        .zip(theirs.pinned_mhz)
-        .is_some_and(|(own, theirs)| own != theirs)
+    let held = own.pinned_mhz.zip(theirs.pinned_mhz);
+    if held.is_some_and(|(own, theirs)| own != theirs)
+        || own.barred_mhz().or(theirs.barred_mhz()).is_some()
     {
         return Vec::new();
     }
-    let shared = spans()
-        .filter(|(bit, _)| own.spans & theirs.spans & bit != 0)
-        .map(|(_, span)| span);
-    let candidates: Vec<_> = match own
-        .pinned_mhz
-        .or(theirs.pinned_mhz)
-        .and_then(Channel::from_frequency)
-    {
+    let shared = own
+        .allowed()
+        .filter(|span| theirs.allowed().any(|it| it == *span));
+    let candidates: Vec<_> = match kept_channel(own, theirs).and_then(Channel::from_frequency) {
         None => shared.collect(),
         // The primary channel is given, and the span around it may still be a wide one.
-        Some(primary) => shared
-            .filter_map(|span| {
-                Span::planned(primary, span.width_mhz)
-                    .filter(|around| around.center_mhz == span.center_mhz)
-            })
-            .collect(),
+        Some(primary) => {
+            let around = |span: Span| {
+                Span::planned(primary, span.width_mhz).filter(|it| it.center_mhz == span.center_mhz)
+            };
+            let mhz = primary.frequency_mhz();
+            let alone = (own.allows(mhz) && theirs.allows(mhz)).then(|| primary.into());
+            shared.filter_map(around).chain(alone).collect()
+        }
     };
     let best = |grade| {
         let span = best_channel(
@@ -118,24 +170,6 @@ pub(super) fn plans(own: Reach, theirs: Reach, neighbours: &[Network]) -> Vec<Pl
         .collect()
 }
 
-/// Why a link between the two came out narrower than 80 MHz.
-pub(super) fn why_narrow(own: Reach, theirs: Reach, who: &str) -> String {
-    let keeps_channel =
-        "is on a Wi-Fi network, and its card can use only that network's channel meanwhile.";
-    let lacks_80 = "card, or the radio rules for its country, do not allow 80 MHz.";
-    if own.pinned_mhz.is_some() {
-        format!("This device {keeps_channel} Leaving the network allows a wider link.")
-    } else if theirs.pinned_mhz.is_some() {
-        format!("{who} {keeps_channel} Leaving the network allows a wider link.")
-    } else if !own.allows_80() {
-        format!("This device's {lacks_80} `iw reg get` shows the country.")
-    } else if !theirs.allows_80() {
-        format!("{who}'s {lacks_80}")
-    } else {
-        "A wider link was tried and did not form, or wpa_supplicant has no control socket to ask for one.".to_owned()
-    }
-}
-
 impl Grade {
     fn of(span: Span) -> Self {
         match span.width_mhz {
@@ -162,10 +196,7 @@ mod tests {
 
     use super::*;
 
-    const FREE: Reach = Reach {
-        spans: 0x7ff,
-        pinned_mhz: None,
-    };
+    const FREE: Reach = Reach::FREE;
 
     fn channels(own: Reach, theirs: Reach, neighbours: &[Network]) -> Vec<(u32, u32)> {
         let lead = |plan: Plan| match plan.steering {
@@ -207,20 +238,54 @@ mod tests {
             ..FREE
         };
         assert_eq!(channels(FREE, low_band, &[]), [(2412, 20), (0, 20)]);
-        assert!(why_narrow(FREE, low_band, "Desk").starts_with("Desk's card"));
     }
 
     #[test]
     fn a_network_fixes_the_primary_channel_but_not_the_width() {
         let on = |mhz| Reach {
             pinned_mhz: Some(mhz),
+            shared_mhz: Some(mhz),
             ..FREE
         };
         assert_eq!(
             channels(FREE, on(5220), &[]),
-            [(5220, 80), (5220, 40), (0, 20)]
+            [(5220, 80), (5220, 40), (5220, 20), (0, 20)]
         );
         assert_eq!(channels(on(2437), on(2437), &[]), [(2437, 20), (0, 20)]);
         assert_eq!(channels(on(2437), on(5180), &[]), []);
+    }
+
+    #[test]
+    fn a_card_with_a_channel_to_spare_keeps_to_its_networks_where_the_other_can() {
+        let on = |mhz| Reach {
+            shared_mhz: Some(mhz),
+            ..FREE
+        };
+        let home = [Network::new(
+            MacAddress([2; 6]),
+            b"Home",
+            5200,
+            -30,
+            &[],
+            None,
+        )];
+        assert_eq!(channels(on(5200), FREE, &home)[0], (5200, 80));
+        assert_eq!(channels(FREE, on(2422), &[]), [(2422, 20), (0, 20)]);
+        assert_eq!(channels(on(2422), on(5200), &home)[0], (5200, 80));
+        let low_band = Reach {
+            spans: 0x700,
+            ..FREE
+        };
+        assert_eq!(channels(on(5200), low_band, &[]), [(2412, 20), (0, 20)]);
+    }
+
+    #[test]
+    fn nothing_is_tried_with_a_card_that_is_held_where_no_group_can_be() {
+        let held = Reach {
+            pinned_mhz: Some(5260),
+            ..FREE
+        };
+        assert_eq!(channels(FREE, held, &[]), []);
+        assert_eq!(channels(held, held, &[]), []);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use nearwave_proto::MacAddress;
 use nearwave_proto::wfdaa::Role;
-use nearwave_radio::direct::{Adapter, Ending, Group, Request};
+use nearwave_radio::direct::{Adapter, Ending, Group, Request, has_control_socket};
 use nearwave_radio::{Abilities, Error as RadioError};
 use parking_lot::Mutex;
 use tokio::sync::watch;
@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::beacon::Beacon;
 use super::demand::Demand;
+use super::journal::Step;
 use super::members::Members;
 use super::plan::Reach;
 use super::status::Status;
@@ -34,6 +35,7 @@ pub(super) struct Radio {
     /// Held while a link is made or closed: the card does one thing at a time.
     pub(super) turn: tokio::sync::Mutex<()>,
     pub(super) closed: CancellationToken,
+    has_control_socket: bool,
     neighbours: watch::Sender<Neighbours>,
     sightings: Sightings,
     group: watch::Sender<GroupState>,
@@ -80,6 +82,7 @@ impl Radio {
     ) -> Result<Arc<Self>, RadioError> {
         Ok(Arc::new(Self {
             address: Abilities::of(adapter.interface()).await?.address,
+            has_control_socket: has_control_socket(adapter.interface()),
             adapter,
             members: Members::new(directory.clone(), usage, status.clone()),
             sightings: Sightings::new(&directory, Link::Direct),
@@ -105,7 +108,8 @@ impl Radio {
     }
 
     pub(super) async fn reach(&self) -> Result<Reach, RadioError> {
-        Ok(Reach::of(&Abilities::of(self.adapter.interface()).await?))
+        let abilities = Abilities::of(self.adapter.interface()).await?;
+        Ok(Reach::of(&abilities, self.has_control_socket))
     }
 
     pub(super) fn engaged(&self) -> Option<MacAddress> {
@@ -133,6 +137,15 @@ impl Radio {
             GroupState::Up(joined) => Some(self.tcp.add_direct_zone(joined.zone)),
             _ => None,
         };
+        let journal = &self.status.journal;
+        match &state {
+            GroupState::Answered => journal.note(Step::Answered),
+            GroupState::Up(Joined { group, .. }) => {
+                journal.note(Step::GroupStarted { owner: group.owner })
+            }
+            &GroupState::Ended(ending) => journal.note(Step::GroupEnded { ending }),
+            GroupState::None | GroupState::Calling => {}
+        }
         self.group.send_replace(state);
     }
 

@@ -6,6 +6,7 @@ use nearwave_radio::Error as RadioError;
 use tokio::sync::watch;
 use tokio::time::timeout;
 
+use super::journal::{Journal, Step};
 use crate::api::{
     DirectAttempt, DirectCause, DirectProblem, DirectStage, DirectStatus, Error, ErrorCode,
 };
@@ -14,22 +15,25 @@ use crate::api::{
 const START_WAIT: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Default)]
-pub(super) struct Status(watch::Sender<DirectStatus>);
+pub(super) struct Status {
+    shown: watch::Sender<DirectStatus>,
+    pub(super) journal: Journal,
+}
 
 /// An attempt as the user sees it, until it is dropped.
 pub(super) struct ShownAttempt(Status, DirectAttempt);
 
 impl Status {
     pub(super) fn watch(&self) -> watch::Receiver<DirectStatus> {
-        self.0.subscribe()
+        self.shown.subscribe()
     }
 
     pub(super) fn has_hotspot(&self) -> bool {
-        self.0.borrow().hotspot.is_some()
+        self.shown.borrow().hotspot.is_some()
     }
 
     pub(super) fn show(&self, change: impl FnOnce(&mut DirectStatus)) {
-        self.0.send_if_modified(|status| {
+        self.shown.send_if_modified(|status| {
             let before = status.clone();
             change(status);
             *status != before
@@ -37,8 +41,9 @@ impl Status {
     }
 
     pub(super) fn show_attempt(&self, attempt: DirectAttempt) -> ShownAttempt {
-        self.show(|status| status.attempt = Some(attempt.clone()));
-        ShownAttempt(self.clone(), attempt)
+        let shown = ShownAttempt(self.clone(), attempt);
+        shown.stage(shown.1.stage);
+        shown
     }
 
     pub(super) fn show_fault(&self, message: String) {
@@ -62,6 +67,8 @@ impl Status {
 impl ShownAttempt {
     pub(super) fn stage(&self, stage: DirectStage) {
         let Self(status, attempt) = self;
+        let incoming = attempt.incoming;
+        status.journal.note(Step::Stage { stage, incoming });
         status.show(|status| {
             status.attempt = Some(DirectAttempt {
                 stage,

@@ -50,5 +50,5 @@ def test_the_notice_of_a_copied_identity_leads_to_a_new_one(device, desk, look, 
 
     window.click("New identity…").click("Change identity").shows("has a new identity")
     assert identity() != copied
-    window.click("Nearby").shows("Add by address")
+    window.click("Nearby").shows("Not paired")
     wait_for(lambda: "identity was copied" not in window.text(), "the notice to go")

@@ -17,6 +17,9 @@ const LAYERS: [&str; 9] = [
     "app",
 ];
 
+/// Its sources lie beside the folder of the crates.
+const DESKTOP_SHELL: &str = "..";
+
 type Module = Vec<String>;
 type Imports = BTreeMap<Module, BTreeSet<Module>>;
 
@@ -48,8 +51,8 @@ fn no_file_of_the_node_is_in_an_import_circle() {
 }
 
 #[test]
-fn the_modules_of_radio_and_guests_form_no_circle() {
-    for name in ["radio", "guests"] {
+fn the_modules_of_radio_guests_and_the_desktop_shell_form_no_circle() {
+    for name in ["radio", "guests", DESKTOP_SHELL] {
         let mut top_level = Imports::new();
         for (module, used) in imports(name)
             .iter()
@@ -109,7 +112,7 @@ fn read_all(folder: &Path, module: &[String], files: &mut BTreeMap<Module, Strin
         let name = path.file_stem().unwrap().to_str().unwrap();
         let inner = match name {
             "tests" | "typescript" => continue,
-            "lib" | "mod" => module.to_vec(),
+            "lib" | "main" | "mod" => module.to_vec(),
             _ => [module, &[name.to_owned()]].concat(),
         };
         if path.is_dir() {

@@ -100,14 +100,15 @@ def test_colour_is_for_terminals_that_want_it(alice, env, coloured):
         assert (b"\x1b[" in screen.readline()) == coloured
 
 
-def test_a_command_stays_on_for_another_that_uses_its_node(device):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_a_command_stays_on_for_another_that_uses_its_node(device, number):
     alice, bob = device("alice"), device("bob").serve("--accept")
     pair(alice, bob)
     first = alice.start("pair", "--wait")
     first.expect("Waiting for a pairing request")
     second = alice.start("receive", "--yes")
     second.expect("Waiting for an offer")
-    first.signal(signal.SIGINT).expect("Staying on")
+    first.signal(number).expect("Staying on")
     bob.run("send", "--text", "still there", "--to", "alice")
     second.wait()
     first.wait(status=1)

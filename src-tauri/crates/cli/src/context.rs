@@ -2,17 +2,18 @@
 
 use std::cell::{Cell, RefCell};
 use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use nearwave_node::api::{Error, ErrorCode, Result, State};
 use nearwave_node::text::harmless;
 use nearwave_node::{Attachment, Client, Config};
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 use crate::outbox::Outbox;
 use crate::output::Output;
 use crate::path_argument::PathArgument;
+use crate::signals;
 
 /// How long a node that does not answer may hold up the end of a failed command.
 const UNDO_TIMEOUT: Duration = Duration::from_secs(5);
@@ -27,13 +28,15 @@ pub(crate) struct Context {
     outbox: Cell<Option<Outbox>>,
     /// Counts SIGINT and SIGTERM.
     signals: watch::Receiver<u32>,
+    /// Tells a command that runs the node, which others may need, that its terminal has closed.
+    hangup: Arc<Notify>,
     /// Whether the command deals with the first request to stop by itself.
     stops_itself: Cell<bool>,
 }
 
 impl Context {
     pub(crate) fn new(state_dir: Option<PathArgument>, out: Output) -> Result<Self> {
-        let signals = count_signals().map_err(|error| {
+        let signals = signals::count().map_err(|error| {
             Error::new(
                 ErrorCode::Unavailable,
                 format!("Signals cannot be handled: {error}."),
@@ -46,6 +49,7 @@ impl Context {
             undo: Cell::default(),
             outbox: Cell::default(),
             signals,
+            hangup: Arc::default(),
             stops_itself: Cell::default(),
         })
     }
@@ -56,8 +60,9 @@ impl Context {
             biased;
             result = command => result,
             () = self.signalled(|count| count > u32::from(self.stops_itself.get())) => {
-                Err(Error::new(ErrorCode::Cancelled, "Interrupted."))
+                Err(interrupted())
             }
+            () = self.hangup.notified() => Err(interrupted()),
         };
         if let (Err(_), Some(undo)) = (&result, self.undo.take()) {
             let outcome = tokio::time::timeout(UNDO_TIMEOUT, undo).await;
@@ -148,6 +153,9 @@ impl Context {
         let mut config = self.config()?;
         config.discoverable = discoverable;
         let attachment = Attachment::for_command(config).await?;
+        if attachment.owns_node() {
+            signals::catch_hangup(self.hangup.clone());
+        }
         let client = attachment.client();
         self.attachment.replace(Some(attachment));
         Ok(client)
@@ -159,18 +167,6 @@ impl Context {
     }
 }
 
-fn count_signals() -> std::io::Result<watch::Receiver<u32>> {
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    let (sender, receiver) = watch::channel(0);
-    tokio::spawn(async move {
-        loop {
-            tokio::select! {
-                _ = interrupt.recv() => {}
-                _ = terminate.recv() => {}
-            }
-            sender.send_modify(|count| *count += 1);
-        }
-    });
-    Ok(receiver)
+fn interrupted() -> Error {
+    Error::new(ErrorCode::Cancelled, "Interrupted.")
 }

@@ -7,6 +7,7 @@ mod output;
 mod path_argument;
 mod progress;
 mod prompt;
+mod signals;
 mod words;
 
 use std::process::ExitCode;

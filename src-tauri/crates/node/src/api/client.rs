@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::net::UnixStream;
 
+use super::earlier;
 use super::error::{Error, ErrorCode, Result};
 use super::socket::{Endpoint, MAX_REQUEST, Request, Response, write_line};
 use super::topic::Topic;
@@ -75,7 +76,7 @@ impl<T: DeserializeOwned> Subscription<T> {
     pub async fn next(&mut self) -> Result<T> {
         let line = self.lines.next_line().await.map_err(not_running)?;
         let line = line.ok_or_else(|| not_running("it has stopped"))?;
-        match serde_json::from_str(&line).map_err(other_release)? {
+        match serde_json::from_str(&earlier::completed(&line)).map_err(other_release)? {
             Response::Ok(item) => Ok(item),
             Response::Error(error) => Err(error),
         }

@@ -7,6 +7,7 @@ pub(crate) mod client;
 mod command;
 mod declare;
 mod direct;
+mod earlier;
 mod error;
 mod health;
 mod link;

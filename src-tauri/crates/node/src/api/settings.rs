@@ -25,7 +25,8 @@ macro_rules! settings {
     ($( $(#[$doc:meta])* $name:ident: $type:ty, )*) => {
         #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
         pub struct Settings {
-            $( $(#[$doc])* pub $name: $type, )*
+            // A node of an earlier release, which a new shell may find running, lacks later ones.
+            $( $(#[$doc])* #[serde(default)] pub $name: $type, )*
         }
 
         /// Some of the [`Settings`]; the others stay as they are.

@@ -93,6 +93,14 @@ impl Peer {
     pub fn is_guest(&self) -> bool {
         self.links.iter().any(|link| link.is_guest())
     }
+
+    pub(crate) fn guest(id: PeerId, name: String, link: Link) -> Self {
+        Self {
+            guest: true,
+            links: vec![link],
+            ..Self::stranger(id, name)
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, TS)]

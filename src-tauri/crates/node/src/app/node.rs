@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use tokio::sync::watch;
+use tokio::time::timeout;
 
 use super::socket::Server;
 use super::wiring::{self, Parts};
@@ -12,7 +13,7 @@ use crate::api::client::Client;
 use crate::api::{Result, State, TransferStage};
 use crate::base::config::Config;
 use crate::base::state_dir::{self, unusable};
-use crate::base::tasks::Tasks;
+use crate::base::tasks::{GRACE, Tasks};
 use crate::services::demo::DemoNode;
 
 /// A node running in this process. Dropping it stops it; [`Node::shutdown`] also waits for that.
@@ -37,7 +38,7 @@ impl Node {
     pub async fn shutdown(self) {
         self.tasks.stop();
         self.tasks.stopped().await;
-        self.parts.ledger.flush().await;
+        _ = timeout(GRACE, self.parts.ledger.flush()).await;
     }
 
     pub(super) fn launch(mut config: Config) -> Result<Self> {
@@ -84,7 +85,7 @@ fn launch_demo(config: Config) -> Result<DemoNode> {
     Ok(DemoNode {
         client: node.client(),
         address: (Ipv4Addr::LOCALHOST, sessions.port).into(),
-        tag_key: sessions.key.get().tag_key.clone(),
+        identity: sessions.key.get(),
         shutdown: Box::pin(node.shutdown()),
     })
 }

@@ -226,6 +226,14 @@ impl Resolver {
                 );
                 return Error::new(ErrorCode::Invalid, message);
             }
+            (Among::Guests(link), Some(guest))
+                if guest.is_guest() && !guest.links.contains(&link) =>
+            {
+                format!(
+                    "{name} is reached through {}. Leave out `--via`.",
+                    guest.links[0].title()
+                )
+            }
             (_, Some(guest)) if guest.is_guest() => format!(
                 "An unverified device calls itself \"{name}\", which could stand for another device. If it is the one that you mean, use its id: {}.",
                 guest.id

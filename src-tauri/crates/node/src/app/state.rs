@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::watch::Receiver;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use crate::api::{CheckId, Pairing, Peer, Settings, State, ThisDevice, Transfer};
 use crate::base::identity::Identity;
@@ -18,6 +18,8 @@ const ADDRESS_CHECK: Duration = Duration::from_secs(15);
 #[derive(Clone)]
 pub(crate) struct StateFeed {
     pub(super) port: u16,
+    /// This machine's addresses as last read, and when.
+    pub(super) addresses: Option<(Vec<String>, Instant)>,
     pub(super) key: Receiver<Arc<Identity>>,
     pub(super) notices: Receiver<Vec<Notice>>,
     pub(super) settings: Receiver<Settings>,
@@ -32,11 +34,12 @@ impl StateFeed {
         let pairings = self.pairings.borrow_and_update().clone();
         let transfers = self.transfers.borrow_and_update().clone();
         let notices = self.notices.borrow_and_update().clone();
+        let addresses = self.addresses();
         let this = ThisDevice {
             id: self.key.borrow_and_update().key.id(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             port: self.port,
-            addresses: own_addresses(self.port),
+            addresses,
             identity_copied: notices.iter().any(|it| it.about == CheckId::Identity),
             notices: notices.into_iter().map(|it| it.text).collect(),
         };
@@ -49,6 +52,13 @@ impl StateFeed {
             pairings,
             transfers,
         }
+    }
+
+    fn addresses(&mut self) -> Vec<String> {
+        self.addresses
+            .take_if(|(_, read)| read.elapsed() >= ADDRESS_CHECK);
+        let read = || (own_addresses(self.port), Instant::now());
+        self.addresses.get_or_insert_with(read).0.clone()
     }
 
     /// Waits until the next snapshot may differ from the last.

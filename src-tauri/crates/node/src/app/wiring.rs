@@ -186,6 +186,7 @@ pub(super) fn start(
     Ok(Parts {
         state: StateFeed {
             port,
+            addresses: None,
             key: key.watch(),
             notices: notices.watch(),
             settings: settings.watch(),

@@ -8,7 +8,7 @@ use tokio_util::task::TaskTracker;
 use crate::api::{Error, ErrorCode, Result};
 
 /// How long tasks get to tidy up once the node is stopping.
-const GRACE: Duration = Duration::from_secs(5);
+pub(crate) const GRACE: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Default)]
 pub(crate) struct Tasks {

@@ -31,7 +31,7 @@ pub(crate) enum Purpose {
 
 /// The one byte that answers a preamble.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Status {
+pub(crate) enum Admission {
     Proceed = 0,
     Unsupported = 1,
     Hidden = 2,
@@ -121,9 +121,9 @@ pub(crate) async fn announce(
         .write_all(&[&MAGIC[..], &[VERSION, purpose as u8]].concat())
         .await?;
     match step(stream.read_u8()).await? {
-        status if status == Status::Proceed as u8 => Ok(()),
-        status if status == Status::Unsupported as u8 => Err(Fault::Unsupported),
-        status if status == Status::Hidden as u8 => Err(Fault::Hidden),
+        status if status == Admission::Proceed as u8 => Ok(()),
+        status if status == Admission::Unsupported as u8 => Err(Fault::Unsupported),
+        status if status == Admission::Hidden as u8 => Err(Fault::Hidden),
         _ => Err(Fault::malformed("an unknown greeting")),
     }
 }

@@ -49,7 +49,7 @@ impl Directory {
             store,
             advertiser,
             unpairings: Mutex::default(),
-            heard: broadcast::Sender::new(16),
+            heard: broadcast::Sender::new(256),
         }))
     }
 
@@ -178,8 +178,11 @@ impl Directory {
             );
             Error::new(error.code, message)
         })?;
-        self.0.store.remove(&device.key)?;
-        self.change(|list| list.devices.remove(&peer.id));
+        // Under one lock, or a session that opens meanwhile would store the device again.
+        self.change(|list| {
+            let removed = self.0.store.remove(&device.key);
+            removed.map(|()| list.devices.remove(&peer.id))
+        })?;
         self.0
             .unpairings
             .lock()
@@ -221,13 +224,14 @@ impl Directory {
         self.change(|_| ());
     }
 
-    /// Labels the device with this tag key as the demo's, wherever it shows.
-    pub(crate) fn set_demo(&self, tag_key: TagKey) {
-        self.change(|list| list.demo = Some(tag_key));
+    /// Labels the device with these keys as the demo's, wherever it shows.
+    pub(crate) fn set_demo(&self, key: Fingerprint, tag_key: TagKey) {
+        self.change(|list| list.demo = Some((key, tag_key)));
     }
 
-    pub(crate) fn is_demo(&self, tag: Tag) -> bool {
-        self.0.list.lock().demo.iter().any(|demo| demo.made(tag))
+    pub(crate) fn is_demo(&self, key: Fingerprint) -> bool {
+        let list = self.0.list.lock();
+        list.demo.iter().any(|(demo, _)| *demo == key)
     }
 
     pub(super) fn sight(&self, sighting: Sighting) -> Option<PeerId> {

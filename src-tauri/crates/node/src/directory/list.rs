@@ -7,6 +7,7 @@ use super::advertiser::Advertisement;
 use super::device::Device;
 use super::target::same_name;
 use crate::api::{Link, Peer, PeerId};
+use crate::base::identity::Fingerprint;
 use crate::base::tag::{Tag, TagKey};
 use crate::base::text::device_name;
 
@@ -39,8 +40,8 @@ pub(super) struct DeviceList {
     pub(super) sightings: Vec<Sighting>,
     /// Each protocol's own. They are never merged with a node.
     pub(super) guests: BTreeMap<Link, Vec<Peer>>,
-    /// What the demo device's tags are known by.
-    pub(super) demo: Option<TagKey>,
+    /// The demo device's key, and what its tags are known by.
+    pub(super) demo: Option<(Fingerprint, TagKey)>,
 }
 
 impl DeviceList {
@@ -197,7 +198,7 @@ impl DeviceList {
             peer.demo |= self
                 .demo
                 .iter()
-                .any(|demo| demo.made(seen.advertisement.tag));
+                .any(|(_, demo)| demo.made(seen.advertisement.tag));
             peer.links.push(seen.link);
             peer.signal_dbm = peer.signal_dbm.max(seen.signal_dbm);
             peer.addresses

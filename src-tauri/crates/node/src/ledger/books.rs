@@ -160,11 +160,11 @@ impl Ledger {
         }
     }
 
-    /// Whether its record is the only way back to files that a guest has left staged.
+    /// Whether its record is the only way back to files that a guest, or a later release, has left
+    /// staged.
     pub(crate) fn leads_to_files(&self, transfer: &Transfer) -> bool {
         matches!(transfer.stage, TransferStage::Failed { .. })
             && transfer.link.is_guest()
-            && transfer.link != Link::Unknown
             && self
                 .entries()
                 .get(&transfer.id)
@@ -197,9 +197,10 @@ impl Ledger {
 
     pub(super) fn show(&self, mut transfer: Transfer) {
         let (id, is_over) = (transfer.id.clone(), transfer.stage.is_over());
-        transfer.limit = transfer
-            .bottleneck
-            .and_then(|_| self.entries().get(&id)?.limit.clone());
+        transfer.limit = self.entries().get_mut(&id).and_then(|entry| {
+            entry.limit.take_if(|_| transfer.bottleneck.is_none());
+            entry.limit.clone()
+        });
         self.0
             .shown
             .send_modify(|all| match all.iter_mut().find(|it| it.id == id) {
@@ -260,7 +261,11 @@ impl Ledger {
 fn restored(mut transfer: Transfer, has_record: bool) -> Transfer {
     transfer.verified = !transfer.link.is_guest();
     transfer.resumable &= transfer.verified;
-    let (error, can_go_on) = (explain::node_stopped(), transfer.resumable && has_record);
+    let error = match transfer.link {
+        Link::Unknown => explain::unknown_link(),
+        _ => explain::node_stopped(),
+    };
+    let can_go_on = transfer.verified && has_record;
     match &transfer.stage {
         stage if stage.is_over() || stage.is_stopped() && transfer.verified => {}
         _ if can_go_on => transfer.stage = TransferStage::Interrupted { error },

@@ -97,3 +97,8 @@ pub(crate) fn node_stopped() -> Error {
         "Nearwave stopped before this transfer ended.",
     )
 }
+
+pub(crate) fn unknown_link() -> Error {
+    let message = "This Nearwave does not know that link. Update it.";
+    Error::new(ErrorCode::Invalid, message)
+}

@@ -82,7 +82,9 @@ async fn a_later_releases_link_is_listed_and_its_row_is_left_alone() {
     db.execute("INSERT INTO transfers VALUES ('1', ?)", [row.to_string()])
         .unwrap();
 
-    let [listed] = &base.ledger().select(|_| true)[..] else {
+    let ledger = base.ledger();
+    ledger.clear_history().await.unwrap();
+    let [listed] = &ledger.select(|_| true)[..] else {
         panic!("one transfer")
     };
     assert_eq!(
@@ -91,6 +93,21 @@ async fn a_later_releases_link_is_listed_and_its_row_is_left_alone() {
     );
     let stored = db.query_row("SELECT json FROM transfers", [], |it| it.get(0));
     assert_eq!(stored, Ok(row.to_string()));
+}
+
+#[tokio::test]
+async fn a_crash_leaves_a_transfer_that_cannot_resume_open_to_be_cancelled() {
+    let base = Base::new("A");
+    drop(base.ledger());
+    let mut row = json!({ "transfer": transfer(), "ticket": "from a pipe" });
+    row["transfer"]["resumable"] = false.into();
+    let db = rusqlite::Connection::open(base.home.path().join("transfers.db")).unwrap();
+    db.execute("INSERT INTO transfers VALUES ('1', ?)", [row.to_string()])
+        .unwrap();
+
+    let listed = base.ledger().select(|_| true).remove(0);
+    assert!(matches!(listed.stage, TransferStage::Interrupted { .. }));
+    assert!(!listed.resumable);
 }
 
 #[test]

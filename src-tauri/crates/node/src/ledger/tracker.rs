@@ -226,3 +226,13 @@ impl Tracker {
         }
     }
 }
+
+/// A node that stops drops its tasks. One that was moving data then stores how far it had come.
+impl Drop for Tracker {
+    fn drop(&mut self) {
+        let transfer = self.transfer.get_mut();
+        if transfer.stage == TransferStage::Running && transfer.bottleneck.is_some() {
+            drop(self.save(TransferStage::Running));
+        }
+    }
+}

@@ -13,7 +13,7 @@ use tokio::sync::{OnceCell, watch};
 use crate::api::client::Client;
 use crate::api::{Error, ErrorCode, Pairing, PairingStage, Payload, Peer, Result, State};
 use crate::base::config::Config;
-use crate::base::tag::TagKey;
+use crate::base::identity::Identity;
 use crate::base::tasks::Tasks;
 use crate::base::wire::STEP_TIMEOUT;
 use crate::directory::Directory;
@@ -33,7 +33,7 @@ pub(crate) struct Demo {
 pub(crate) struct DemoNode {
     pub(crate) client: Client,
     pub(crate) address: SocketAddr,
-    pub(crate) tag_key: TagKey,
+    pub(crate) identity: Arc<Identity>,
     pub(crate) shutdown: BoxFuture<'static, ()>,
 }
 
@@ -71,17 +71,19 @@ impl Demo {
         config.discoverable = false;
         config.simulated = true;
         let node = (self.launch)(config)?;
-        self.directory.set_demo(node.tag_key);
+        self.directory
+            .set_demo(node.identity.key, node.identity.tag_key.clone());
 
-        let (screen, tasks) = (self.pairings.clone(), self.tasks.clone());
+        let played = play(self.pairings.clone(), node.client, gift);
+        let tasks = self.tasks.clone();
         self.tasks.spawn_graceful(async move {
-        tokio::select! {
-            Err(error) = play(screen, node.client, gift) => tracing::warn!("the demo device stopped: {error}"),
-            () = tasks.stopping() => {}
-        }
-        node.shutdown.await;
-        drop(home);
-    });
+            tokio::select! {
+                Err(error) = played => tracing::warn!("the demo device stopped: {error}"),
+                () = tasks.stopping() => {}
+            }
+            node.shutdown.await;
+            drop(home);
+        });
         Ok(node.address)
     }
 }

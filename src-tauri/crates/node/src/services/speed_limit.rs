@@ -11,7 +11,7 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::time::sleep;
 
 use super::health::{Health, Subject};
-use crate::api::{Bottleneck, End, Grade, HealthReport, SpeedLimit, Transfer, TransferId};
+use crate::api::{Bottleneck, End, Grade, HealthReport, Link, PeerId, SpeedLimit, Transfer};
 use crate::directory::Directory;
 use crate::ledger::Ledger;
 
@@ -19,41 +19,58 @@ use crate::ledger::Ledger;
 const RADIO_SHARE: f64 = 0.25;
 const REFRESH: Duration = Duration::from_secs(1);
 
+/// A device and the link to it. All transfers that share one also share one health session.
+type Way = (PeerId, Link);
+
 pub(crate) async fn name_limits(ledger: Ledger, directory: Directory, health: Arc<Health>) {
+    let follow = async |way: Way| {
+        let mut transfers = ledger.watch();
+        let unused = transfers.wait_for(|all| !all.iter().any(|it| is_held_back_on(it, &way)));
+        tokio::select! {
+            () = keep_naming(&ledger, &directory, &health, &way) => {}
+            _ = unused => {}
+        }
+        way
+    };
     let (mut transfers, mut following) = (ledger.watch(), FuturesUnordered::new());
     let mut followed = HashSet::new();
     loop {
-        for transfer in ledger.select(|it| it.bottleneck.is_some() && !followed.contains(&it.id)) {
-            followed.insert(transfer.id.clone());
-            following.push(follow(&ledger, &directory, &health, transfer));
+        for Transfer { peer, link, .. } in ledger.select(|it| it.bottleneck.is_some()) {
+            if followed.insert((peer.clone(), link)) {
+                following.push(follow((peer, link)));
+            }
         }
         tokio::select! {
             _ = transfers.changed() => {}
-            Some(id) = following.next() => { followed.remove(&id); }
+            Some(way) = following.next() => { followed.remove(&way); }
         }
     }
 }
 
-async fn follow(
-    ledger: &Ledger,
-    directory: &Directory,
-    health: &Health,
-    first: Transfer,
-) -> TransferId {
-    let Transfer { id, peer, link, .. } = first;
+fn is_held_back_on(transfer: &Transfer, (peer, link): &Way) -> bool {
+    transfer.bottleneck.is_some() && transfer.peer == *peer && transfer.link == *link
+}
+
+async fn keep_naming(ledger: &Ledger, directory: &Directory, health: &Health, way: &Way) {
     let paired = directory
-        .peer(&peer)
+        .peer(&way.0)
         .filter(|peer| peer.verified && !peer.demo);
     let mut own = health.sampler(Subject::Local(None), None);
-    let mut theirs = paired.map(|peer| health.sampler(Subject::Paired(peer), Some(link)));
+    let mut theirs = paired.map(|peer| health.sampler(Subject::Paired(peer), Some(way.1)));
     let mut radios = [None, None];
-    while let Some(transfer) = ledger.get(&id).ok().filter(|it| it.bottleneck.is_some()) {
-        ledger.set_limit(&id, limit(&transfer, radios));
-        if transfer.bottleneck == Some(Bottleneck::Network) {
-            radios[0] = own.sample().await.and_then(Radio::of);
+    loop {
+        let transfers = ledger.select(|it| is_held_back_on(it, way));
+        for transfer in &transfers {
+            ledger.set_limit(&transfer.id, limit(transfer, radios));
+        }
+        if transfers
+            .iter()
+            .any(|it| it.bottleneck == Some(Bottleneck::Network))
+        {
+            radios[0] = own.sample().await.and_then(Reading::of);
             if let Some(sampler) = &mut theirs {
                 let report = sampler.sample().await;
-                radios[1] = report.and_then(Radio::of);
+                radios[1] = report.and_then(Reading::of);
                 // A device on a cable, or one that does not answer, is not asked again.
                 if !report.is_some_and(|report| report.overview.wireless) {
                     theirs = None;
@@ -62,17 +79,15 @@ async fn follow(
         }
         sleep(REFRESH).await;
     }
-    ledger.set_limit(&id, None);
-    id
 }
 
 #[derive(Clone, Copy)]
-struct Radio {
+struct Reading {
     rate_bps: u64,
     is_unwell: bool,
 }
 
-impl Radio {
+impl Reading {
     fn of(report: &HealthReport) -> Option<Self> {
         let rate = report.samples.last()?.link_speed_bps;
         Some(Self {
@@ -83,7 +98,10 @@ impl Radio {
 }
 
 /// `radios` are this end's and the other's.
-fn limit(transfer: &Transfer, radios: [Option<Radio>; 2]) -> Option<SpeedLimit> {
+fn limit(transfer: &Transfer, radios: [Option<Reading>; 2]) -> Option<SpeedLimit> {
+    if transfer.bytes_per_second == Some(0) {
+        return None;
+    }
     let whose = |end| match end {
         End::Own => "this computer’s".to_owned(),
         End::Theirs => format!("{}’s", transfer.peer_name),
@@ -110,7 +128,7 @@ fn limit(transfer: &Transfer, radios: [Option<Radio>; 2]) -> Option<SpeedLimit> 
     Some(SpeedLimit { text, radio })
 }
 
-fn slowest_radio(transfer: &Transfer, radios: [Option<Radio>; 2]) -> Option<(End, Radio)> {
+fn slowest_radio(transfer: &Transfer, radios: [Option<Reading>; 2]) -> Option<(End, Reading)> {
     let ends = [End::Own, End::Theirs].into_iter().zip(radios);
     let ends = ends.filter_map(|(end, radio)| Some((end, radio?)));
     let used_bps = transfer.bytes_per_second.unwrap_or_default() as f64 * 8.0;
@@ -132,7 +150,7 @@ mod tests {
             bytes_per_second: Some(used_mbps * 125_000),
             ..transfer()
         };
-        let radio = |(mbps, is_unwell)| Radio {
+        let radio = |(mbps, is_unwell)| Reading {
             rate_bps: mbps * 1_000_000,
             is_unwell,
         };

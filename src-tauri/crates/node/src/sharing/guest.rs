@@ -11,7 +11,9 @@ use nearwave_transfer::{
 use serde::{Deserialize, Serialize};
 
 use super::staging;
-use crate::api::{Error, ErrorCode, Link, LocalPath, Peer, Result, TransferId, TransferStage};
+use crate::api::{
+    Error, ErrorCode, Link, LocalPath, Peer, Result, Transfer, TransferId, TransferStage,
+};
 use crate::base::settings::SettingsStore;
 use crate::base::tasks::Tasks;
 use crate::ledger::{Ledger, Tracker, explain};
@@ -56,7 +58,7 @@ pub(crate) trait GuestError: From<Cause> + Send {
 /// Leads to files that are still staged.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
-enum Record {
+enum StagedIn {
     Guest { folder: LocalPath },
 }
 
@@ -70,14 +72,15 @@ pub(crate) struct Guests {
 impl Guests {
     /// Gives their names to the files that a crash or a failure has left staged.
     pub(crate) fn recover_staged(&self) {
-        for transfer in self.ledger.select(|it| self.ledger.leads_to_files(it)) {
+        let is_ours = |it: &Transfer| it.link != Link::Unknown && self.ledger.leads_to_files(it);
+        for transfer in self.ledger.select(is_ours) {
             let (claim, guests) = (
                 Tracker::claim(&self.ledger, &transfer.id, Halt::Leave),
                 self.clone(),
             );
             self.tasks.spawn_graceful(async move {
                 if let Ok(tracker) = claim.await
-                    && let Some(Record::Guest { folder }) = tracker.resume_record()
+                    && let Some(StagedIn::Guest { folder }) = tracker.resume_record()
                 {
                     guests.recover(&tracker, folder.into()).await;
                 }
@@ -128,7 +131,7 @@ impl Guests {
         let cancel = async move {
             let tracker = claim.await?;
             if !tracker.transfer().stage.is_over() {
-                if let Some(Record::Guest { folder }) = tracker.resume_record() {
+                if let Some(StagedIn::Guest { folder }) = tracker.resume_record() {
                     staging::discard(&tracker, folder.into()).await;
                 }
                 tracker.settle(TransferStage::Cancelled).await;
@@ -164,7 +167,7 @@ impl Guests {
         }
 
         // Partial data is never on the disk without a record that leads to it.
-        tracker.set_resume_record(&Record::Guest {
+        tracker.set_resume_record(&StagedIn::Guest {
             folder: folder.clone().into(),
         });
         tracker.show(TransferStage::Running);

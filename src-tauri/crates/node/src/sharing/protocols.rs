@@ -7,7 +7,7 @@ use nearwave_transfer::Halt;
 use super::protocol::Protocol;
 use super::request::SendRequest;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, TransferId, TransferStage};
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, explain};
 
 #[derive(Clone)]
 pub(crate) struct Protocols {
@@ -29,12 +29,7 @@ impl Protocols {
 
     pub(crate) fn on(&self, link: Link) -> Result<&dyn Protocol> {
         let found = self.all.iter().find(|it| it.carries(link)).map(Arc::as_ref);
-        found.ok_or_else(|| {
-            Error::new(
-                ErrorCode::Invalid,
-                "This Nearwave does not know that link. Update it.",
-            )
-        })
+        found.ok_or_else(explain::unknown_link)
     }
 
     pub(crate) async fn send(&self, to: Peer, request: SendRequest) -> Result<TransferId> {

@@ -11,7 +11,7 @@ use super::sessions::Sessions;
 use super::tls::{self, Trust};
 use super::twins::Twins;
 use crate::base::tasks::Tasks;
-use crate::base::wire::{self, Fault, Purpose, Status, step};
+use crate::base::wire::{self, Admission, Fault, Purpose, step};
 use crate::links::{Connection, Expected, Slot, Slots};
 
 pub(crate) struct Reception {
@@ -64,9 +64,9 @@ impl Reception {
             other => other,
         };
         let status = match &purpose {
-            Ok(_) => Status::Proceed,
-            Err(Fault::Hidden) => Status::Hidden,
-            Err(Fault::Unsupported) => Status::Unsupported,
+            Ok(_) => Admission::Proceed,
+            Err(Fault::Hidden) => Admission::Hidden,
+            Err(Fault::Unsupported) => Admission::Unsupported,
             Err(_) => return purpose.map(drop),
         };
         connection.write_u8(status as u8).await?;

@@ -11,6 +11,7 @@ use std::time::Duration;
 use nearwave_net::tcp::first_to_open;
 use parking_lot::Mutex;
 use tokio::sync::broadcast::error::RecvError;
+use tokio::sync::mpsc;
 use tokio::time::sleep;
 
 use super::tls::{self, Trust};
@@ -18,11 +19,13 @@ use crate::api::{CheckId, PeerId, Result};
 use crate::base::identity::OwnKey;
 use crate::base::notices::{HeldNotice, Notices};
 use crate::base::wire::{self, Fault, Purpose, step};
-use crate::directory::{Advertisement, Directory, Heard};
+use crate::directory::{Advertisement, Directory};
 use crate::links::Tcp;
 
 /// The least time between two checks.
 const PAUSE: Duration = Duration::from_secs(1);
+/// How many may wait for their check.
+const SUSPECTS: usize = 8;
 
 pub(crate) struct Twins {
     key: OwnKey,
@@ -53,24 +56,24 @@ impl Twins {
     pub(crate) fn watch(self: Arc<Self>) -> impl Future<Output = ()> {
         let mut heard = self.directory.heard();
         async move {
-            loop {
-                match heard.recv().await {
-                    Ok(Heard {
-                        addresses,
-                        is_own_key: true,
-                    }) => {
-                        self.check(&addresses).await;
-                        sleep(PAUSE).await;
+            let (suspects, mut unchecked) = mpsc::channel(SUSPECTS);
+            let sort = async {
+                loop {
+                    match heard.recv().await {
+                        Ok(it) if it.is_own_key => _ = suspects.try_send(it.addresses),
+                        Ok(it) => self.withdraw_if_at(&it.addresses),
+                        Err(RecvError::Lagged(_)) => {}
+                        Err(RecvError::Closed) => return,
                     }
-                    Ok(Heard { addresses, .. }) => {
-                        let is_there =
-                            |at: &str| addresses.iter().any(|it| it.ip().to_string() == at);
-                        self.found.lock().take_if(|(at, _)| is_there(at));
-                    }
-                    Err(RecvError::Lagged(_)) => {}
-                    Err(RecvError::Closed) => return,
                 }
-            }
+            };
+            let check = async {
+                while let Some(addresses) = unchecked.recv().await {
+                    self.check(&addresses).await;
+                    sleep(PAUSE).await;
+                }
+            };
+            tokio::join!(sort, check);
         }
     }
 
@@ -121,6 +124,11 @@ impl Twins {
         }
         self.report(address.ip().to_string());
         Ok(())
+    }
+
+    fn withdraw_if_at(&self, addresses: &[SocketAddr]) {
+        let is_there = |at: &str| addresses.iter().any(|it| it.ip().to_string() == at);
+        self.found.lock().take_if(|(at, _)| is_there(at));
     }
 
     fn report(&self, at: String) {

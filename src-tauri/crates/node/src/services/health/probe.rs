@@ -38,6 +38,7 @@ pub(super) struct Probe {
     pub(super) simulated: bool,
     pub(super) sessions: Sessions,
     pub(super) open: Option<Open>,
+    pub(super) may_dial: bool,
 }
 
 impl Probe {
@@ -94,7 +95,7 @@ impl Probe {
             Subject::Local(interface) => {
                 return Ok(self.monitor.query(interface.as_deref(), scope).await);
             }
-            Subject::Paired(peer) if is_closed => {
+            Subject::Paired(peer) if is_closed && self.may_dial => {
                 let session = self
                     .sessions
                     .connect(&peer.id, service::HEALTH, self.via)

@@ -39,7 +39,8 @@ pub(crate) struct Health {
     sessions: Sessions,
 }
 
-/// Reads a device's latest samples now and then. It never scans, and records nothing.
+/// Reads a device's latest samples now and then. It never scans, and records nothing. It dials
+/// only once, since a second call would bring back a link that the user has closed.
 pub(crate) struct Sampler(Probe, Reporter);
 
 impl Health {
@@ -134,6 +135,7 @@ impl Health {
             simulated: self.simulated,
             sessions: self.sessions.clone(),
             open: None,
+            may_dial: true,
         }
     }
 
@@ -250,7 +252,9 @@ impl Sampler {
     /// `None` if the device does not answer.
     pub(in crate::services) async fn sample(&mut self) -> Option<&HealthReport> {
         let Self(probe, reporter) = self;
-        reporter.answered(probe.query(Scope::Samples).await.ok()?);
+        let answer = probe.query(Scope::Samples).await;
+        probe.may_dial = false;
+        reporter.answered(answer.ok()?);
         Some(reporter.report())
     }
 }

@@ -1,7 +1,7 @@
 //! LocalSend, in both directions.
 
 mod protocol;
+mod runner;
 mod send;
-mod service;
 
 pub(crate) use self::protocol::LocalSend;

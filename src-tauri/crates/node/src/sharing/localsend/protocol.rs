@@ -5,8 +5,8 @@ use nearwave_guests::localsend::PORT;
 use nearwave_transfer::Halt;
 use tokio::sync::watch;
 
+use super::runner::Runner;
 use super::send::send;
-use super::service::Service;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};
 use crate::base::identity::OwnKey;
 use crate::base::notices::Notices;
@@ -17,7 +17,7 @@ use crate::sharing::request::SendRequest;
 
 pub(crate) struct LocalSend {
     guests: Guests,
-    service: Arc<Service>,
+    runner: Arc<Runner>,
 }
 
 impl LocalSend {
@@ -29,8 +29,8 @@ impl LocalSend {
         notices: Notices,
         discovering: watch::Receiver<bool>,
     ) -> Self {
-        let service = Service::new(guests.clone(), directory, key, notices, discovering);
-        Self { guests, service }
+        let runner = Runner::new(guests.clone(), directory, key, notices, discovering);
+        Self { guests, runner }
     }
 }
 
@@ -40,14 +40,12 @@ impl Protocol for LocalSend {
     }
 
     fn start(self: Arc<Self>) {
-        self.guests
-            .tasks
-            .spawn(self.service.clone().follow_demand());
+        self.guests.tasks.spawn(self.runner.clone().follow_demand());
     }
 
     fn send(&self, to: Peer, request: SendRequest) -> BoxFuture<'_, Result<TransferId>> {
         Box::pin(async move {
-            let (lease, guests) = (self.service.lease().await?, self.guests.clone());
+            let (lease, guests) = (self.runner.lease().await?, self.guests.clone());
             let tracker = request.register(&guests.ledger, &to, Link::Localsend).await;
             tracker.show(TransferStage::Connecting);
             let id = tracker.id();
@@ -70,11 +68,11 @@ impl Protocol for LocalSend {
     }
 
     fn wake(&self) -> BoxFuture<'_, Result<Awake>> {
-        Box::pin(async { Ok(Box::new(self.service.lease().await?) as Awake) })
+        Box::pin(async { Ok(Box::new(self.runner.lease().await?) as Awake) })
     }
 
     fn probe<'a>(&'a self, host: &'a str) -> BoxFuture<'a, Option<Result<Peer>>> {
-        Box::pin(self.service.probe(host))
+        Box::pin(self.runner.probe(host))
     }
 
     fn not_found_hint(&self) -> Option<&'static str> {

@@ -30,7 +30,7 @@ pub(super) struct Delivery<'a> {
     running: bool,
 }
 
-enum Attempt {
+enum Outcome {
     /// With the stage to settle in, unless it was halted.
     Over(Option<TransferStage>),
     NoLink(Error),
@@ -74,8 +74,8 @@ impl<'a> Delivery<'a> {
         loop {
             let before = control.progress().bytes;
             let error = match self.attempt(&source).await {
-                Attempt::Over(stage) => return stage,
-                Attempt::NoLink(error) => error,
+                Outcome::Over(stage) => return stage,
+                Outcome::NoLink(error) => error,
             };
             if control.progress().bytes != before || self.attempts == 1 && pause == RETRY.0 {
                 (headway, pause) = (Instant::now(), RETRY.0);
@@ -105,7 +105,7 @@ impl<'a> Delivery<'a> {
         Ok(Source::Files(listing))
     }
 
-    async fn attempt(&mut self, source: &Source) -> Attempt {
+    async fn attempt(&mut self, source: &Source) -> Outcome {
         let Transfer {
             peer, peer_name, ..
         } = self.tracker.transfer();
@@ -116,13 +116,13 @@ impl<'a> Delivery<'a> {
         let session = match control.unless_halted(connect).await {
             Ok(Ok(session)) => session,
             Ok(Err(error)) if error.code == ErrorCode::NotPaired => {
-                return Attempt::Over(Some(TransferStage::Failed { error }));
+                return Outcome::Over(Some(TransferStage::Failed { error }));
             }
             Ok(Err(error)) => {
                 self.attempts += u32::from(self.attempts > 0);
-                return Attempt::NoLink(error);
+                return Outcome::NoLink(error);
             }
-            Err(_) => return Attempt::Over(None),
+            Err(_) => return Outcome::Over(None),
         };
         let automatic = self.attempts > 0;
         self.attempts += 1;
@@ -144,11 +144,11 @@ impl<'a> Delivery<'a> {
             tracker.run(accepted.send()).await
         };
         match sent.await {
-            Ok(outcome) => Attempt::Over(Some(tracker.conclude(&outcome))),
+            Ok(outcome) => Outcome::Over(Some(tracker.conclude(&outcome))),
             Err(cause) if cause.is_link_failure() => {
-                Attempt::NoLink(explain::error(&cause, &peer_name))
+                Outcome::NoLink(explain::error(&cause, &peer_name))
             }
-            Err(cause) => Attempt::Over(explain::stage(&cause, &peer_name)),
+            Err(cause) => Outcome::Over(explain::stage(&cause, &peer_name)),
         }
     }
 

@@ -19,7 +19,7 @@ use crate::trust::{Session, Sessions};
 const OFFERS: usize = 8;
 const UNFINISHED: usize = 100;
 
-type Connection = nearwave_transfer::Incoming<Session>;
+type Offering = nearwave_transfer::Incoming<Session>;
 
 pub(super) struct Receiver {
     pub(super) ledger: Ledger,
@@ -70,7 +70,7 @@ impl Receiver {
         peer: &Peer,
         link: Link,
         offer: Offer,
-        connection: Connection,
+        connection: Offering,
     ) {
         let offered = |record| matches!(record, Record::Incoming(it) if it.wire == offer.id);
         if let Some(id) = self.ledger.find(&peer.id, offered)
@@ -153,7 +153,7 @@ impl Receiver {
         tracker: Tracker,
         mut record: Receiving,
         offer: &Offer,
-        mut connection: Connection,
+        mut connection: Offering,
     ) {
         let folder = PathBuf::from(record.folder.clone());
         if offer.summary.content == Content::Files {
@@ -205,7 +205,7 @@ async fn ask(
     tracker: &Tracker,
     offer: &Offer,
     folder: &Path,
-    connection: &mut Connection,
+    connection: &mut Offering,
 ) -> Result<bool, Cause> {
     connection
         .ensure_room(offer, folder, tracker.control())
@@ -217,7 +217,7 @@ async fn ask(
     connection.during(tracker.control(), consent).await
 }
 
-async fn broke_off(tracker: &Tracker, cause: Cause, connection: Connection) {
+async fn broke_off(tracker: &Tracker, cause: Cause, connection: Offering) {
     drop(connection);
     let peer_name = tracker.transfer().peer_name;
     if cause.is_link_failure() && is_accepted(tracker) {

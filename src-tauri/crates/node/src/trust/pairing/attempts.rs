@@ -16,7 +16,7 @@ use crate::links::{Activity, Usage};
 const LINGER: Duration = Duration::from_secs(30);
 
 pub(super) struct Attempts {
-    entries: Mutex<Vec<Entry>>,
+    entries: Mutex<Vec<Listed>>,
     shown: watch::Sender<Vec<Pairing>>,
     next_id: AtomicU32,
     usage: Usage,
@@ -33,7 +33,7 @@ pub(super) enum Refusal {
 }
 
 #[derive(Clone)]
-struct Entry {
+struct Listed {
     id: PairingId,
     /// Who the other side claims to be.
     peer: PeerId,
@@ -87,9 +87,9 @@ impl Attempts {
             .any(|it| it.id == id && it.code.is_some())
     }
 
-    fn new_entry(&self, peer: PeerId, incoming: bool) -> Entry {
+    fn new_entry(&self, peer: PeerId, incoming: bool) -> Listed {
         let id = PairingId(self.next_id.fetch_add(1, Ordering::Relaxed));
-        Entry {
+        Listed {
             id,
             peer,
             incoming,
@@ -103,7 +103,7 @@ impl Attempts {
 pub(super) struct Attempt {
     pub(super) id: PairingId,
     all: Arc<Attempts>,
-    entry: Entry,
+    entry: Listed,
     /// How it first appears.
     initial: Pairing,
 }
@@ -218,7 +218,7 @@ impl Attempt {
             .await;
     }
 
-    fn new(all: &Arc<Attempts>, entry: Entry, name: &str) -> Self {
+    fn new(all: &Arc<Attempts>, entry: Listed, name: &str) -> Self {
         let initial = Pairing {
             id: entry.id,
             incoming: entry.incoming,

@@ -170,7 +170,10 @@ impl Pairings {
         agreed: Agreed,
         other: &Introduction,
     ) -> Result<PeerId> {
-        let (name, demo) = (device_name(&other.name), self.directory.is_demo(other.tag));
+        let (name, demo) = (
+            device_name(&other.name),
+            self.directory.is_demo(ceremony.key),
+        );
         attempt.show(|pairing| {
             pairing.peer_name.clone_from(&name);
             pairing.demo = demo;

@@ -24,7 +24,7 @@ pub struct Service {
     entropy: Entropy,
     /// SourceID.
     pub(super) id: ChannelId,
-    link: Option<Link>,
+    link: Option<LinkState>,
     /// By RemoteSourceID.
     connectors: BTreeMap<ChannelId, Connector>,
     pub(super) factories: Vec<Factory>,
@@ -105,7 +105,7 @@ impl Service {
     pub fn handle_link_up(&mut self, now: Instant) {
         self.handle_timeout(now);
         self.handle_link_down();
-        self.link = Some(Link::default());
+        self.link = Some(LinkState::default());
         if !self.factories.is_empty() {
             self.publish_descriptor();
         }
@@ -223,7 +223,7 @@ impl fmt::Debug for Service {
 
 /// What has passed on the current link. Each publication crosses a link only once (1.3).
 #[derive(Debug, Default)]
-struct Link {
+struct LinkState {
     descriptor_sent: bool,
     /// The SourceID in the peer's descriptor.
     peer: Option<ChannelId>,

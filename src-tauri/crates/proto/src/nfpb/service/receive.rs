@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Event, Link, Service};
+use super::{Event, LinkState, Service};
 use crate::nfpb::connector::Connector;
 use crate::nfpb::error::within;
 use crate::nfpb::factory::{self, Factory};
@@ -177,7 +177,7 @@ impl Service {
 
     /// Whether two factories have a finished session, or began one on this link.
     fn are_joined(&self, ours: ChannelId, theirs: ChannelId) -> bool {
-        let begun = |link: &Link| link.pairs.contains(&(ours, theirs));
+        let begun = |link: &LinkState| link.pairs.contains(&(ours, theirs));
         let finished = |s: &Exchange| s.joins(ours, theirs) && s.is_delivered();
         self.link.as_ref().is_some_and(begun) || self.sessions.iter().any(finished)
     }
@@ -194,12 +194,12 @@ impl Service {
         within(Self::MAX_OBJECTS, count, "sessions")
     }
 
-    fn link(&mut self) -> Result<&mut Link, Error> {
+    fn link(&mut self) -> Result<&mut LinkState, Error> {
         self.link.as_mut().ok_or(Error::LinkDown)
     }
 
     /// A message's SourceID must be that of the sender's descriptor (2.2.7, 2.2.11).
-    fn link_to(&mut self, source: ChannelId) -> Result<&mut Link, Error> {
+    fn link_to(&mut self, source: ChannelId) -> Result<&mut LinkState, Error> {
         let link = self.link()?;
         match link.peer == Some(source) {
             true => Ok(link),

@@ -19,7 +19,7 @@ use crate::directory::Directory;
 use crate::links::Listener;
 use crate::sharing::guest::{GuestError, Guests};
 
-pub(super) struct Service {
+pub(super) struct Runner {
     guests: Guests,
     directory: Directory,
     key: OwnKey,
@@ -54,7 +54,7 @@ impl Lease {
     }
 }
 
-impl Service {
+impl Runner {
     pub(super) fn new(
         guests: Guests,
         directory: Directory,
@@ -106,6 +106,7 @@ impl Service {
         let mut key = self.key.watch();
         loop {
             self.until_wanted(true).await;
+            key.mark_unchanged();
             let serve = async {
                 let Err(error) = self.run().await;
                 let _notice = self.notices.hold(CheckId::Ports, error.message.clone());
@@ -217,10 +218,8 @@ impl Service {
 fn peer(device: &Device) -> Peer {
     let id = PeerId(format!("localsend-{}", device.id));
     Peer {
-        guest: true,
-        links: vec![Link::Localsend],
         addresses: device.addresses.iter().map(ToString::to_string).collect(),
         encrypted: device.is_encrypted(),
-        ..Peer::stranger(id, device_name(&device.alias))
+        ..Peer::guest(id, device_name(&device.alias), Link::Localsend)
     }
 }

@@ -14,6 +14,11 @@ def width(laptop):
     return int(re.search(r"width: (\d+)", laptop.groups()[0])[1])
 
 
+def open_channels(laptop):
+    """The frequencies on which the kernel lets its card start a network."""
+    return {int(mhz) for mhz in re.findall(r"(\d+)\S* MHz .* dBm\)$", laptop.sh("iw phy"), re.M)}
+
+
 def progress(laptop):
     """The stage and the bytes done of the newest transfer."""
     transfer = (laptop.transfers() or [{"stage": {"kind": None}, "bytes_done": 0}])[-1]
@@ -27,11 +32,13 @@ def test_the_link_is_as_wide_as_the_rules_allow(lab):
     assert (link["width_mhz"], link["narrow_because"]) == (80, None)
     a.run("direct", "--close")
 
-    # The world domain lets nobody start a network on 5 GHz.
+    # The world domain lets nobody start a network on 5 GHz. The kernel may lift that for a channel
+    # on which it has heard a beacon.
     lab.set_country("00")
     assert send_noise(a, b)["link"] == "direct"
     link = a.direct()["link"]
-    assert (width(a), link["width_mhz"], link["frequency_mhz"] < 2500) == (20, 20, True)
+    assert width(a) == link["width_mhz"] < 80
+    assert link["frequency_mhz"] in open_channels(a)
     assert "radio rules" in link["narrow_because"]
 
 

@@ -28,6 +28,8 @@ def test_a_name_that_changed_meanwhile_is_learned_at_the_next_start(alice, bob):
     bob.run("settings", "--name", "Robert")
     alice.serve()
     wait_for(lambda: paired_peers(alice)[0]["name"] == "Robert", "the new name")
+    bob.run("settings", "--always-accept", "alice")
+    assert alice.json("send", "--text", "hello", "--to", "bob")["peer"] == "Robert"
 
 
 @pytest.fixture

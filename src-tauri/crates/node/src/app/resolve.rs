@@ -123,17 +123,18 @@ impl Resolver {
             namesakes.retain(|peer| !peer.links.is_empty());
         }
         let named = target.the_one(namesakes)?;
-        if among == Among::All
-            && named.as_ref().is_none_or(Peer::is_guest)
-            && let Some(now) = self.directory.renamed_from(target.text)
-        {
-            let message = format!(
-                "The paired device that had this name is now called {now}.{}",
-                how_to_mean_a_guest()
-            );
-            return Err(Error::new(ErrorCode::NotFound, message));
+        match (among, &named, &self.directory.renamed_from(target.text)[..]) {
+            (Among::All | Among::Nodes, None, [renamed]) => Ok(Some(renamed.clone())),
+            (Among::All, _, [renamed, ..]) if named.as_ref().is_none_or(Peer::is_guest) => {
+                let message = format!(
+                    "The paired device that had this name is now called {}.{}",
+                    renamed.name,
+                    how_to_mean_a_guest()
+                );
+                Err(Error::new(ErrorCode::NotFound, message))
+            }
+            _ => Ok(named),
         }
-        Ok(named)
     }
 
     /// A sighting outlasts its device, so of several, each paired one has to show that it is there.

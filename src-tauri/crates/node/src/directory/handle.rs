@@ -123,10 +123,11 @@ impl Directory {
         self.0.list.lock().unconfirmed()
     }
 
-    /// The present name of a paired device that used to have this one.
-    pub(crate) fn renamed_from(&self, name: &str) -> Option<String> {
+    /// The paired devices that used to have this name.
+    pub(crate) fn renamed_from(&self, name: &str) -> Vec<Peer> {
         let had_it = |it: &Device| it.aliases.former_names.iter().any(|it| same_name(it, name));
-        Some(self.devices().into_iter().find(had_it)?.name)
+        let renamed = self.devices().into_iter().filter(had_it);
+        renamed.filter_map(|it| self.peer(&it.key.id())).collect()
     }
 
     /// The name of a paired device that has had one of a host's addresses.

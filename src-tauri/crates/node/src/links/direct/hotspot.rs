@@ -50,14 +50,14 @@ pub(crate) struct Hotspots {
     spent: Mutex<HashSet<String>>,
 }
 
-struct Plan {
+struct Arrangement {
     part: Part,
     credentials: Credentials,
     peer: Option<PeerId>,
     code: Option<String>,
 }
 
-impl Plan {
+impl Arrangement {
     fn new(part: Part, credentials: Credentials, peer: Option<PeerId>) -> Self {
         Self {
             part,
@@ -101,7 +101,7 @@ impl Hotspots {
             .into_iter()
             .find(|plan| plan.peer.as_ref() == Some(peer));
         let hosted = || {
-            Plan::new(
+            Arrangement::new(
                 Part::Host,
                 credentials::for_paired(&device.secret),
                 Some(peer.clone()),
@@ -112,10 +112,10 @@ impl Hotspots {
 
     pub(crate) async fn start_with_code(self: &Arc<Self>) -> Result<()> {
         let (wifi, code) = (Wifi::open().await?, credentials::new_code());
-        let plan = Plan::new(Part::Host, credentials::for_code(&code)?, None);
+        let plan = Arrangement::new(Part::Host, credentials::for_code(&code)?, None);
         self.launch(
             wifi,
-            Plan {
+            Arrangement {
                 code: Some(code),
                 ..plan
             },
@@ -142,7 +142,7 @@ impl Hotspots {
                 "No hotspot with that code is nearby. Check it against the other screen.",
             )
         })??;
-        self.launch(wifi, Plan::new(Part::Guest, credentials, None))
+        self.launch(wifi, Arrangement::new(Part::Guest, credentials, None))
             .await
     }
 
@@ -218,7 +218,7 @@ impl Hotspots {
     }
 
     /// The new hotspots in NetworkManager's list that paired devices have started for this one.
-    async fn offered(&self, wifi: &Wifi) -> Vec<Plan> {
+    async fn offered(&self, wifi: &Wifi) -> Vec<Arrangement> {
         let names = wifi.names().await.unwrap_or_default();
         let spent = self.spent.lock();
         let plans = self.directory.devices().into_iter().filter_map(|device| {
@@ -226,13 +226,17 @@ impl Hotspots {
                 .iter()
                 .filter_map(|name| credentials::recognise(&device.secret, name));
             let credentials = known.find(|known| !spent.contains(&known.ssid))?;
-            Some(Plan::new(Part::Guest, credentials, Some(device.key.id())))
+            Some(Arrangement::new(
+                Part::Guest,
+                credentials,
+                Some(device.key.id()),
+            ))
         });
         plans.collect()
     }
 
     /// Returns when the hotspot is up. A task of its own keeps it.
-    async fn launch(self: &Arc<Self>, wifi: Wifi, plan: Plan) -> Result<()> {
+    async fn launch(self: &Arc<Self>, wifi: Wifi, plan: Arrangement) -> Result<()> {
         let turn = self.turn.clone().try_lock_owned().map_err(|_| {
             Error::new(
                 ErrorCode::Busy,
@@ -249,7 +253,7 @@ impl Hotspots {
     }
 
     /// However it ends, this goes back to the earlier network.
-    async fn run(&self, wifi: &Wifi, plan: &Plan, mut up: oneshot::Sender<Result<()>>) {
+    async fn run(&self, wifi: &Wifi, plan: &Arrangement, mut up: oneshot::Sender<Result<()>>) {
         let (mut activation, closed) = (None, self.cancel.notified());
         let mut ended = std::pin::pin!(async {
             tokio::select! {
@@ -283,7 +287,7 @@ impl Hotspots {
     async fn bring_up(
         &self,
         wifi: &Wifi,
-        plan: &Plan,
+        plan: &Arrangement,
         activation: &mut Option<Activation>,
     ) -> Result<DirectZone> {
         let earlier = wifi.network().await?;

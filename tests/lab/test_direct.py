@@ -200,3 +200,19 @@ def test_a_crash_leaves_nothing_behind(lab):
     # With no node running, the command brings up the radio and puts it back by itself.
     assert send_noise(a, b)["link"] == "direct"
     assert (a.groups(), a.profiles(), a.elements()) == ([], [], [])
+
+
+def test_another_programs_group_is_left_alone(lab):
+    a = lab.laptop("a")
+    # NetworkManager removes a group that it sees starting.
+    a.stop_daemon("network-manager", signal.SIGKILL)
+    a.sh("wpa_cli -i p2p-dev-wlan0 p2p_group_add freq=2412")
+    theirs = wait_for(lambda: [it.split()[0] for it in a.groups() if "ssid" in it], "their group")
+    try:
+        a.start_network_manager()
+        assert a.serve().direct()["ready"]
+        a.run("direct", "--close")
+        a.stop()
+        assert [group.split()[0] for group in a.groups()] == theirs
+    finally:
+        a.sh(f"wpa_cli -i p2p-dev-wlan0 p2p_group_remove {theirs[0]}", status=None)

@@ -1,8 +1,9 @@
 //! wpa_supplicant's P2P device, for the things that NetworkManager has no words for.
 
 use std::collections::HashMap;
-use std::io;
+use std::path::PathBuf;
 use std::time::Duration;
+use std::{fs, io};
 
 use nearwave_proto::MacAddress;
 use nearwave_proto::wfdaa::Advertisement;
@@ -54,7 +55,7 @@ pub(crate) enum Signal {
     NegotiationFailed {
         status: i32,
     },
-    Negotiated,
+    Negotiated(Option<MacAddress>),
     FormationFailed,
     GroupStarted {
         interface: OwnedObjectPath,
@@ -86,8 +87,10 @@ impl Supplicant {
     }
 
     /// Replaces the MS-WFDAA elements on each frame, and leaves other programs' elements alone.
-    /// Elements outlive whoever added them, so this also clears up after a crash.
-    pub(crate) async fn set_elements(&self, elements: &[Vec<u8>]) -> Result<()> {
+    /// Elements outlive whoever added them, so this also clears up after a crash. Says whether
+    /// there were any to replace.
+    pub(crate) async fn set_elements(&self, elements: &[Vec<u8>]) -> Result<bool> {
+        let mut replaced = false;
         for frame in FRAMES {
             // A frame with no elements is an error to ask about.
             let present: Vec<u8> = self
@@ -101,6 +104,7 @@ impl Supplicant {
                 self.object
                     .tell(INTERFACE, "VendorElemRem", &(frame, stale))
                     .await?;
+                replaced = true;
             }
             if !elements.is_empty() {
                 self.object
@@ -108,7 +112,7 @@ impl Supplicant {
                     .await?;
             }
         }
-        Ok(())
+        Ok(replaced)
     }
 
     /// Searches the three channels on which P2P devices listen.
@@ -262,30 +266,35 @@ impl Supplicant {
             .await?)
     }
 
-    /// The interfaces of groups that are agreed or running.
-    pub(crate) async fn group_interfaces(&self) -> Result<Vec<Object>> {
-        let paths: Vec<OwnedObjectPath> = self.object.at(ROOT).get(SERVICE, "Interfaces").await?;
-        let mut groups = Vec::new();
-        for interface in paths.iter().map(|path| self.object.at(path)) {
+    /// The object paths of the interfaces of this card's groups, whether agreed or running.
+    pub(crate) async fn group_interfaces(&self) -> Result<Vec<String>> {
+        let (card, mut groups) = (card_of(&self.interface), Vec::new());
+        for path in self.interfaces().await? {
             // An interface may vanish between the listing and the question.
+            let interface = self.object.at(&path);
             let name: String = interface.get(INTERFACE, "Ifname").await.unwrap_or_default();
-            if name.starts_with("p2p-") && !name.starts_with("p2p-dev-") && name != self.interface {
-                groups.push(interface);
+            let is_group = name.starts_with("p2p-") && !name.starts_with("p2p-dev-");
+            if is_group && name != self.interface && card_of(&name) == card {
+                groups.push(interface.path);
             }
         }
         Ok(groups)
     }
 
-    /// Removes every group interface, whatever its stage, but the one at the path `keep`.
-    pub(crate) async fn remove_groups(&self, keep: Option<&str>) -> Result<()> {
+    /// Removes this card's group interfaces, whatever their stage, but those at the paths `spared`.
+    pub(crate) async fn remove_groups(&self, spared: &[String]) -> Result<()> {
         self.stop_search().await?;
-        for interface in self.group_interfaces().await? {
-            if Some(interface.path.as_str()) != keep {
+        for path in self.group_interfaces().await? {
+            if !spared.contains(&path) {
                 // On a card's own interface, this would drop the user's Wi-Fi.
-                _ = interface.tell(P2P, "Disconnect", &()).await;
+                _ = self.object.at(&path).tell(P2P, "Disconnect", &()).await;
             }
         }
         Ok(())
+    }
+
+    async fn interfaces(&self) -> Result<Vec<OwnedObjectPath>> {
+        Ok(self.object.at(ROOT).get(SERVICE, "Interfaces").await?)
     }
 
     fn peer(&self, peer: MacAddress) -> Object {
@@ -338,7 +347,10 @@ impl Signal {
             "GONegotiationRequest" => Self::Called(address_in(
                 &body.deserialize::<(OwnedObjectPath, u16, u8)>().ok()?.0,
             )?),
-            "GONegotiationSuccess" => Self::Negotiated,
+            "GONegotiationSuccess" => Self::Negotiated(
+                take::<OwnedObjectPath>(&mut properties()?, "peer_object")
+                    .and_then(|peer| address_in(&peer)),
+            ),
             "GONegotiationFailure" => Self::NegotiationFailed {
                 status: take(&mut properties()?, "status")?,
             },
@@ -366,6 +378,11 @@ impl Signal {
 
 fn take<T: TryFrom<OwnedVariant>>(properties: &mut Properties, name: &str) -> Option<T> {
     properties.remove(name)?.try_into().ok()
+}
+
+/// The card that an interface belongs to.
+fn card_of(interface: &str) -> Option<PathBuf> {
+    fs::read_link(format!("/sys/class/net/{interface}/phy80211")).ok()
 }
 
 /// A peer's object path ends in its device address.

@@ -44,10 +44,9 @@ impl Card {
         Supplicant::follow(&mut signals).await?;
         let (manager, devices) = survey::devices(&bus).await?;
         let supplicant = Supplicant::new(&bus, &devices.wifi.interface).await?;
-        // An earlier holder of the card may have crashed.
-        supplicant.set_elements(&[]).await?;
-        if !devices.p2p.is_in_use().await {
-            supplicant.remove_groups(None).await?;
+        // Elements show that an earlier holder of the card crashed.
+        if supplicant.set_elements(&[]).await? && !devices.p2p.is_in_use().await {
+            supplicant.remove_groups(&[]).await?;
         }
         // A restarted NetworkManager never hears of the peers that were found before it, and will
         // connect to none of them.
@@ -61,6 +60,7 @@ impl Card {
             events,
             reported: HashMap::new(),
             link: None,
+            claim: None,
             unanswered: None,
             advertising: false,
             listening: None,
@@ -97,7 +97,8 @@ struct Driver {
     events: mpsc::UnboundedSender<Event>,
     /// The last [`Event::Seen`] of each peer.
     reported: HashMap<MacAddress, Event>,
-    link: Option<Link>,
+    link: Option<Activation>,
+    claim: Option<Claim>,
     /// The latest call that the supplicant has told to wait.
     unanswered: Option<(MacAddress, Instant)>,
     advertising: bool,
@@ -107,10 +108,17 @@ struct Driver {
 }
 
 /// An activation that NetworkManager holds for us.
-struct Link {
+struct Activation {
     peer: MacAddress,
     active: Object,
     phase: Phase,
+}
+
+/// The latest request for a group. Only what has appeared since then is Nearwave's to remove.
+struct Claim {
+    peer: MacAddress,
+    /// The object paths of the group interfaces that were there before.
+    others: Vec<String>,
 }
 
 #[derive(PartialEq)]
@@ -168,11 +176,13 @@ impl Driver {
             Request::Connect { peer, steering } => {
                 self.disconnect().await;
                 self.set_searching(false).await?;
+                let others = self.supplicant.group_interfaces().await?;
+                self.claim = Some(Claim { peer, others });
                 let active = self
                     .manager
                     .activate(&self.devices.p2p, p2p_profile(peer))
                     .await?;
-                self.link = Some(Link {
+                self.link = Some(Activation {
                     peer,
                     active,
                     phase: Phase::Preparing(steering),
@@ -269,11 +279,14 @@ impl Driver {
                 }
             }
             Invited { by, frequency_mhz } => self.emit(Event::Invited { by, frequency_mhz }),
-            Negotiated if self.is_forming() && self.group_interface().is_none() => {
+            Negotiated(_) if self.is_forming() && self.group_interface().is_none() => {
                 self.unanswered = None;
                 self.enter(Phase::Answered);
             }
-            Negotiated => self.remove_strays().await,
+            // The answer to a call that was given up.
+            Negotiated(Some(peer)) if self.claim.as_ref().is_some_and(|it| it.peer == peer) => {
+                self.remove_strays().await;
+            }
             NegotiationFailed {
                 status: NO_COMMON_CHANNELS,
             } if self.is_forming() => self.end(Ending::NoCommonChannel).await,
@@ -344,7 +357,8 @@ impl Driver {
                 self.supplicant.await_first_answer(peer).await;
                 self.supplicant.withdraw(peer).await?;
                 // The peer was calling too, unheard, and has accepted NetworkManager's request.
-                if !self.supplicant.group_interfaces().await?.is_empty() {
+                let groups = self.supplicant.group_interfaces().await?;
+                if groups.iter().any(|it| !self.others_groups().contains(it)) {
                     return Ok(Phase::Answered);
                 }
                 Phase::Calling
@@ -417,16 +431,16 @@ impl Driver {
     async fn disconnect(&mut self) {
         if let Some(link) = self.link.take() {
             self.deactivate(link).await;
+            self.remove_strays().await;
         }
-        self.remove_strays().await;
     }
 
     /// Returns when NetworkManager is ready for another activation.
-    async fn deactivate(&self, link: Link) {
+    async fn deactivate(&self, link: Activation) {
         // NetworkManager stops waiting for the group some time before it cancels it.
         if self.manager.is_activating(&link.active).await {
             _ = self.supplicant.cancel(link.peer).await;
-            _ = self.supplicant.remove_groups(None).await;
+            _ = self.supplicant.remove_groups(self.others_groups()).await;
         }
         // This fails where the activation has ended by itself.
         _ = self.manager.deactivate(&link.active).await;
@@ -450,11 +464,16 @@ impl Driver {
     /// NetworkManager's own cancelling leaves the one that was set aside for a group, and a
     /// NetworkManager that has died leaves the group itself.
     async fn remove_strays(&mut self) {
-        let own = self.group_interface();
+        let own = self.group_interface().map(str::to_owned);
         if own.is_some() || !self.devices.p2p.is_in_use().await {
-            _ = self.supplicant.remove_groups(own).await;
+            let spared = [self.others_groups(), own.as_slice()].concat();
+            _ = self.supplicant.remove_groups(&spared).await;
             self.searching = false;
         }
+    }
+
+    fn others_groups(&self) -> &[String] {
+        self.claim.as_ref().map_or(&[], |claim| &claim.others)
     }
 
     fn enter(&mut self, phase: Phase) {

@@ -14,11 +14,6 @@ def width(laptop):
     return int(re.search(r"width: (\d+)", laptop.groups()[0])[1])
 
 
-def open_channels(laptop):
-    """The frequencies on which the kernel lets its card start a network."""
-    return {int(mhz) for mhz in re.findall(r"(\d+)\S* MHz .* dBm\)$", laptop.sh("iw phy"), re.M)}
-
-
 def progress(laptop):
     """The stage and the bytes done of the newest transfer."""
     transfer = (laptop.transfers() or [{"stage": {"kind": None}, "bytes_done": 0}])[-1]
@@ -32,13 +27,11 @@ def test_the_link_is_as_wide_as_the_rules_allow(lab):
     assert (link["width_mhz"], link["narrow_because"]) == (80, None)
     a.run("direct", "--close")
 
-    # The world domain lets nobody start a network on 5 GHz. The kernel may lift that for a channel
-    # on which it has heard a beacon.
+    # The world domain lets nobody start a network on 5 GHz.
     lab.set_country("00")
     assert send_noise(a, b)["link"] == "direct"
     link = a.direct()["link"]
-    assert width(a) == link["width_mhz"] < 80
-    assert link["frequency_mhz"] in open_channels(a)
+    assert (width(a), link["width_mhz"], link["frequency_mhz"] < 2500) == (20, 20, True)
     assert "radio rules" in link["narrow_because"]
 
 

@@ -216,3 +216,16 @@ def test_another_programs_group_is_left_alone(lab):
         assert [group.split()[0] for group in a.groups()] == theirs
     finally:
         a.sh(f"wpa_cli -i p2p-dev-wlan0 p2p_group_remove {theirs[0]}", status=None)
+
+
+def test_a_link_is_made_again_after_networking_was_off(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    # NetworkManager lets go of its devices in the same way around a suspend.
+    b.sh("nmcli networking off")
+    try:
+        wait_for(lambda: b.direct()["problem"], "the card to be missed")
+        a.wait_clean()
+    finally:
+        b.sh("nmcli networking on")
+    wait_for(lambda: b.direct()["ready"], "Wi-Fi Direct to be back")
+    assert send_noise(a, b)["link"] == "direct"

@@ -24,6 +24,7 @@ interface Items {
   state: Update;
   health: HealthUpdate;
   direct: DirectStatus;
+  listen: DirectStatus;
   link: SharedLink;
 }
 

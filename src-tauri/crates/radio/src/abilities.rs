@@ -164,6 +164,16 @@ impl Abilities {
         self.domains.iter().find(|it| it.wiphy.is_some() == own)
     }
 
+    /// Whether the card of `interface` has an interface of its own for finding and calling peers.
+    pub(crate) async fn has_p2p_device(interface: &str) -> Result<bool> {
+        let all = interfaces(&connect()?).await?;
+        let named = all.iter().find(|each| each.name == interface);
+        let wiphy = named.ok_or(Error::NoCard)?.wiphy;
+        Ok(all
+            .iter()
+            .any(|each| each.wiphy == wiphy && each.kind == Some(Kind::P2pDevice)))
+    }
+
     pub fn allows(&self, span: Span) -> bool {
         let mut channels = span
             .segments_mhz()

@@ -28,6 +28,14 @@ pub enum Error {
     )]
     NoP2p,
     #[error(
+        "NetworkManager has changed this card's address, and wpa_supplicant cannot use Wi-Fi Direct under a new one. Use a hotspot instead, or leave the network. To mend it, set `wifi.scan-rand-mac-address=no` under `[device]` in NetworkManager.conf, and restart."
+    )]
+    AddressChanged,
+    #[error(
+        "On this card, Wi-Fi Direct could stall the Wi-Fi unless wpa_supplicant has a control socket. Use a hotspot instead, or start wpa_supplicant with `-O /run/wpa_supplicant`."
+    )]
+    NoControlSocket,
+    #[error(
         "Wi-Fi Direct needs nearwave-helper, which is not installed. Install Nearwave's package, or run `scripts/install-helper` in its checkout."
     )]
     NoHelper,

@@ -1,5 +1,6 @@
 <script lang="ts">
   import { onMount } from 'svelte';
+  import type { Listen } from '../../generated/Listen';
   import type { SettingsChange } from '../../generated/SettingsChange';
   import type { State } from '../../generated/State';
   import Facts from '../../lib/components/Facts.svelte';
@@ -15,6 +16,18 @@
   import Switch from './Switch.svelte';
 
   let { node }: { node: State } = $props();
+
+  const LISTEN: Record<Listen, { name: string; hint: string }> = {
+    automatic: {
+      name: 'Automatic',
+      hint: 'Briefly while the Wi-Fi is quiet, and at once while Nearby is open.',
+    },
+    always: { name: 'Always', hint: 'Devices find this computer sooner, but calls may stutter.' },
+    never: {
+      name: 'Never',
+      hint: 'With no network in common, devices reach this computer only while Nearby is open.',
+    },
+  };
 
   const { settings } = $derived(node);
 
@@ -115,6 +128,16 @@
 
   <Section title="Network">
     <div class="card rows">
+      <Row label="Listen for Wi-Fi Direct" hint={LISTEN[settings.listen].hint}>
+        <select
+          aria-label="Listen for Wi-Fi Direct"
+          bind:value={() => settings.listen, (listen) => attempt(save({ listen }))}
+        >
+          {#each Object.entries(LISTEN) as [value, { name }] (value)}
+            <option {value}>{name}</option>
+          {/each}
+        </select>
+      </Row>
       <Row
         label="Share Wi-Fi health with anyone"
         hint="Devices that are not paired can then read this computer’s signal and the networks around it, unencrypted. That can give away where you are."

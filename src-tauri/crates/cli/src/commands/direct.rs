@@ -64,6 +64,20 @@ pub(super) async fn settled(updates: &mut Subscription<DirectStatus>) -> Result<
     }
 }
 
+/// Has the radio listen for calls until `wait` ends. An older node refuses, and listens anyway.
+pub(super) async fn listening<T>(client: &Client, wait: impl Future<Output = T>) -> T {
+    let listen = async {
+        if let Ok(mut updates) = client.subscribe::<DirectStatus>(&Topic::Listen).await {
+            while updates.next().await.is_ok() {}
+        }
+        std::future::pending().await
+    };
+    tokio::select! {
+        outcome = wait => outcome,
+        never = listen => never,
+    }
+}
+
 /// Prints each stage of making a link, beside a command that may need one.
 pub(super) async fn narrating<T>(
     cx: &Context,

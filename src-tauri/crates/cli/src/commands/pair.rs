@@ -37,7 +37,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let mut watch = client.watch().await?;
     let id = match args.peer {
         Some(peer) => client.pair(peer).await?,
-        None => next_request(cx, &mut watch).await?,
+        None => super::direct::listening(&client, next_request(cx, &mut watch)).await?,
     };
     cx.on_failure(withdraw(client.clone(), id));
 

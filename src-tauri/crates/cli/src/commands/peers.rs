@@ -9,13 +9,13 @@ use crate::words;
 
 /// Long enough for a node that has just started to hear the answers to its first two queries.
 const FRESH_NODE_WAIT: Duration = Duration::from_secs(2);
-/// Two rounds of a card that listens only every other second.
-const RADIO_WAIT: Duration = Duration::from_secs(4);
+/// Longer than a device in the background goes without listening.
+const RADIO_WAIT: Duration = Duration::from_secs(7);
 
 /// List nearby and paired devices
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Listen this long first [default: 4 with Wi-Fi Direct; else 2, or 0 if a node is running]
+    /// Listen this long first [default: 7 with Wi-Fi Direct; else 2, or 0 if a node is running]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     wait: Option<Duration>,
 }

@@ -34,7 +34,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             .find(|now| arrives(&before, now))
             .cloned()
     };
-    let transfer = watch.wait_for(next).await?;
+    let transfer = super::direct::listening(&client, watch.wait_for(next)).await?;
     if transfer.stage == TransferStage::Offered {
         answer(cx, &client, &mut watch, &transfer, args.yes).await?;
     }

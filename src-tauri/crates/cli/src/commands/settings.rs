@@ -1,5 +1,5 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use nearwave_node::api::{Result, SettingsChange, State};
+use nearwave_node::api::{Error, ErrorCode, Listen, Result, SettingsChange, State};
 use serde_json::json;
 
 use crate::context::Context;
@@ -19,6 +19,9 @@ pub(crate) struct Args {
     /// Be seen only by paired devices, and take no pairing requests
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     hidden: Option<bool>,
+    /// When to listen for Wi-Fi Direct devices, which interrupts the Wi-Fi for moments
+    #[arg(long, value_name = "WHEN", value_parser = when())]
+    listen: Option<Listen>,
     /// Tell anyone who asks on TCP port 2177 about this Wi-Fi and the networks nearby
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     open_sink: Option<bool>,
@@ -72,13 +75,18 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let client = cx.attach_quietly().await?;
     let change = SettingsChange {
         hidden: args.hidden,
+        listen: args.listen,
         open_sink: args.open_sink,
         localsend: args.localsend,
         localsend_pin: args.localsend_pin,
         ..args.basics.change()?
     };
     if change != SettingsChange::default() {
-        client.change_settings(change).await?;
+        let now = client.change_settings(change).await?;
+        if args.listen.is_some_and(|asked| asked != now.listen) {
+            let message = "The running node is an older release, which has no such setting as --listen. Restart it.";
+            return Err(Error::new(ErrorCode::Invalid, message));
+        }
     }
     if args.new_identity {
         client.new_identity().await?;
@@ -128,6 +136,7 @@ fn describe(
         ),
         ("port", settings.port.to_string()),
         ("hidden", switch(settings.hidden)),
+        ("listen", word_for(settings.listen).to_owned()),
         ("open-sink", switch(settings.open_sink)),
         ("localsend", switch(settings.localsend)),
         (
@@ -145,6 +154,20 @@ fn describe(
         ["SETTING", "VALUE"],
         rows.map(|(name, value)| [name.to_owned(), value]),
     )
+}
+
+fn word_for(listen: Listen) -> &'static str {
+    match listen {
+        Listen::Automatic => "automatic",
+        Listen::Always => "always",
+        Listen::Never => "never",
+    }
+}
+
+fn when() -> impl TypedValueParser<Value = Listen> {
+    const ALL: [Listen; 3] = [Listen::Automatic, Listen::Always, Listen::Never];
+    let meaning = |word: String| ALL.into_iter().find(|it| word_for(*it) == word);
+    PossibleValuesParser::new(ALL.map(word_for)).map(move |word| meaning(word).unwrap_or_default())
 }
 
 fn switch() -> impl TypedValueParser<Value = bool> {

@@ -61,6 +61,20 @@ settings! {
     localsend: bool,
     /// What a LocalSend device must know to make an offer. Empty for none.
     localsend_pin: String,
+    /// When to listen for Wi-Fi Direct devices, which takes the card off its network for moments.
+    listen: Listen,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
+#[serde(rename_all = "snake_case")]
+pub enum Listen {
+    /// Briefly while the Wi-Fi is quiet, and at once when a device is expected.
+    #[default]
+    Automatic,
+    /// Also while the Wi-Fi is in use.
+    Always,
+    /// This device can be found only while it searches, and called only while it searches or calls.
+    Never,
 }
 
 /// The running node itself.

@@ -13,6 +13,8 @@ pub enum Topic {
     Health { target: Option<String> },
     /// Yields [`DirectStatus`](super::DirectStatus). With `search`, the radio looks for devices while this is subscribed.
     Direct { search: bool },
+    /// Yields [`DirectStatus`](super::DirectStatus). The radio listens for calls while this is subscribed.
+    Listen,
     /// Yields [`SharedLink`](super::SharedLink). While this is subscribed, and for at most `seconds` (by default half
     /// an hour), a browser that has the address can download these paths and offer files.
     Link {

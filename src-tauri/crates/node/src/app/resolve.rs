@@ -251,7 +251,7 @@ impl Resolver {
                     None => String::new(),
                 };
                 format!(
-                    "No device called \"{name}\" was found. Check that Nearwave runs there and is not hidden, or give its address.{hints}"
+                    "No device called \"{name}\" was found. Check that Nearwave runs there and is not hidden, or give its address. With no network in common, open Nearby on it.{hints}"
                 )
             }
         };

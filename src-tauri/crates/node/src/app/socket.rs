@@ -116,6 +116,10 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
                 .relay(|updates| parts.direct.subscribe(search, updates))
                 .await
         }
+        Request::Subscribe(Topic::Listen) => {
+            let statuses = output.relay(|updates| parts.direct.subscribe(false, updates));
+            parts.direct.listen_during(statuses).await
+        }
         Request::Subscribe(Topic::Link { paths, seconds }) => {
             output
                 .relay(|updates| parts.browser.share(paths, seconds, updates))

@@ -23,6 +23,7 @@ use crate::services::demo::{Demo, DemoNode};
 use crate::services::doctor::Doctor;
 use crate::services::health::Health;
 use crate::services::speed_test::SpeedTests;
+use crate::services::summons::{Summons, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
 use crate::sharing::{Browser, Guests, LocalSend, Native, Protocols};
 use crate::trust::{Pairings, Reception, Sessions, Twins, learn_names};
@@ -89,6 +90,7 @@ pub(super) fn start(
         usage.clone(),
         tcp.clone(),
         expected.clone(),
+        settings.watch(),
         state_dir.clone(),
         tasks.clone(),
     );
@@ -162,6 +164,7 @@ pub(super) fn start(
         direct.clone(),
         sessions.clone(),
     ));
+    tasks.spawn(summon_those_called(direct.clone(), sessions.clone()));
 
     // The ways in.
     let reception = Arc::new(Reception {
@@ -169,7 +172,12 @@ pub(super) fn start(
         pairings: pairings.clone(),
         sessions: sessions.clone(),
         twins: twins.clone(),
-        services: vec![native, health.clone(), Arc::new(SpeedTests)],
+        services: vec![
+            native,
+            health.clone(),
+            Arc::new(SpeedTests),
+            Arc::new(Summons(direct.clone())),
+        ],
     });
     tasks.spawn(reception.clone().serve_media(tasks.clone()));
     tasks.spawn(port::serve(

@@ -13,7 +13,7 @@ use super::node_db::NodeDb;
 use super::notices::Notices;
 use super::text::{MAX_NAME, device_name, harmless};
 use super::user_dirs;
-use crate::api::{CheckId, Error, ErrorCode, Result, Settings, SettingsChange};
+use crate::api::{CheckId, Error, ErrorCode, Listen, Result, Settings, SettingsChange};
 
 const MAX_PIN: usize = 64;
 
@@ -46,6 +46,7 @@ impl SettingsStore {
             open_sink: false,
             localsend: false,
             localsend_pin: String::new(),
+            listen: Listen::default(),
         };
         settings.apply(stored);
         download_folder::remember(&db, &settings.download_dir);

@@ -8,3 +8,4 @@ pub(crate) mod faster;
 pub(crate) mod health;
 pub(crate) mod speed_limit;
 pub(crate) mod speed_test;
+pub(crate) mod summons;

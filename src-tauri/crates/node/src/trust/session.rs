@@ -17,6 +17,7 @@ pub(crate) mod service {
     pub(crate) const TRANSFER: &str = "transfer";
     pub(crate) const HEALTH: &str = "health";
     pub(crate) const SPEED_TEST: &str = "speed_test";
+    pub(crate) const LISTEN: &str = "listen";
 }
 
 /// What a paired device can open a session for.

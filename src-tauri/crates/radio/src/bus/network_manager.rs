@@ -22,6 +22,7 @@ pub(crate) const WIFI_P2P: u32 = 30;
 pub(crate) mod state {
     pub(crate) const UNMANAGED: u32 = 10;
     pub(crate) const DISCONNECTED: u32 = 30;
+    pub(crate) const PREPARE: u32 = 40;
     pub(crate) const CONFIG: u32 = 50;
     pub(crate) const ACTIVATED: u32 = 100;
 }

@@ -46,6 +46,13 @@ pub(crate) enum Signal {
     Found(MacAddress),
     Lost(MacAddress),
     SearchEnded,
+    /// A scan for networks has ended, on any interface.
+    Scanned,
+    /// The interface at this path has joined a network, or is in some other state now.
+    State {
+        interface: String,
+        joined: bool,
+    },
     /// The peer wants a new group with this device, or to join its group.
     Called(MacAddress),
     Invited {
@@ -83,7 +90,45 @@ impl Supplicant {
     }
 
     pub(crate) async fn follow(signals: &mut Signals) -> Result<()> {
-        signals.follow(SERVICE, "wpa_supplicant", &[P2P]).await
+        signals
+            .follow(SERVICE, "wpa_supplicant", &[P2P, INTERFACE])
+            .await
+    }
+
+    pub(crate) fn path(&self) -> &str {
+        &self.object.path
+    }
+
+    /// The address in this device's P2P frames. Only the control socket tells it.
+    pub(crate) async fn device_address(&self) -> Option<MacAddress> {
+        let status = self.control("STATUS").await.ok()?;
+        let mut lines = status.lines();
+        lines.find_map(|line| line.strip_prefix("p2p_device_address=")?.parse().ok())
+    }
+
+    /// Gives the card up, for NetworkManager to hand it over again. Says whether it did, which is
+    /// only where the supplicant has no other card or group to lose Wi-Fi Direct on.
+    pub(crate) async fn start_afresh(&self) -> Result<bool> {
+        let is_alone = self.interfaces().await?.len() == 1;
+        if is_alone {
+            let (root, own) = (self.object.at(ROOT), self.object.object_path()?);
+            root.tell(SERVICE, "RemoveInterface", &own).await?;
+        }
+        Ok(is_alone)
+    }
+
+    /// Where searches and scans share an interface, a scan that is asked for during a search takes
+    /// that search's results. The supplicant waits for them for ever, and does nothing else with
+    /// the radio. This has it look for a device that does not exist: that scan bypasses the queue,
+    /// and its results count as the search's.
+    pub(crate) async fn free_stuck_search(&self) {
+        let queue = self.control("RADIO_WORK show").await.unwrap_or_default();
+        if scan_waits_for_search(&queue) {
+            tracing::debug!("a scan has taken a search's results");
+            _ = self
+                .control("P2P_PROV_DISC 02:00:00:00:00:00 pbc auto")
+                .await;
+        }
     }
 
     /// Replaces the MS-WFDAA elements on each frame, and leaves other programs' elements alone.
@@ -335,11 +380,23 @@ impl Supplicant {
 impl Signal {
     pub(crate) fn read(message: &Message) -> Option<Self> {
         let (header, body) = (message.header(), message.body());
-        if header.interface()?.as_str() != P2P {
-            return None;
-        }
         let peer = || address_in(&body.deserialize::<OwnedObjectPath>().ok()?);
         let properties = || body.deserialize::<Properties>().ok();
+        match (header.interface()?.as_str(), header.member()?.as_str()) {
+            (INTERFACE, "ScanDone") => return Some(Self::Scanned),
+            (INTERFACE, "PropertiesChanged") => {
+                return Some(Self::State {
+                    interface: header.path()?.to_string(),
+                    // A change of keys is part of being joined.
+                    joined: matches!(
+                        take::<String>(&mut properties()?, "State")?.as_str(),
+                        "completed" | "group_handshake"
+                    ),
+                });
+            }
+            (P2P, _) => {}
+            _ => return None,
+        }
         Some(match header.member()?.as_str() {
             "DeviceFound" => Self::Found(peer()?),
             "DeviceLost" => Self::Lost(peer()?),
@@ -383,6 +440,15 @@ fn take<T: TryFrom<OwnedVariant>>(properties: &mut Properties, name: &str) -> Op
 /// The card that an interface belongs to.
 fn card_of(interface: &str) -> Option<PathBuf> {
     fs::read_link(format!("/sys/class/net/{interface}/phy80211")).ok()
+}
+
+/// Each line of the queue is `kind@interface:frequency:started:age`, and the first has the radio.
+fn scan_waits_for_search(queue: &str) -> bool {
+    let mut works = queue.lines();
+    works
+        .next()
+        .is_some_and(|first| first.starts_with("p2p-scan@"))
+        && works.any(|work| work.starts_with("scan@"))
 }
 
 /// A peer's object path ends in its device address.

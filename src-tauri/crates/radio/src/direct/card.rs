@@ -10,10 +10,11 @@ use std::time::Duration;
 use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::plausible_rssi;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, MissedTickBehavior, sleep};
+use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 
+use super::shared::SharedInterface;
 use super::survey::{self, Devices};
-use super::{Ending, Event, Group, Request, Steering};
+use super::{Ending, Event, Group, Listening, Request, Steering};
 use crate::bus::network_manager::{self, NetworkManager, p2p_profile, state};
 use crate::bus::supplicant::{self, Supplicant};
 use crate::bus::{self, Heard, Object, Signals};
@@ -21,10 +22,16 @@ use crate::{Error, Result};
 
 /// No signal tells of a peer's changed elements, so they are read this often during a search.
 const REREAD: Duration = Duration::from_secs(1);
-/// How long to listen and how often, in ms: most of the time while the card has nothing else to do,
-/// and briefly while leaving the channel would slow a link.
+/// How long to listen and how often, in ms. A caller repeats itself within half a second, so
+/// a shorter spell could miss it.
 const LISTEN_FREELY: (i32, i32) = (900, 1000);
-const LISTEN_SPARINGLY: (i32, i32) = (400, 2000);
+const LISTEN_BESIDE_LINK: (i32, i32) = (500, 2000);
+const LISTEN_BRIEFLY: (i32, i32) = (500, 4000);
+const LISTEN_RARELY: (i32, i32) = (500, 6000);
+const DEAF: (i32, i32) = (0, 0);
+/// The supplicant puts off a scan for networks by 5 s if it is listening. So it does not listen
+/// while the card joins or rejoins one, for at most this long.
+const JOINING: Duration = Duration::from_secs(10);
 /// The P2P status code for "no common channels".
 const NO_COMMON_CHANNELS: i32 = 7;
 const TEARDOWN: Duration = Duration::from_secs(5);
@@ -48,12 +55,19 @@ impl Card {
         if supplicant.set_elements(&[]).await? && !devices.p2p.is_in_use().await {
             supplicant.remove_groups(&[]).await?;
         }
+        let shared = SharedInterface::of(&devices.wifi, &supplicant).await?;
+        if shared.is_some() {
+            supplicant.free_stuck_search().await;
+        }
         // A restarted NetworkManager never hears of the peers that were found before it, and will
         // connect to none of them.
         if devices.p2p.peer_count().await? < supplicant.peers().await?.len() {
             supplicant.forget_peers().await?;
         }
         let driver = Driver {
+            is_joined: devices.wifi.state == state::ACTIVATED,
+            joining_until: None,
+            shared,
             supplicant,
             manager,
             devices,
@@ -63,6 +77,7 @@ impl Card {
             claim: None,
             unanswered: None,
             advertising: false,
+            wants_listening: Listening::default(),
             listening: None,
             wants_search: false,
             searching: false,
@@ -94,6 +109,10 @@ struct Driver {
     supplicant: Supplicant,
     manager: NetworkManager,
     devices: Devices,
+    shared: Option<SharedInterface>,
+    /// Whether the supplicant is on a network. It knows of a loss long before NetworkManager tells.
+    is_joined: bool,
+    joining_until: Option<Instant>,
     events: mpsc::UnboundedSender<Event>,
     /// The last [`Event::Seen`] of each peer.
     reported: HashMap<MacAddress, Event>,
@@ -102,6 +121,7 @@ struct Driver {
     /// The latest call that the supplicant has told to wait.
     unanswered: Option<(MacAddress, Instant)>,
     advertising: bool,
+    wants_listening: Listening,
     listening: Option<(i32, i32)>,
     wants_search: bool,
     searching: bool,
@@ -148,6 +168,10 @@ impl Driver {
                 },
                 heard = signals.next() => self.hear(heard).await,
                 _ = reread.tick(), if self.wants_search => self.reread().await,
+                () = sleep_until(self.joining_until.unwrap_or_else(Instant::now)), if self.joining_until.is_some() => {
+                    self.joining_until = None;
+                    Ok(())
+                }
             };
             if let Err(error) = outcome.and(self.adjust().await) {
                 break (Some(error), None);
@@ -157,6 +181,7 @@ impl Driver {
         self.disconnect().await;
         _ = self.supplicant.listen(0, 0).await;
         _ = self.supplicant.stop_search().await;
+        self.free_stuck_search().await;
         _ = self.supplicant.set_elements(&[]).await;
         if let Some(error) = failure {
             self.emit(Event::Closed(error));
@@ -173,6 +198,7 @@ impl Driver {
                 self.advertising = true;
             }
             Request::Search(wanted) => self.wants_search = wanted,
+            Request::Listen(wanted) => self.wants_listening = wanted,
             Request::Connect { peer, steering } => {
                 self.disconnect().await;
                 self.set_searching(false).await?;
@@ -227,6 +253,11 @@ impl Driver {
                 }
                 if device == wifi.object.path {
                     wifi.state = state;
+                    match state {
+                        state::PREPARE => self.make_way_for_joining().await,
+                        state::ACTIVATED => self.joining_until = None,
+                        _ => {}
+                    }
                     return Ok(());
                 }
                 match (state, self.phase()) {
@@ -261,6 +292,15 @@ impl Driver {
             Found(peer) => self.report(peer).await,
             Lost(peer) if self.reported.remove(&peer).is_some() => self.emit(Event::Lost(peer)),
             SearchEnded => self.searching = false,
+            Scanned => self.free_stuck_search().await,
+            State { interface, joined } if interface == self.supplicant.path() => {
+                if joined && self.devices.wifi.state == state::ACTIVATED {
+                    self.joining_until = None;
+                } else if self.is_joined && !joined {
+                    self.make_way_for_joining().await;
+                }
+                self.is_joined = joined;
+            }
             Called(peer) => {
                 if !matches!(self.phase(), Some(Phase::Up(_))) {
                     self.unanswered = Some((peer, Instant::now()));
@@ -370,23 +410,47 @@ impl Driver {
 
     /// Brings listening and searching in line with what is wanted and what the card is doing.
     async fn adjust(&mut self) -> Result<()> {
-        let busy = self.devices.wifi.state > state::DISCONNECTED || self.link.is_some();
-        let listening = self.advertising.then_some(if busy {
-            LISTEN_SPARINGLY
-        } else {
-            LISTEN_FREELY
-        });
+        if let Some(shared) = self.shared.as_ref().filter(|_| self.link.is_none()) {
+            shared.check_address()?;
+        }
+        let (period, interval) = self.rhythm();
+        if self.listening != Some((period, interval)) {
+            self.supplicant.listen(period, interval).await?;
+            self.listening = Some((period, interval));
+        }
         if !self.is_forming() {
-            if listening != self.listening
-                && let Some((period, interval)) = listening
-            {
-                self.supplicant.listen(period, interval).await?;
-                self.listening = listening;
-            }
             // The supplicant turns a search down while it is busy. The next reread tries again.
             _ = self.set_searching(self.wants_search).await;
         }
         Ok(())
+    }
+
+    fn rhythm(&self) -> (i32, i32) {
+        let has_link = self.devices.wifi.state > state::DISCONNECTED || self.link.is_some();
+        // The supplicant would listen again before the group's keys are exchanged, and miss frames.
+        let is_agreed = matches!(self.phase(), Some(Phase::Answered | Phase::Addressing(..)));
+        match self.wants_listening {
+            _ if !self.advertising || is_agreed || self.joining_until.is_some() => DEAF,
+            Listening::Off => DEAF,
+            Listening::Rarely => LISTEN_RARELY,
+            Listening::Briefly => LISTEN_BRIEFLY,
+            Listening::Eagerly if has_link => LISTEN_BESIDE_LINK,
+            Listening::Eagerly => LISTEN_FREELY,
+        }
+    }
+
+    async fn make_way_for_joining(&mut self) {
+        self.joining_until = Some(Instant::now() + JOINING);
+        // This cuts the present spell of listening short, but would also end anyone's negotiation.
+        if !self.searching && self.link.is_none() && !self.devices.p2p.is_in_use().await {
+            _ = self.supplicant.stop_search().await;
+        }
+    }
+
+    async fn free_stuck_search(&self) {
+        if self.shared.is_some() {
+            self.supplicant.free_stuck_search().await;
+        }
     }
 
     async fn set_searching(&mut self, searching: bool) -> Result<()> {

@@ -5,6 +5,7 @@
 
 mod card;
 pub mod helper;
+mod shared;
 mod survey;
 
 use nearwave_proto::MacAddress;
@@ -34,6 +35,20 @@ pub enum Request {
     Admit(MacAddress),
     /// Leave or close the group, or stop forming it.
     Disconnect,
+    /// How much to listen while advertising. A helper that does not know this request refuses it,
+    /// and listens eagerly.
+    Listen(Listening),
+}
+
+/// Listening takes the card off its network's channel. A device that does not listen cannot be
+/// found or called, except while it searches.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Listening {
+    Off,
+    Rarely,
+    Briefly,
+    #[default]
+    Eagerly,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -14,6 +14,7 @@ use super::fallbacks::Fallback;
 use super::handshake::{Confirmed, Handshake};
 use super::journal::Step;
 use super::radio::{GroupState, Joined, Radio};
+use super::status::unheard;
 use super::{limits, plan};
 use crate::api::{
     DirectAttempt, DirectLink, DirectRole, DirectStage, Error, ErrorCode, PeerId, Result,
@@ -27,6 +28,8 @@ const FORMATION_WAIT: Duration = Duration::from_secs(25);
 const PERSISTENCE: Duration = Duration::from_secs(60);
 /// Lets the other side finish with a failed try before the next.
 const BETWEEN_TRIES: Duration = Duration::from_secs(2);
+/// Added to that from the second unanswered call on, so that a search meets a card that seldom listens.
+const LONGER_SEARCH: Duration = Duration::from_secs(5);
 /// How often an invitation is repeated: it reaches the other card only while that listens.
 const REINVITE: Duration = Duration::from_secs(12);
 /// How long to search for word that a device has left the network that rules out a link.
@@ -44,8 +47,8 @@ pub(super) enum Intent {
 pub(super) struct Attempt<'a> {
     radio: &'a Radio,
     state_dir: &'a Path,
-    /// The other side's P2P device address.
-    address: MacAddress,
+    /// The other side's P2P device address, which may turn out to have changed.
+    pub(super) address: MacAddress,
     beacon: Beacon,
     peer: PeerId,
     pub(super) name: String,
@@ -76,7 +79,7 @@ impl<'a> Attempt<'a> {
 
     /// The caller holds the radio's turn.
     pub(super) async fn run(
-        mut self,
+        &mut self,
         intent: &Intent,
         handshake: &Handshake,
     ) -> Result<(Confirmed, DirectLink)> {
@@ -167,7 +170,7 @@ impl<'a> Attempt<'a> {
 
     /// Calls, and steps down to the next channel each time that one fails. A call that nobody
     /// answers says nothing about its channel, and is repeated.
-    async fn lead(&self) -> Result<Joined> {
+    async fn lead(&mut self) -> Result<Joined> {
         let reaches = [self.radio.reach().await?, self.beacon.reach];
         let neighbours = cached_networks(self.radio.adapter.interface())
             .await
@@ -180,6 +183,7 @@ impl<'a> Attempt<'a> {
             return Err(self.explain(Ending::NoCommonChannel).await);
         };
         let (give_up, mut stepped_down) = (Instant::now() + PERSISTENCE, false);
+        let mut extra = Duration::ZERO;
         loop {
             let ending = match self.form(plan.steering).await? {
                 Ok(joined) => {
@@ -205,13 +209,27 @@ impl<'a> Attempt<'a> {
                 return Err(self.explain(ending).await);
             }
             self.radio.engage(Some(self.address));
-            // A card that was restarted listens on another channel, which only a search finds out.
+            // A card that was restarted listens on another channel, and may have another address.
+            // Only a search finds that out.
             let _search =
                 (ending == Ending::NoAnswer).then(|| self.radio.demand.search_for_device());
             // Two callers must not stay in step: the one that waits longer hears the other's call.
             let yields = self.radio.address > self.address;
-            sleep(BETWEEN_TRIES * if yields { 2 } else { 1 }).await;
+            sleep(BETWEEN_TRIES * if yields { 2 } else { 1 } + extra).await;
+            if ending == Ending::NoAnswer {
+                extra = LONGER_SEARCH;
+                self.try_another_address();
+            }
         }
+    }
+
+    fn try_another_address(&mut self) {
+        let radio = self.radio;
+        radio.note_missed_call(self.address);
+        if let Some(found) = radio.find(&radio.neighbours().borrow(), &self.peer) {
+            (self.address, self.beacon) = found;
+        }
+        radio.engage(Some(self.address));
     }
 
     /// One try at a group. The outer error is the adapter's.
@@ -264,9 +282,11 @@ impl<'a> Attempt<'a> {
     async fn explain(&self, ending: Ending) -> Error {
         let who = &self.name;
         let message = match ending {
-            Ending::NoAnswer => format!(
-                "{who} did not answer over Wi-Fi Direct. Check that it is nearby, running Nearwave and not hidden."
-            ),
+            Ending::NoAnswer => {
+                return unheard(format_args!(
+                    "{who} did not answer over Wi-Fi Direct. Check that it is nearby, running Nearwave and not hidden."
+                ));
+            }
             Ending::NoCommonChannel => match self.radio.reach().await {
                 Ok(own) => limits::why_no_channel(own, self.beacon.reach, who),
                 Err(error) => return error.into(),

@@ -1,4 +1,4 @@
-//! Who wants the radio to search.
+//! Who wants the radio to search or to listen.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,15 +10,16 @@ pub(super) const SEARCH_WAIT: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Default)]
 pub(super) struct Demand {
-    /// Each [`Searching`] holds a receiver of one of these.
+    /// Each [`Wish`] holds a receiver of one of these.
     for_list: watch::Sender<()>,
     for_device: watch::Sender<()>,
+    for_callers: watch::Sender<()>,
     reconsider: Arc<Notify>,
     begun: Arc<Notify>,
 }
 
-/// Keeps the radio searching until it is dropped.
-pub(super) struct Searching {
+/// Keeps the radio searching or listening until it is dropped.
+pub(super) struct Wish {
     _held: watch::Receiver<()>,
 }
 
@@ -26,23 +27,32 @@ pub(super) struct Searching {
 pub(super) struct Wanted {
     pub(super) for_list: bool,
     pub(super) for_device: bool,
+    pub(super) for_callers: bool,
 }
 
 impl Demand {
     /// For a list that someone is looking at, except while that would slow a link.
-    pub(super) fn search_for_list(&self) -> Searching {
+    pub(super) fn search_for_list(&self) -> Wish {
         self.hold(&self.for_list)
     }
 
     /// For a device that is needed.
-    pub(super) fn search_for_device(&self) -> Searching {
+    pub(super) fn search_for_device(&self) -> Wish {
         self.hold(&self.for_device)
+    }
+
+    /// For a device that may call, with no search.
+    pub(super) fn listen_for_callers(&self) -> Wish {
+        let _held = self.for_callers.subscribe();
+        self.reconsider();
+        Wish { _held }
     }
 
     pub(super) fn wanted(&self) -> Wanted {
         Wanted {
             for_list: !self.for_list.is_closed(),
             for_device: !self.for_device.is_closed(),
+            for_callers: !self.for_callers.is_closed(),
         }
     }
 
@@ -57,6 +67,7 @@ impl Demand {
             () = self.reconsider.notified() => {}
             () = self.for_list.closed(), if wanted.for_list => {}
             () = self.for_device.closed(), if wanted.for_device => {}
+            () = self.for_callers.closed(), if wanted.for_callers => {}
         }
     }
 
@@ -64,12 +75,12 @@ impl Demand {
         self.begun.notified().await;
     }
 
-    fn hold(&self, holders: &watch::Sender<()>) -> Searching {
-        let searching = Searching {
+    fn hold(&self, holders: &watch::Sender<()>) -> Wish {
+        let wish = Wish {
             _held: holders.subscribe(),
         };
         self.reconsider();
         self.begun.notify_waiters();
-        searching
+        wish
     }
 }

@@ -1,4 +1,4 @@
-//! Runs an open radio: takes its events, keeps its advertisement true, and searches when wanted.
+//! Runs an open radio: takes its events, and keeps its advertisement true.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -6,13 +6,15 @@ use std::time::Duration;
 
 use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::{Ending, Event, Request};
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
 use super::attempt::Intent;
+use super::attention;
 use super::beacon::Beacon;
 use super::linker::Linker;
 use super::radio::{GroupState, Joined, Radio};
+use crate::api::Settings;
 use crate::base::net;
 
 /// How often the advertisement is checked against the card's network and regulatory domain.
@@ -24,12 +26,13 @@ type Failure = Result<Infallible, RadioError>;
 pub(super) async fn run(
     linker: &Arc<Linker>,
     events: mpsc::UnboundedReceiver<Event>,
+    settings: watch::Receiver<Settings>,
     on_ready: impl FnOnce(),
 ) -> RadioError {
     let Err(error) = tokio::select! {
         failure = listen(linker, events) => failure,
         failure = advertise(&linker.radio, on_ready) => failure,
-        failure = search(&linker.radio) => failure,
+        failure = attention::run(&linker.radio, settings) => failure,
     };
     error
 }
@@ -106,19 +109,5 @@ async fn advertise(radio: &Radio, on_ready: impl FnOnce()) -> Failure {
             () = sleep(REFRESH) => {}
         }
         sent = Some(beacon);
-    }
-}
-
-async fn search(radio: &Radio) -> Failure {
-    let mut searching = false;
-    loop {
-        let wanted = radio.demand.wanted();
-        let is_free = radio.members.is_empty() && radio.engaged().is_none();
-        if searching != (wanted.for_device || wanted.for_list && is_free) {
-            searching = !searching;
-            radio.adapter.request(Request::Search(searching)).await?;
-            radio.status.show(|status| status.searching = searching);
-        }
-        radio.demand.changed(wanted).await;
     }
 }

@@ -9,17 +9,18 @@ use std::time::Duration;
 
 use nearwave_radio::hotspot::{Activation, Credentials, Part, SavedNetwork, Wifi};
 use parking_lot::Mutex;
-use tokio::sync::{Notify, oneshot};
+use tokio::sync::{Notify, oneshot, watch};
 use tokio::time::{sleep, timeout};
 
 use super::credentials;
 use super::demand::{Demand, SEARCH_WAIT};
+use super::policy;
 use super::status::{Status, cancelled};
-use crate::api::{DirectCause, Error, ErrorCode, Hotspot, HotspotStage, PeerId, Result};
-use crate::base::net;
+use crate::api::{DirectCause, Error, ErrorCode, Hotspot, HotspotStage, PeerId, Result, Settings};
 use crate::base::state_dir::unusable;
 use crate::base::tasks::Tasks;
 use crate::base::text::harmless;
+use crate::base::{net, power};
 use crate::directory::Directory;
 use crate::links::tcp::{DirectZone, Tcp, is_in_zone};
 use crate::links::usage::{Activity, Usage, Use};
@@ -30,9 +31,8 @@ const START_WAIT: Duration = Duration::from_secs(60);
 /// How long a hotspot waits for its first use, which is also how long a code is good for.
 const UNUSED: Duration = Duration::from_secs(300);
 const IDLE: Duration = Duration::from_secs(60);
-/// How often to look for a paired device's hotspot: while someone is waiting, and otherwise.
+/// How often to look for a paired device's hotspot while someone is waiting.
 const SCAN_OFTEN: Duration = Duration::from_secs(3);
-const SCAN_SELDOM: Duration = Duration::from_secs(30);
 /// In the state folder while a hotspot is on: the profile to return to, even after a crash.
 const RETURN_FILE: &str = "return-to-network";
 
@@ -185,7 +185,11 @@ impl Hotspots {
     }
 
     /// Mends a crash, then joins the hotspots that paired devices start for this one.
-    pub(super) async fn join_offered(self: Arc<Self>, demand: Demand) {
+    pub(super) async fn join_offered(
+        self: Arc<Self>,
+        demand: Demand,
+        mut settings: watch::Receiver<Settings>,
+    ) {
         if self.return_file.exists()
             && let Ok(wifi) = Wifi::open().await
         {
@@ -194,9 +198,12 @@ impl Hotspots {
         loop {
             let problem = self.status.problem().await.map(|problem| problem.cause);
             let waited_for = demand.wanted().for_list || demand.wanted().for_device;
+            let unasked =
+                policy::hotspot_scans(settings.borrow_and_update().listen, power::on_battery());
             let needed = problem.is_some_and(DirectCause::allows_hotspot);
             let free = !self.status.has_hotspot() && !self.directory.keys().is_empty();
             if free
+                && (waited_for || unasked.is_some())
                 && (needed || waited_for && problem.is_none())
                 && let Ok(wifi) = Wifi::open().await
             {
@@ -210,8 +217,14 @@ impl Hotspots {
                     tracing::info!("{error}");
                 }
             }
+            let pause = if waited_for {
+                Some(2 * SCAN_OFTEN)
+            } else {
+                unasked
+            };
             tokio::select! {
-                () = sleep(if waited_for { 2 * SCAN_OFTEN } else { SCAN_SELDOM }) => {}
+                () = sleep(pause.unwrap_or_default()), if pause.is_some() => {}
+                Ok(()) = settings.changed() => {}
                 () = demand.search_begun(), if !waited_for => {}
             }
         }

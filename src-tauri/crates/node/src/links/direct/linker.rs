@@ -8,7 +8,7 @@ use std::time::Duration;
 use nearwave_proto::{MacAddress, Throttle};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, oneshot};
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, timeout, timeout_at};
 
 use super::attempt::{ANSWER_WAIT, Attempt, Intent};
 use super::beacon::Beacon;
@@ -17,13 +17,13 @@ use super::handshake::{Confirmed, Handshake};
 use super::heartbeat;
 use super::journal::Step;
 use super::radio::{GroupState, Neighbours, Radio};
-use super::status::cancelled;
+use super::status::{cancelled, unheard};
 use crate::api::{DirectAttempt, DirectStage, Error, ErrorCode, Peer, PeerId, Result};
 use crate::base::tasks::Tasks;
 use crate::directory::out_of_reach;
 
 /// How long a search for an unknown caller's advertisement may take.
-const IDENTIFY_WAIT: Duration = Duration::from_secs(8);
+const IDENTIFY_WAIT: Duration = ANSWER_WAIT;
 const MAX_WAITING_CALLS: usize = 8;
 
 pub(super) struct Linker {
@@ -36,6 +36,8 @@ pub(super) struct Linker {
     groups: Mutex<Throttle<MacAddress>>,
     /// Searches for callers that turned out not to run Nearwave.
     searches: Mutex<Throttle<MacAddress>>,
+    /// The latest of those searches: for whom, and until when.
+    identifying: Mutex<Option<(MacAddress, Instant)>>,
     /// Tells the attempts under way that the user has cancelled.
     cancel: Notify,
 }
@@ -55,6 +57,7 @@ impl Linker {
             waiting_calls: Arc::new(Semaphore::new(MAX_WAITING_CALLS)),
             groups: Mutex::default(),
             searches: Mutex::default(),
+            identifying: Mutex::default(),
             cancel: Notify::new(),
         })
     }
@@ -153,7 +156,7 @@ impl Linker {
             }
             radio.members.remove(device);
         }
-        let attempt = Attempt::new(radio, &self.state_dir, device, beacon);
+        let mut attempt = Attempt::new(radio, &self.state_dir, device, beacon);
         let busy = |why| {
             Err(Error::new(
                 ErrorCode::Busy,
@@ -176,10 +179,13 @@ impl Linker {
         ) = attempt.run(intent, &self.handshake).await?;
         radio.status.journal.note(Step::Linked);
         // With no wait in between, since the other side's first session is already on its way.
-        let member =
-            radio
-                .members
-                .add(device, address, greeting.advertisement, greeting.host, link);
+        let member = radio.members.add(
+            attempt.address,
+            address,
+            greeting.advertisement,
+            greeting.host,
+            link,
+        );
         self.tasks
             .spawn(heartbeat::run(radio.clone(), member, control));
         Ok(address)
@@ -205,7 +211,20 @@ impl Linker {
             found.is_some()
         };
         _ = timeout(SEARCH_WAIT, neighbours.wait_for(is_heard)).await;
-        found.ok_or_else(|| out_of_reach(&name))
+        found.ok_or_else(|| unheard(out_of_reach(&name)))
+    }
+
+    /// When the search for `caller` ends, unless there have been too many. One call is heard
+    /// several times, and counts once.
+    fn admit_search(&self, caller: MacAddress) -> Option<Instant> {
+        let (mut latest, now) = (self.identifying.lock(), Instant::now());
+        match *latest {
+            Some((device, until)) if device == caller && now < until => Some(until),
+            _ => {
+                let admitted = self.searches.lock().admit(caller, now.into_std());
+                admitted.then(|| latest.insert((caller, now + IDENTIFY_WAIT)).1)
+            }
+        }
     }
 
     /// A call carries no elements, so an unknown caller has to be searched for.
@@ -215,19 +234,10 @@ impl Linker {
         let beacon_in = |all: &Neighbours| all.get(&caller).map(|it| it.beacon.clone());
         let mut beacon = beacon_in(&neighbours.borrow());
         if beacon.is_none() {
-            if !self
-                .searches
-                .lock()
-                .admit(caller, Instant::now().into_std())
-            {
-                return Err(refuse("Too many unknown devices have called."));
-            }
+            let until = self.admit_search(caller);
+            let until = until.ok_or_else(|| refuse("Too many unknown devices have called."))?;
             let _searching = radio.demand.search_for_device();
-            _ = timeout(
-                IDENTIFY_WAIT,
-                neighbours.wait_for(|all| all.contains_key(&caller)),
-            )
-            .await;
+            _ = timeout_at(until, neighbours.wait_for(|all| all.contains_key(&caller))).await;
             beacon =
                 beacon_in(&neighbours.borrow()).inspect(|_| self.searches.lock().forgive(caller));
         }

@@ -11,7 +11,7 @@ use nearwave_proto::nfpb::{self, DeviceInfo};
 use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::time::sleep;
 
 use super::demand::{Demand, SEARCH_WAIT};
@@ -25,6 +25,7 @@ use super::radio::Radio;
 use super::status::{Status, explain};
 use crate::api::{
     DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, Link, Peer, PeerId, Result,
+    Settings,
 };
 use crate::base::tasks::Tasks;
 use crate::directory::{Directory, Discovery, Search};
@@ -48,6 +49,7 @@ pub(crate) struct Direct {
     directory: Directory,
     usage: Usage,
     handshake: Handshake,
+    settings: watch::Receiver<Settings>,
     state_dir: PathBuf,
     tasks: Tasks,
 }
@@ -58,6 +60,7 @@ impl Direct {
         usage: Usage,
         tcp: Tcp,
         expected: Expected,
+        settings: watch::Receiver<Settings>,
         state_dir: PathBuf,
         tasks: Tasks,
     ) -> Arc<Self> {
@@ -88,6 +91,7 @@ impl Direct {
                 expected,
                 advertiser,
             },
+            settings,
             state_dir,
             tasks,
         })
@@ -138,6 +142,16 @@ impl Direct {
         }
     }
 
+    pub(crate) fn watch(&self) -> watch::Receiver<DirectStatus> {
+        self.status.watch()
+    }
+
+    /// Listens for calls meanwhile, even if that slows the network.
+    pub(crate) async fn listen_during<T>(&self, wait: impl Future<Output = T>) -> T {
+        let _listening = self.demand.listen_for_callers();
+        wait.await
+    }
+
     /// Sends the status as it changes, until the receiver is dropped.
     pub(crate) async fn subscribe(
         &self,
@@ -183,6 +197,13 @@ impl Direct {
                 | DirectCause::NoHelper
                 | DirectCause::Denied
                 | DirectCause::Iwd => RETRY_LATER,
+                _ if matches!(
+                    error,
+                    RadioError::AddressChanged | RadioError::NoControlSocket
+                ) =>
+                {
+                    RETRY_LATER
+                }
                 _ => RETRY_SOON,
             };
             self.status.show(|status| {
@@ -242,7 +263,7 @@ impl Direct {
                 .show(|status| (status.ready, status.problem) = (true, None));
         };
         let failure = tokio::select! {
-            error = driver::run(&linker, events, on_ready) => Some(error),
+            error = driver::run(&linker, events, self.settings.clone(), on_ready) => Some(error),
             () = self.tasks.stopping() => None,
         };
         if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
@@ -257,8 +278,11 @@ impl Direct {
 impl Discovery for Direct {
     fn start(self: Arc<Self>) {
         self.status.show(|status| status.problem = None);
-        self.tasks
-            .spawn(self.hotspots.clone().join_offered(self.demand.clone()));
+        self.tasks.spawn(
+            self.hotspots
+                .clone()
+                .join_offered(self.demand.clone(), self.settings.clone()),
+        );
         self.tasks.spawn_graceful(self.clone().keep_radio_running());
     }
 

@@ -3,6 +3,7 @@
 //! A link ends in an IPv6 link-local address of the other node, which is then dialled over TCP.
 
 mod attempt;
+mod attention;
 mod beacon;
 mod credentials;
 mod demand;
@@ -17,6 +18,7 @@ mod linker;
 mod medium;
 mod members;
 mod plan;
+mod policy;
 mod radio;
 mod status;
 

@@ -1,5 +1,6 @@
 //! An open adapter: whom it has heard, and the group that it is in.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -9,6 +10,7 @@ use nearwave_radio::direct::{Adapter, Ending, Group, Request, has_control_socket
 use nearwave_radio::{Abilities, Error as RadioError};
 use parking_lot::Mutex;
 use tokio::sync::watch;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use super::beacon::Beacon;
@@ -53,6 +55,9 @@ pub(super) struct Neighbour {
     /// Whether the supplicant still lists it. One that it has forgotten is known when it calls, but
     /// has to be found before it can be called.
     pub(super) listed: bool,
+    heard: Instant,
+    /// How many calls it has missed since then.
+    missed: u32,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -170,16 +175,18 @@ impl Radio {
     }
 
     /// A listed device that is `peer` and plays a role that this one can complement (3.1.3).
+    /// A card that has changed its address stays listed under the old one too, for a minute.
     pub(super) fn find(&self, among: &Neighbours, peer: &PeerId) -> Option<(MacAddress, Beacon)> {
         // A peer that is asked for a second link becomes a host, and whoever joins it a client.
         let owner = self.joined().is_some_and(|joined| joined.group.owner);
         let roles = [Role::Peer, if owner { Role::Host } else { Role::Client }];
-        let fits = |Neighbour { beacon, listed }: &Neighbour| {
+        let fits = |Neighbour { beacon, listed, .. }: &Neighbour| {
             *listed
                 && roles.contains(&beacon.role.complement())
                 && self.directory.owner(beacon.advertisement.tag) == *peer
         };
-        let (address, found) = among.iter().find(|(_, neighbour)| fits(neighbour))?;
+        let fitting = among.iter().filter(|(_, neighbour)| fits(neighbour));
+        let (address, found) = fitting.min_by_key(|(_, it)| (it.missed, Reverse(it.heard)))?;
         Some((*address, found.beacon.clone()))
     }
 
@@ -201,6 +208,8 @@ impl Radio {
                     Neighbour {
                         beacon,
                         listed: true,
+                        heard: Instant::now(),
+                        missed: 0,
                     },
                 );
             }
@@ -210,6 +219,11 @@ impl Radio {
             self.sightings
                 .report(device, advertisement, Vec::new(), signal_dbm);
         }
+    }
+
+    pub(super) fn note_missed_call(&self, device: MacAddress) {
+        self.neighbours
+            .send_modify(|all| _ = all.get_mut(&device).map(|it| it.missed += 1));
     }
 
     pub(super) fn lose_neighbour(&self, device: MacAddress) {

@@ -92,6 +92,14 @@ pub(super) fn cancelled() -> Error {
     )
 }
 
+/// Adds what to do about a device that was not heard, or did not answer.
+pub(super) fn unheard(what: impl std::fmt::Display) -> Error {
+    let message = format!(
+        "{what} It does not listen while its Wi-Fi is busy, so open Nearby on it, or run `nearwave receive` there. Or use a hotspot: choose that under Nearby, or run `nearwave hotspot`."
+    );
+    Error::new(ErrorCode::Unreachable, message)
+}
+
 pub(super) fn explain(error: &RadioError) -> DirectProblem {
     let cause = match error {
         RadioError::NoCard => DirectCause::NoCard,
@@ -99,7 +107,9 @@ pub(super) fn explain(error: &RadioError) -> DirectProblem {
         RadioError::SwitchedOff => DirectCause::SwitchedOff,
         RadioError::Iwd => DirectCause::Iwd,
         RadioError::NoSupplicant => DirectCause::NoSupplicant,
-        RadioError::NoP2p => DirectCause::NoP2p,
+        RadioError::NoP2p | RadioError::AddressChanged | RadioError::NoControlSocket => {
+            DirectCause::NoP2p
+        }
         RadioError::NoHelper => DirectCause::NoHelper,
         RadioError::Denied => DirectCause::Denied,
         RadioError::InUse => DirectCause::InUse,

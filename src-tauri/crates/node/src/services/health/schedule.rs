@@ -2,8 +2,11 @@
 
 use std::time::Duration;
 
-use nearwave_proto::qwave::Scope;
+use nearwave_proto::qwave::{SAMPLE_INTERVAL, Scope};
 use tokio::time::Instant;
+
+use crate::api::Sample;
+use crate::base::traffic::{self, QUIET_SPELL};
 
 /// The time between queries of a device that gives readings, and of one that does not.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
@@ -27,17 +30,33 @@ impl Schedule {
         }
     }
 
-    pub(super) fn next(&mut self, now: Instant) -> Scope {
-        if now < self.list {
+    /// A scan that is due waits until the link `is_quiet`.
+    pub(super) fn next(&mut self, now: Instant, is_quiet: bool) -> Scope {
+        let scope = if now >= self.scan && is_quiet {
+            self.scan = now + SCAN_INTERVAL;
+            Scope::Scan
+        } else if now >= self.list {
+            Scope::Networks
+        } else {
             return Scope::Samples;
-        }
+        };
         self.list = now + LIST_INTERVAL;
-        if now < self.scan {
-            return Scope::Networks;
-        }
-        self.scan = now + SCAN_INTERVAL;
-        Scope::Scan
+        scope
     }
+}
+
+/// Whether the latest samples show next to no traffic, as they do where there are none.
+pub(super) fn is_quiet(samples: &[Sample]) -> bool {
+    let Some(latest) = samples.last() else {
+        return true;
+    };
+    let age = |it: &Sample| Duration::from_millis(latest.time_ms.saturating_sub(it.time_ms));
+    let spell = || samples.iter().rev().take_while(|it| age(it) < QUIET_SPELL);
+    let sent = spell().filter_map(|it| it.transmitted).map(u64::from).sum();
+    !traffic::is_busy(
+        sent,
+        spell().last().map(age).unwrap_or_default() + SAMPLE_INTERVAL,
+    )
 }
 
 #[cfg(test)]
@@ -49,10 +68,20 @@ mod tests {
         let start = Instant::now();
         let mut schedule = Schedule::new(start);
         let scopes: Vec<_> = (0..7200)
-            .map(|poll| schedule.next(start + POLL_INTERVAL * poll))
+            .map(|poll| schedule.next(start + POLL_INTERVAL * poll, true))
             .collect();
         let count = |wanted| scopes.iter().filter(|scope| **scope == wanted).count();
         assert_eq!(scopes[0], Scope::Scan);
         assert_eq!((count(Scope::Scan), count(Scope::Networks)), (12, 348));
+    }
+
+    #[test]
+    fn a_scan_waits_for_a_quiet_spell() {
+        let start = Instant::now();
+        let mut schedule = Schedule::new(start);
+        let later = start + SCAN_INTERVAL;
+        assert_eq!(schedule.next(start, false), Scope::Networks);
+        assert_eq!(schedule.next(later, false), Scope::Networks);
+        assert_eq!(schedule.next(later + POLL_INTERVAL, true), Scope::Scan);
     }
 }

@@ -15,7 +15,7 @@ use super::open_sink;
 use super::probe::{Probe, Subject};
 use super::recorder::Recorder;
 use super::report::Reporter;
-use super::schedule::{POLL_INTERVAL, RETRY_INTERVAL, Schedule};
+use super::schedule::{POLL_INTERVAL, RETRY_INTERVAL, Schedule, is_quiet};
 use crate::api::{
     Diagnosis, Grade, HealthLimits, HealthOverview, HealthReport, HealthStatus, HealthUpdate,
     Judged, Link, Result, TimeRange, Verdict,
@@ -145,8 +145,13 @@ impl Health {
         _ = updates.send(HealthUpdate::Snapshot { report }).await;
         let (mut schedule, mut gives_readings) = (Schedule::new(Instant::now()), false);
         loop {
+            // A simulated scan disturbs nothing, and whoever names a sink has asked for its scan.
+            let report = reporter.report();
+            let may_scan = report.overview.simulated
+                || matches!(probe.subject, Subject::Sink { .. })
+                || is_quiet(&report.samples);
             let scope = match gives_readings {
-                true => schedule.next(Instant::now()),
+                true => schedule.next(Instant::now(), may_scan),
                 false => Scope::Samples,
             };
             let outcome = probe.query(scope).await;

@@ -1,0 +1,102 @@
+//! Has the card search and listen as much as is wanted and the policy allows.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use nearwave_radio::Error as RadioError;
+use nearwave_radio::direct::Request;
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep_until};
+
+use super::policy::{self, Situation};
+use super::radio::Radio;
+use crate::api::Settings;
+use crate::base::{power, traffic};
+
+const COUNT_EVERY: Duration = Duration::from_secs(1);
+/// Asking a battery wakes its controller.
+const POWER_EVERY: Duration = Duration::from_secs(60);
+
+/// Runs until the radio fails.
+pub(super) async fn run(
+    radio: &Radio,
+    mut settings: watch::Receiver<Settings>,
+) -> Result<Infallible, RadioError> {
+    let (mut searching, mut listening) = (false, None);
+    let (mut used, mut gauges) = (Instant::now(), Gauges::new(radio));
+    loop {
+        let demand = radio.demand.wanted();
+        let (has_members, is_engaged) = (!radio.members.is_empty(), radio.engaged().is_some());
+        if searching != (demand.for_device || demand.for_list && !has_members && !is_engaged) {
+            searching = !searching;
+            radio.adapter.request(Request::Search(searching)).await?;
+            radio.status.show(|status| status.searching = searching);
+        }
+
+        let wanted = searching || is_engaged || demand.for_callers;
+        if wanted || has_members {
+            used = Instant::now();
+        }
+        let due = policy::listening(Situation {
+            setting: settings.borrow_and_update().listen,
+            wanted,
+            unused_for: used.elapsed(),
+            quiet_for: gauges.busy.map_or(Duration::MAX, |at| at.elapsed()),
+            on_battery: gauges.on_battery,
+        });
+        if listening.replace(due) != Some(due) {
+            tracing::debug!("listening: {due:?}");
+            // An older helper refuses this, and listens all the time.
+            match radio.adapter.request(Request::Listen(due)).await {
+                Ok(()) | Err(RadioError::Refused(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+
+        tokio::select! {
+            () = radio.demand.changed(demand) => {}
+            Ok(()) = settings.changed() => {}
+            () = sleep_until(gauges.counted + COUNT_EVERY) => gauges.read(radio),
+        }
+    }
+}
+
+/// What is known only by looking.
+struct Gauges {
+    sent: u64,
+    counted: Instant,
+    /// When the card last carried traffic.
+    busy: Option<Instant>,
+    on_battery: bool,
+    power_read: Instant,
+}
+
+impl Gauges {
+    fn new(radio: &Radio) -> Self {
+        Self {
+            sent: packets_sent(radio),
+            counted: Instant::now(),
+            busy: None,
+            on_battery: power::on_battery(),
+            power_read: Instant::now(),
+        }
+    }
+
+    fn read(&mut self, radio: &Radio) {
+        let (sent, now) = (packets_sent(radio), Instant::now());
+        if traffic::is_busy(sent.saturating_sub(self.sent), now - self.counted) {
+            self.busy = Some(now);
+        }
+        (self.sent, self.counted) = (sent, now);
+        if now >= self.power_read + POWER_EVERY {
+            (self.on_battery, self.power_read) = (power::on_battery(), now);
+        }
+    }
+}
+
+/// On the card's network and in its group.
+fn packets_sent(radio: &Radio) -> u64 {
+    let joined = radio.joined();
+    let group = joined.as_ref().map_or("", |it| &it.group.interface);
+    traffic::packets_sent(&[radio.adapter.interface(), group])
+}

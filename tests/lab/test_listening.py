@@ -1,0 +1,71 @@
+"""When a node takes the card off its channel, as the kernel reports it."""
+
+from harness import pair, wait_for
+
+
+class Listening:
+    """The card's spells on another channel."""
+
+    def __init__(self, laptop):
+        self._laptop = laptop
+        self._events = laptop.spawn("stdbuf", "-oL", "iw", "event")
+
+    def wait_for_some(self):
+        earlier = self._count()
+        wait_for(lambda: self._count() > earlier, "the card to listen")
+
+    def wait_for_none(self):
+        def stays():
+            earlier = self._count()
+            # Longer than the longest pause of a node that listens.
+            self._laptop.sh("sleep 7")
+            return self._count() == earlier
+
+        wait_for(stays, "the card to stay on its channel")
+
+    def _count(self):
+        return self._events.stdout.count(": remain on freq")
+
+
+def test_a_busy_link_is_left_alone_until_a_device_is_expected(lab):
+    home = lab.access_point("ap1").up("Home", 3)
+    a, b = lab.laptop("a"), lab.laptop("b")
+    a.join(home)
+    b.join(home)
+    pair(a.serve(), b.serve("--accept"))
+    b.sees(a, links=["lan", "direct"])
+    listening = Listening(b)
+    scans = b.spawn("dbus-monitor", "--system", "member=RequestScan")
+    scans.expect("NameLost")
+    traffic = b.spawn("ping", "-q", "-i", "0.025", "192.0.2.1")
+    listening.wait_for_none()
+    b.start("health", "--watch")
+    listening.wait_for_none()
+    assert "RequestScan" not in scans.stdout
+
+    waiting = b.start("receive")
+    listening.wait_for_some()
+    waiting.kill()
+    listening.wait_for_none()
+
+    # Only a request over the network can make it hear this call.
+    sending = a.start("--json", "send", "--text", "hello", "--to", "b", "--via", "direct")
+    b.node.expect("event=Called")
+    traffic.kill()
+    assert sending.wait().json["link"] == "direct"
+    a.run("direct", "--close")
+    b.wait_clean()
+
+    scans.expect("RequestScan")
+    listening.wait_for_some()
+
+
+def test_a_device_that_never_listens_is_not_found_and_the_error_says_what_to_do(lab):
+    a, b = lab.laptop("a"), lab.laptop("b")
+    b.run("settings", "--listen", "never")
+    listening = Listening(b)
+    b.serve()
+    assert "open Nearby on it" in a.serve().error("pair", "b", "--yes")["message"]
+    b.run("settings", "--listen", "automatic")
+    listening.wait_for_some()
+    a.sees(b)

@@ -40,7 +40,9 @@ class Guest:
                 *["qemu-system-x86_64", "-accel", "tcg", "-cpu", "max", "-smp", "2", "-m", "3072"],
                 *["-nographic", "-no-reboot", "-nic", "none"],
                 *["-kernel", f"{image}/vmlinuz", "-initrd", f"{image}/initrd"],
-                *["-append", "console=ttyS0 quiet panic=-1 mitigations=off"],
+                # QEMU translates a program anew for each address that it is loaded at, so with
+                # fixed addresses a command starts three times as fast.
+                *["-append", "console=ttyS0 quiet panic=-1 mitigations=off norandmaps"],
                 *["-virtfs", f"local,path={self.share},mount_tag=share,security_model=none"],
                 *["-chardev", f"socket,id=agent,fd={theirs.fileno()}", "-device", "virtio-serial"],
                 *["-device", "virtserialport,chardev=agent"],

@@ -1,15 +1,25 @@
 # bench needs: qemu-system-x86 mmdebstrap cpio dpkg-dev
 # bench builds: nearwave-helper
-"""Twenty connections in a row between paired laptops, beside bare NetworkManager groups."""
+"""A hundred links over the shapes of card, beside bare NetworkManager groups on the same cards."""
 
 import statistics
 import time
+from contextlib import closing
 
 from harness.guest import Guest
 from harness.radio import Lab, paired_laptops
 
+PAIRS = [
+    ("p2p", "p2p-2"),
+    ("no-p2p-device", "no-p2p-device-2"),
+    ("two-channel", "two-channel-no-p2p-device"),
+    ("no-ir", "p2p"),
+    ("two-cards", "no-p2p-device"),
+]
 ROUNDS = 20
-BARE_ROUNDS = 9
+BARE_ROUNDS = 5
+# This often, the node that is called has just started, and has never heard the caller.
+FIRST_CALL_EVERY = 5
 
 # The least that NetworkManager needs: one side calls, and the other answers when it hears that.
 PROFILE = (
@@ -23,49 +33,86 @@ ANSWER = (
 
 
 def timed(process):
+    """The seconds that it took, or None if it failed."""
     began = time.monotonic()
-    return process.wait(None, 180).status == 0 and time.monotonic() - began
+    succeeded = process.wait(None, 180).status == 0
+    return time.monotonic() - began if succeeded else None
 
 
-def bare_group(a, b):
+def link(caller, called, *, first):
+    """From the command until the receiver has confirmed a one-byte message."""
+    caller.run("direct", "--close")
+    caller.wait_clean()
+    called.wait_clean()
+    if first:
+        called.stop()
+        called.forget_peers()
+        called.serve("--accept")
+    sending = caller.start("send", "--text", "x", "--to", called.name, "--via", "direct")
+    if (seconds := timed(sending)) is None:
+        print(sending.transcript(), caller.node.transcript(), called.node.transcript())
+    return seconds
+
+
+def bare_group(caller, called):
     """From the command until the caller's side has its address."""
-    a.sh("wpa_cli -i p2p-dev-wlan0 p2p_find 3 type=social; sleep 3")
-    answering = b.spawn("sh", "-c", ANSWER)
+    caller.sh(f"wpa_cli -i {caller.p2p_control} p2p_find 3 type=social; sleep 3")
+    answering = called.spawn("sh", "-c", ANSWER)
     answering.expect("ready")
-    seconds = timed(a.spawn("nmcli", "connection", "up", "bare"))
+    seconds = timed(caller.spawn("nmcli", "--wait", "30", "connection", "up", "bare"))
     answering.kill()
-    for laptop in (a, b):
+    for laptop in (caller, called):
         laptop.sh("nmcli connection down bare", status=None)
     return seconds
 
 
-def ours(a, b):
-    """From the command until the receiver has confirmed a one-byte message."""
-    a.run("direct", "--close")
-    a.wait_clean()
-    b.wait_clean()
-    return timed(a.start("send", "--text", "x", "--to", "b", "--via", "direct"))
+def links(a, b):
+    times = [
+        link(*((a, b) if turn % 2 else (b, a)), first=turn % FIRST_CALL_EVERY == 1)
+        for turn in range(ROUNDS)
+    ]
+    for laptop in (a, b):
+        laptop.stop()
+        laptop.wait_clean()
+        assert laptop.elements() == []
+    return times
 
 
-def test_connections(tmp_path):
-    lab = Lab(Guest(tmp_path))
-    a, b = paired_laptops(lab, "a", "b")
-    times = [ours(a, b) for _ in range(ROUNDS)]
-    a.stop()
-    b.stop()
+def bare_groups(a, b):
     for laptop, other in ((a, b), (b, a)):
-        address = other.sh("wpa_cli -i p2p-dev-wlan0 status | sed -n s/^p2p_device_address=//p")
+        address = other.sh(f"wpa_cli -i {other.p2p_control} status | sed -n s/^p2p_device_address=//p")
         laptop.sh(PROFILE.format(address.strip()))
-    # Listening as often as an idle Nearwave does.
-    b.sh("wpa_cli -i p2p-dev-wlan0 p2p_ext_listen 900 1000")
-    bare = [bare_group(a, b) for _ in range(BARE_ROUNDS)]
-    lab.guest.close()
+    # As often as Nearwave listens after a use.
+    b.sh(f"wpa_cli -i {b.p2p_control} p2p_ext_listen 900 1000")
+    return [bare_group(a, b) for _ in range(BARE_ROUNDS)]
 
-    medians = []
-    for name, all_times in (("Nearwave", times), ("bare NetworkManager", bare)):
-        good = [seconds for seconds in all_times if seconds]
-        medians.append(statistics.median(good))
-        spread = f"{min(good):.2f} to {max(good):.2f}"
-        print(f"\n{name}: {len(good)} of {len(all_times)}, median {medians[-1]:.2f} s ({spread})")
-    assert all(times)
-    assert medians[0] <= medians[1] + 2
+
+def summarize(name, times):
+    """Prints a row, and gives the 95th percentile of those that succeeded."""
+    good = sorted(filter(None, times))
+    if len(good) < 2:
+        print(f"\n{name}: {len(good)} of {len(times)}")
+        return None
+    slow = statistics.quantiles(good, n=20, method="inclusive")[-1]
+    print(
+        f"\n{name}: {len(good)} of {len(times)}, median {statistics.median(good):.2f} s,"
+        f" 95th percentile {slow:.2f} s, longest {good[-1]:.2f} s"
+    )
+    return slow
+
+
+def test_links(tmp_path):
+    ours, bare = [], []
+    with closing(Guest(tmp_path)) as guest:
+        lab = Lab(guest)
+        for names in PAIRS:
+            laptops = paired_laptops(lab, *names)
+            ours += links(*laptops)
+            bare += bare_groups(*laptops)
+            summarize(" with ".join(names), ours[-ROUNDS:])
+            summarize("The same, bare", bare[-BARE_ROUNDS:])
+            for laptop in laptops:
+                lab.remove(laptop)
+    slow, slow_bare = summarize("Nearwave", ours), summarize("Bare NetworkManager", bare)
+    assert all(ours)
+    assert slow <= slow_bare + 4

@@ -62,9 +62,15 @@ class Lab:
         for host in list(self._hosts.values()):
             if any(not radio.startswith("1:") for radio in CARDS[host.card]):
                 assert host not in self._used, f"the medium cannot carry {host.name}"
-                self._hosts.pop(host.name).remove()
+                self.remove(host)
         self._air = Air(self, self._used)
         return self._air
+
+    def remove(self, host):
+        """Ends a host for good. Its name then makes a new one."""
+        if host in self._used:
+            self._used.remove(host)
+        self._hosts.pop(host.name).remove()
 
     def update_air(self):
         if self._air:
@@ -293,11 +299,14 @@ class Laptop(RadioHost, Device):
         if not self._has_control_socket:
             self._restart_wifi()
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
+        self.forget_peers()
         self.sh(
-            f"wpa_cli -i {self.p2p_control} p2p_flush;"
-            " for frame in 0 1 2 3; do wpa_cli -i wlan0 vendor_elem_remove $frame '*'; done",
+            "for frame in 0 1 2 3; do wpa_cli -i wlan0 vendor_elem_remove $frame '*'; done",
             status=None,
         )
+
+    def forget_peers(self):
+        self.sh(f"wpa_cli -i {self.p2p_control} p2p_flush", status=None)
 
     def _restart_wifi(self, control_socket=True):
         """The kernel removes a supplicant's interfaces when it exits, even those that it forgot."""

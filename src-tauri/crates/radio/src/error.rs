@@ -31,6 +31,8 @@ pub enum Error {
         "NetworkManager has changed this card's address, and wpa_supplicant cannot use Wi-Fi Direct under a new one. Use a hotspot instead, or leave the network. To mend it, set `wifi.scan-rand-mac-address=no` under `[device]` in NetworkManager.conf, and restart."
     )]
     AddressChanged,
+    #[error("The Wi-Fi card is being set up under its new address, which takes about ten seconds.")]
+    Renewing,
     #[error(
         "On this card, Wi-Fi Direct could stall the Wi-Fi unless wpa_supplicant has a control socket. Use a hotspot instead, or start wpa_supplicant with `-O /run/wpa_supplicant`."
     )]

@@ -137,6 +137,18 @@ impl Wifi {
         _ = self.manager.deactivate(&activation.0).await;
     }
 
+    /// Waits until the card is joining no network, and says whether it is on one.
+    pub async fn settles_on_a_network(&self) -> Result<bool> {
+        loop {
+            tokio::time::sleep(4 * POLL).await;
+            match self.device.current_state().await? {
+                state::ACTIVATED => return Ok(true),
+                ..=state::DISCONNECTED => return Ok(false),
+                _ => {}
+            }
+        }
+    }
+
     /// Joins a saved network again, unless the card is on one already.
     pub async fn return_to(&self, uuid: &str) -> Result<()> {
         if self.device.current_state().await? == state::ACTIVATED {

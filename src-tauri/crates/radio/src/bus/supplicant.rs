@@ -183,6 +183,11 @@ impl Supplicant {
         Ok(self.object.tell(P2P, "ExtendedListen", &options).await?)
     }
 
+    /// Listens for one spell, from now on. This aborts a search or a negotiation.
+    pub(crate) async fn listen_now(&self, seconds: i32) -> Result<()> {
+        Ok(self.object.tell(P2P, "Listen", &seconds).await?)
+    }
+
     pub(crate) async fn peers(&self) -> Result<Vec<MacAddress>> {
         let paths: Vec<OwnedObjectPath> = self.object.get(P2P, "Peers").await?;
         Ok(paths.iter().filter_map(|path| address_in(path)).collect())
@@ -207,22 +212,22 @@ impl Supplicant {
         Ok(())
     }
 
-    /// Waits briefly until `peer` has put off the request for a group, or the negotiation is over.
-    /// No signal tells of the former, so with no control socket this returns at once.
-    pub(crate) async fn await_first_answer(&self, peer: MacAddress) {
-        let under_way =
-            |state: &str| state.contains("wps_method=PBC") && !state.contains("[NOT_YET_READY]");
+    /// Waits briefly until `peer` has put off the request for a group, or the negotiation is over,
+    /// and says whether it was the former. No signal tells of that, so with no control socket this
+    /// returns at once.
+    pub(crate) async fn await_first_answer(&self, peer: MacAddress) -> bool {
         let question = format!("P2P_PEER {peer}");
-        let answered = async {
-            while self
-                .control(&question)
-                .await
-                .is_ok_and(|state| under_way(&state))
-            {
+        let put_off = async {
+            loop {
+                match self.control(&question).await {
+                    Ok(state) if state.contains("[NOT_YET_READY]") => return true,
+                    Ok(state) if state.contains("wps_method=PBC") => {}
+                    _ => return false,
+                }
                 tokio::time::sleep(FIRST_ANSWER_POLL).await;
             }
         };
-        _ = tokio::time::timeout(FIRST_ANSWER_WAIT, answered).await;
+        tokio::time::timeout(FIRST_ANSWER_WAIT, put_off).await == Ok(true)
     }
 
     /// Takes back a request for a group with `peer`. A group that is agreed already goes ahead.
@@ -259,18 +264,11 @@ impl Supplicant {
                 width_mhz,
             } => {
                 // Only the control socket takes a width. Without it the group is 20 MHz wide.
-                let wide = if width_mhz >= 80 { "ht40 vht" } else { "ht40" };
-                let command = format!(
-                    "P2P_CONNECT {peer} pbc go_intent={LEADING_INTENT} freq={frequency_mhz} {wide}"
-                );
+                let command = lead_command(peer, frequency_mhz, width_mhz);
                 if width_mhz >= 40
                     && let Ok(answer) = self.control(&command).await
                 {
-                    return if answer == "OK" {
-                        Ok(())
-                    } else {
-                        Err(Error::Refused(answer))
-                    };
+                    return accepted(answer);
                 }
                 options.insert("go_intent", LEADING_INTENT.into());
                 frequency_mhz
@@ -280,6 +278,21 @@ impl Supplicant {
             options.insert("frequency", frequency_mhz.cast_signed().into());
         }
         Ok(self.object.tell(P2P, "Connect", &options).await?)
+    }
+
+    /// Agrees in advance to lead a group with `peer` when that calls. Needs the control socket.
+    pub(crate) async fn allow_call_back(
+        &self,
+        peer: MacAddress,
+        frequency_mhz: u32,
+        width_mhz: u32,
+    ) -> Result<()> {
+        let command = lead_command(peer, frequency_mhz, width_mhz) + " auth";
+        accepted(
+            self.control(&command)
+                .await
+                .unwrap_or_else(|it| it.to_string()),
+        )
     }
 
     pub(crate) async fn group(&self, interface: &str, group: &str, owner: bool) -> Result<Group> {
@@ -430,6 +443,26 @@ impl Signal {
             }
             _ => return None,
         })
+    }
+}
+
+fn lead_command(peer: MacAddress, frequency_mhz: u32, width_mhz: u32) -> String {
+    let mut command = format!("P2P_CONNECT {peer} pbc go_intent={LEADING_INTENT}");
+    if frequency_mhz > 0 {
+        command += &format!(" freq={frequency_mhz}");
+    }
+    command
+        + match width_mhz {
+            80.. => " ht40 vht",
+            40.. => " ht40",
+            _ => "",
+        }
+}
+
+fn accepted(answer: String) -> Result<()> {
+    match answer.as_str() {
+        "OK" => Ok(()),
+        _ => Err(Error::Refused(answer)),
     }
 }
 

@@ -13,6 +13,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
 
 use super::shared::SharedInterface;
+use super::station::{DEAF, Rhythm, Station};
 use super::survey::{self, Devices};
 use super::{Ending, Event, Group, Listening, Request, Steering};
 use crate::bus::network_manager::{self, NetworkManager, p2p_profile, state};
@@ -22,16 +23,10 @@ use crate::{Error, Result};
 
 /// No signal tells of a peer's changed elements, so they are read this often during a search.
 const REREAD: Duration = Duration::from_secs(1);
-/// How long to listen and how often, in ms. A caller repeats itself within half a second, so
-/// a shorter spell could miss it.
-const LISTEN_FREELY: (i32, i32) = (900, 1000);
-const LISTEN_BESIDE_LINK: (i32, i32) = (500, 2000);
-const LISTEN_BRIEFLY: (i32, i32) = (500, 4000);
-const LISTEN_RARELY: (i32, i32) = (500, 6000);
-const DEAF: (i32, i32) = (0, 0);
-/// The supplicant puts off a scan for networks by 5 s if it is listening. So it does not listen
-/// while the card joins or rejoins one, for at most this long.
-const JOINING: Duration = Duration::from_secs(10);
+/// A change of rhythm takes effect only after its first interval, so one spell is added at once.
+const FIRST_SPELL_SECONDS: i32 = 1;
+/// How long to listen without a break for a peer that has put off a call, and will call back.
+const CALL_BACK_SECONDS: i32 = 5;
 /// The P2P status code for "no common channels".
 const NO_COMMON_CHANNELS: i32 = 7;
 const TEARDOWN: Duration = Duration::from_secs(5);
@@ -65,8 +60,8 @@ impl Card {
             supplicant.forget_peers().await?;
         }
         let driver = Driver {
-            is_joined: devices.wifi.state == state::ACTIVATED,
-            joining_until: None,
+            station: Station::new(devices.wifi.state, Instant::now()),
+            is_stale: false,
             shared,
             supplicant,
             manager,
@@ -110,9 +105,9 @@ struct Driver {
     manager: NetworkManager,
     devices: Devices,
     shared: Option<SharedInterface>,
-    /// Whether the supplicant is on a network. It knows of a loss long before NetworkManager tells.
-    is_joined: bool,
-    joining_until: Option<Instant>,
+    /// Whether the shared interface has a new address, under which nothing can be sent.
+    is_stale: bool,
+    station: Station,
     events: mpsc::UnboundedSender<Event>,
     /// The last [`Event::Seen`] of each peer.
     reported: HashMap<MacAddress, Event>,
@@ -122,7 +117,7 @@ struct Driver {
     unanswered: Option<(MacAddress, Instant)>,
     advertising: bool,
     wants_listening: Listening,
-    listening: Option<(i32, i32)>,
+    listening: Option<Rhythm>,
     wants_search: bool,
     searching: bool,
 }
@@ -158,6 +153,7 @@ impl Driver {
         let mut reread = tokio::time::interval(REREAD);
         reread.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (failure, _waiting) = loop {
+            let timeout = self.timeout();
             let outcome = tokio::select! {
                 order = inbox.recv() => match order {
                     Some((Some(request), reply)) => {
@@ -168,10 +164,7 @@ impl Driver {
                 },
                 heard = signals.next() => self.hear(heard).await,
                 _ = reread.tick(), if self.wants_search => self.reread().await,
-                () = sleep_until(self.joining_until.unwrap_or_else(Instant::now)), if self.joining_until.is_some() => {
-                    self.joining_until = None;
-                    Ok(())
-                }
+                () = sleep_until(timeout.unwrap_or_else(Instant::now)), if timeout.is_some() => Ok(()),
             };
             if let Err(error) = outcome.and(self.adjust().await) {
                 break (Some(error), None);
@@ -198,7 +191,12 @@ impl Driver {
                 self.advertising = true;
             }
             Request::Search(wanted) => self.wants_search = wanted,
-            Request::Listen(wanted) => self.wants_listening = wanted,
+            Request::Listen(wanted) => {
+                let is_more = wanted > std::mem::replace(&mut self.wants_listening, wanted);
+                if is_more && self.rhythm() != DEAF && self.is_idle().await {
+                    _ = self.supplicant.listen_now(FIRST_SPELL_SECONDS).await;
+                }
+            }
             Request::Connect { peer, steering } => {
                 self.disconnect().await;
                 self.set_searching(false).await?;
@@ -253,11 +251,7 @@ impl Driver {
                 }
                 if device == wifi.object.path {
                     wifi.state = state;
-                    match state {
-                        state::PREPARE => self.make_way_for_joining().await,
-                        state::ACTIVATED => self.joining_until = None,
-                        _ => {}
-                    }
+                    self.station.handle_manager_state(state, Instant::now());
                     return Ok(());
                 }
                 match (state, self.phase()) {
@@ -294,12 +288,7 @@ impl Driver {
             SearchEnded => self.searching = false,
             Scanned => self.free_stuck_search().await,
             State { interface, joined } if interface == self.supplicant.path() => {
-                if joined && self.devices.wifi.state == state::ACTIVATED {
-                    self.joining_until = None;
-                } else if self.is_joined && !joined {
-                    self.make_way_for_joining().await;
-                }
-                self.is_joined = joined;
+                self.station.handle_supplicant_state(joined, Instant::now());
             }
             Called(peer) => {
                 if !matches!(self.phase(), Some(Phase::Up(_))) {
@@ -392,14 +381,25 @@ impl Driver {
         let phase = match steering {
             Steering::Follow => Phase::Calling,
             Steering::Join { .. } => Phase::Answered,
-            Steering::Lead { .. } => {
+            Steering::Lead {
+                frequency_mhz,
+                width_mhz,
+            } => {
                 // Broken off halfway, a negotiation leaves the peer alone in a group for 15 s.
-                self.supplicant.await_first_answer(peer).await;
+                let put_off = self.supplicant.await_first_answer(peer).await;
                 self.supplicant.withdraw(peer).await?;
                 // The peer was calling too, unheard, and has accepted NetworkManager's request.
                 let groups = self.supplicant.group_interfaces().await?;
                 if groups.iter().any(|it| !self.others_groups().contains(it)) {
                     return Ok(Phase::Answered);
+                }
+                // A second call would cross the peer's own, and each would then ignore the other's.
+                if put_off {
+                    self.supplicant
+                        .allow_call_back(peer, frequency_mhz, width_mhz)
+                        .await?;
+                    _ = self.supplicant.listen_now(CALL_BACK_SECONDS).await;
+                    return Ok(Phase::Calling);
                 }
                 Phase::Calling
             }
@@ -410,41 +410,73 @@ impl Driver {
 
     /// Brings listening and searching in line with what is wanted and what the card is doing.
     async fn adjust(&mut self) -> Result<()> {
-        if let Some(shared) = self.shared.as_ref().filter(|_| self.link.is_none()) {
-            shared.check_address()?;
-        }
-        let (period, interval) = self.rhythm();
-        if self.listening != Some((period, interval)) {
-            self.supplicant.listen(period, interval).await?;
-            self.listening = Some((period, interval));
+        self.check_address().await?;
+        let rhythm = self.rhythm();
+        if self.listening.replace(rhythm) != Some(rhythm) {
+            self.supplicant.listen(rhythm.0, rhythm.1).await?;
+            // This cuts the present spell short, and frees a supplicant whose last spell never began.
+            if rhythm == DEAF && self.is_idle().await {
+                _ = self.supplicant.stop_search().await;
+            }
         }
         if !self.is_forming() {
             // The supplicant turns a search down while it is busy. The next reread tries again.
-            _ = self.set_searching(self.wants_search).await;
+            _ = self
+                .set_searching(self.wants_search && !self.is_stale)
+                .await;
         }
         Ok(())
     }
 
-    fn rhythm(&self) -> (i32, i32) {
-        let has_link = self.devices.wifi.state > state::DISCONNECTED || self.link.is_some();
+    fn rhythm(&self) -> Rhythm {
         // The supplicant would listen again before the group's keys are exchanged, and miss frames.
         let is_agreed = matches!(self.phase(), Some(Phase::Answered | Phase::Addressing(..)));
-        match self.wants_listening {
-            _ if !self.advertising || is_agreed || self.joining_until.is_some() => DEAF,
-            Listening::Off => DEAF,
-            Listening::Rarely => LISTEN_RARELY,
-            Listening::Briefly => LISTEN_BRIEFLY,
-            Listening::Eagerly if has_link => LISTEN_BESIDE_LINK,
-            Listening::Eagerly => LISTEN_FREELY,
+        if !self.advertising || is_agreed || self.is_stale {
+            return DEAF;
         }
+        self.station
+            .rhythm(self.wants_listening, self.link.is_some(), Instant::now())
     }
 
-    async fn make_way_for_joining(&mut self) {
-        self.joining_until = Some(Instant::now() + JOINING);
-        // This cuts the present spell of listening short, but would also end anyone's negotiation.
-        if !self.searching && self.link.is_none() && !self.devices.p2p.is_in_use().await {
-            _ = self.supplicant.stop_search().await;
+    /// Starting or ending a spell of listening would break off anyone's search or negotiation.
+    async fn is_idle(&self) -> bool {
+        !self.searching && self.link.is_none() && !self.devices.p2p.is_in_use().await
+    }
+
+    /// When something has to be adjusted with no event.
+    fn timeout(&self) -> Option<Instant> {
+        let timeouts = [self.station.timeout(Instant::now()), self.renewal()];
+        timeouts.into_iter().flatten().min()
+    }
+
+    /// Has the supplicant take a card with a new address afresh, which ends this driver.
+    async fn check_address(&mut self) -> Result<()> {
+        let needs_address = matches!(
+            self.phase(),
+            None | Some(Phase::Preparing(_) | Phase::Calling)
+        );
+        self.is_stale = match &self.shared {
+            Some(shared) if needs_address => shared.is_stale(&self.devices.wifi)?,
+            _ => false,
+        };
+        if self.renewal().is_none_or(|at| Instant::now() < at) {
+            return Ok(());
         }
+        self.disconnect().await;
+        Err(match self.supplicant.start_afresh().await? {
+            true => Error::Renewing,
+            false => Error::AddressChanged,
+        })
+    }
+
+    fn renewal(&self) -> Option<Instant> {
+        let wanted = match self.wants_search || self.link.is_some() {
+            true => Listening::Eagerly,
+            false => self.wants_listening,
+        };
+        self.station
+            .dispensable_from(wanted)
+            .filter(|_| self.is_stale)
     }
 
     async fn free_stuck_search(&self) {

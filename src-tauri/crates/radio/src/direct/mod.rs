@@ -6,6 +6,7 @@
 mod card;
 pub mod helper;
 mod shared;
+mod station;
 mod survey;
 
 use nearwave_proto::MacAddress;
@@ -42,7 +43,7 @@ pub enum Request {
 
 /// Listening takes the card off its network's channel. A device that does not listen cannot be
 /// found or called, except while it searches.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Listening {
     Off,
     Rarely,

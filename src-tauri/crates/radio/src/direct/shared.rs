@@ -4,17 +4,12 @@
 //! changed that, as it does between scans and on joining, the kernel rejects its P2P frames.
 
 use std::fs;
-use std::time::Duration;
 
 use nearwave_proto::MacAddress;
-use tokio::time::sleep;
 
 use crate::bus::network_manager::{Device, state};
 use crate::bus::supplicant::Supplicant;
 use crate::{Abilities, Error, Result};
-
-/// How long a card must stay off networks before it is taken not to be on its way to one.
-const SETTLING: Duration = Duration::from_secs(4);
 
 pub(super) struct SharedInterface {
     name: String,
@@ -23,8 +18,7 @@ pub(super) struct SharedInterface {
 }
 
 impl SharedInterface {
-    /// `None` for a card that has a P2P-Device interface. Where the address has changed, this
-    /// mends that for the next try, unless it would cost a connection.
+    /// `None` for a card that has a P2P-Device interface.
     pub(super) async fn of(wifi: &Device, supplicant: &Supplicant) -> Result<Option<Self>> {
         let name = wifi.interface.clone();
         if Abilities::has_p2p_device(&name).await? {
@@ -33,32 +27,18 @@ impl SharedInterface {
         let address = supplicant.device_address().await;
         let address = address.ok_or(Error::NoControlSocket)?;
         let shared = Self { name, address };
-        if shared.check_address().is_ok() {
-            return Ok(Some(shared));
-        }
-        if wifi.state == state::DISCONNECTED {
-            sleep(SETTLING).await;
-            if wifi.current_state().await? == state::DISCONNECTED
-                && supplicant.start_afresh().await?
-            {
-                return Err(interrupted());
-            }
-        }
-        Err(Error::AddressChanged)
+        shared.is_stale(wifi)?;
+        Ok(Some(shared))
     }
 
-    pub(super) fn check_address(&self) -> Result<()> {
+    /// Whether the address has changed. That is an error on a network, where mending it would
+    /// cost the connection.
+    pub(super) fn is_stale(&self, wifi: &Device) -> Result<bool> {
         let text = fs::read_to_string(format!("/sys/class/net/{}/address", self.name));
-        match text
-            .ok()
-            .and_then(|text| text.trim().parse::<MacAddress>().ok())
-        {
-            Some(now) if now != self.address => Err(interrupted()),
-            _ => Ok(()),
+        let now = text.ok().and_then(|text| text.trim().parse().ok());
+        match now.is_some_and(|now: MacAddress| now != self.address) {
+            true if wifi.state == state::ACTIVATED => Err(Error::AddressChanged),
+            is_stale => Ok(is_stale),
         }
     }
-}
-
-fn interrupted() -> Error {
-    Error::Stopped("The Wi-Fi card".to_owned())
 }

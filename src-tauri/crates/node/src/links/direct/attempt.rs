@@ -83,6 +83,24 @@ impl<'a> Attempt<'a> {
         intent: &Intent,
         handshake: &Handshake,
     ) -> Result<(Confirmed, DirectLink)> {
+        let mut link = self.link(intent, handshake).await?;
+        // NetworkManager drops a group whose client has not joined within 5 s.
+        if link.is_none() && matches!(intent, Intent::Call(_)) {
+            sleep(BETWEEN_TRIES).await;
+            link = self.link(intent, handshake).await?;
+        }
+        match link {
+            Some(link) => Ok(link),
+            None => Err(self.explain(Ending::Dropped).await),
+        }
+    }
+
+    /// `None` if the group ends before the connection is confirmed.
+    async fn link(
+        &mut self,
+        intent: &Intent,
+        handshake: &Handshake,
+    ) -> Result<Option<(Confirmed, DirectLink)>> {
         let radio = self.radio;
         let hosting = self.make_room(intent).await?;
         radio.engage(Some(self.address));
@@ -116,14 +134,10 @@ impl<'a> Attempt<'a> {
         let link = describe(&joined, narrow_because).await;
         let (devices, is_host) = ([radio.address, self.address], !radio.members.is_empty());
         let mut group = radio.group();
-        let ended = async {
-            _ = group.wait_for(|it| !matches!(it, GroupState::Up(_))).await;
-            self.explain(Ending::Dropped).await
-        };
         tokio::select! {
-            confirmed = handshake.run(&joined, devices, is_host, &self.name) => Ok((confirmed?, link)),
+            confirmed = handshake.run(&joined, devices, is_host, &self.name) => Ok(Some((confirmed?, link))),
             Err(error) = self.keep_inviting(), if hosting.is_some() => Err(error),
-            error = ended => Err(error),
+            _ = group.wait_for(|it| !matches!(it, GroupState::Up(_))) => Ok(None),
         }
     }
 
@@ -183,7 +197,7 @@ impl<'a> Attempt<'a> {
             return Err(self.explain(Ending::NoCommonChannel).await);
         };
         let (give_up, mut stepped_down) = (Instant::now() + PERSISTENCE, false);
-        let mut extra = Duration::ZERO;
+        let (mut extra, mut may_repeat) = (Duration::ZERO, true);
         loop {
             let ending = match self.form(plan.steering).await? {
                 Ok(joined) => {
@@ -200,7 +214,10 @@ impl<'a> Attempt<'a> {
                 self.name,
                 plan.steering
             );
-            if ending != Ending::NoAnswer {
+            // A step down lasts for a week, and one group that fails may only have been slow.
+            if ending == Ending::NotFormed && may_repeat {
+                may_repeat = false;
+            } else if ending != Ending::NoAnswer {
                 let Some(next) = plans.next() else {
                     return Err(self.explain(ending).await);
                 };

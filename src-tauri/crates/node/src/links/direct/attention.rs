@@ -10,7 +10,8 @@ use tokio::time::{Instant, sleep_until};
 
 use super::policy::{self, Situation};
 use super::radio::Radio;
-use crate::api::Settings;
+use crate::api::{Listen, Settings};
+use crate::base::traffic::QUIET_SPELL;
 use crate::base::{power, traffic};
 
 const COUNT_EVERY: Duration = Duration::from_secs(1);
@@ -23,11 +24,15 @@ pub(super) async fn run(
     mut settings: watch::Receiver<Settings>,
 ) -> Result<Infallible, RadioError> {
     let (mut searching, mut listening) = (false, None);
-    let (mut used, mut gauges) = (Instant::now(), Gauges::new(radio));
+    let mut gauges = Gauges::new(radio);
     loop {
         let demand = radio.demand.wanted();
         let (has_members, is_engaged) = (!radio.members.is_empty(), radio.engaged().is_some());
-        if searching != (demand.for_device || demand.for_list && !has_members && !is_engaged) {
+        let quiet_for = gauges.busy.map_or(Duration::MAX, |at| at.elapsed());
+        // A list may grow old sooner than slow down this node's own work.
+        let is_working = quiet_for < QUIET_SPELL && radio.usage.any(|_| true);
+        let is_free = !has_members && !is_engaged && !is_working;
+        if searching != (demand.for_device || demand.for_list && is_free) {
             searching = !searching;
             radio.adapter.request(Request::Search(searching)).await?;
             radio.status.show(|status| status.searching = searching);
@@ -35,13 +40,14 @@ pub(super) async fn run(
 
         let wanted = searching || is_engaged || demand.for_callers;
         if wanted || has_members {
-            used = Instant::now();
+            radio.demand.note_use();
         }
+        let setting = settings.borrow_and_update().listen;
         let due = policy::listening(Situation {
-            setting: settings.borrow_and_update().listen,
+            setting,
             wanted,
-            unused_for: used.elapsed(),
-            quiet_for: gauges.busy.map_or(Duration::MAX, |at| at.elapsed()),
+            unused_for: radio.demand.unused_for(),
+            quiet_for,
             on_battery: gauges.on_battery,
         });
         if listening.replace(due) != Some(due) {
@@ -53,10 +59,11 @@ pub(super) async fn run(
             }
         }
 
+        let gauges_matter = setting == Listen::Automatic || demand.for_list;
         tokio::select! {
             () = radio.demand.changed(demand) => {}
             Ok(()) = settings.changed() => {}
-            () = sleep_until(gauges.counted + COUNT_EVERY) => gauges.read(radio),
+            () = sleep_until(gauges.counted + COUNT_EVERY), if gauges_matter => gauges.read(radio),
         }
     }
 }

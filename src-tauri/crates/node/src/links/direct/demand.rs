@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
+use tokio::time::Instant;
 
 /// How long finding a device over the air may take.
 pub(super) const SEARCH_WAIT: Duration = Duration::from_secs(20);
@@ -16,6 +18,8 @@ pub(super) struct Demand {
     for_callers: watch::Sender<()>,
     reconsider: Arc<Notify>,
     begun: Arc<Notify>,
+    /// Outlasts the radio, which is opened again just when a card is about to join a network.
+    used: Arc<Mutex<Option<Instant>>>,
 }
 
 /// Keeps the radio searching or listening until it is dropped.
@@ -46,6 +50,14 @@ impl Demand {
         let _held = self.for_callers.subscribe();
         self.reconsider();
         Wish { _held }
+    }
+
+    pub(super) fn note_use(&self) {
+        *self.used.lock() = Some(Instant::now());
+    }
+
+    pub(super) fn unused_for(&self) -> Duration {
+        self.used.lock().map_or(Duration::MAX, |at| at.elapsed())
     }
 
     pub(super) fn wanted(&self) -> Wanted {

@@ -33,6 +33,8 @@ const UNUSED: Duration = Duration::from_secs(300);
 const IDLE: Duration = Duration::from_secs(60);
 /// How often to look for a paired device's hotspot while someone is waiting.
 const SCAN_OFTEN: Duration = Duration::from_secs(3);
+/// How often the earlier network is asked for again.
+const RETURN_TRIES: usize = 2;
 /// In the state folder while a hotspot is on: the profile to return to, even after a crash.
 const RETURN_FILE: &str = "return-to-network";
 
@@ -198,9 +200,9 @@ impl Hotspots {
         loop {
             let problem = self.status.problem().await.map(|problem| problem.cause);
             let waited_for = demand.wanted().for_list || demand.wanted().for_device;
-            let unasked =
-                policy::hotspot_scans(settings.borrow_and_update().listen, power::on_battery());
             let needed = problem.is_some_and(DirectCause::allows_hotspot);
+            let on_battery = needed && power::on_battery();
+            let unasked = policy::hotspot_scans(settings.borrow_and_update().listen, on_battery);
             let free = !self.status.has_hotspot() && !self.directory.keys().is_empty();
             if free
                 && (waited_for || unasked.is_some())
@@ -362,12 +364,41 @@ impl Hotspots {
         let Ok(uuid) = fs::read_to_string(&self.return_file) else {
             return;
         };
-        if let Err(error) = wifi.return_to(&uuid).await {
-            self.status.show_fault(format!(
-                "The earlier network could not be joined again. {error}"
-            ));
-        }
+        let (asked, status) = (wifi.return_to(&uuid).await, self.status.clone());
         _ = fs::remove_file(&self.return_file);
+        self.tasks.spawn(async move {
+            let back = async {
+                asked?;
+                see_back(&uuid, &status).await
+            };
+            if let Err(error) = back.await {
+                status.show_fault(format!(
+                    "The earlier network could not be joined again. {error}"
+                ));
+            }
+        });
+    }
+}
+
+/// Asks for the network again while the card ends up on none. NetworkManager gives up after one
+/// try, which can miss a network that it may only listen for, and then scans ever more seldom.
+async fn see_back(uuid: &str, status: &Status) -> Result<()> {
+    let wifi = Wifi::open().await?;
+    for _ in 0..RETURN_TRIES {
+        if wifi.settles_on_a_network().await? || status.has_hotspot() {
+            return Ok(());
+        }
+        scan(&wifi).await;
+        if wifi.network().await?.is_none() && !status.has_hotspot() {
+            wifi.return_to(uuid).await?;
+        }
+    }
+    match wifi.settles_on_a_network().await? {
+        true => Ok(()),
+        false => Err(Error::new(
+            ErrorCode::Unreachable,
+            "Choose it in the Wi-Fi menu.",
+        )),
     }
 }
 

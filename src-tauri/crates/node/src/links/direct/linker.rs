@@ -74,7 +74,8 @@ impl Linker {
     }
 
     pub(super) fn answer(self: &Arc<Self>, caller: MacAddress, intent: Intent) {
-        if self.radio.engaged() == Some(caller) {
+        // One that calls once there is a group has lost it, and will not repeat itself.
+        if self.radio.engaged() == Some(caller) && self.radio.joined().is_none() {
             return;
         }
         let Ok(permit) = self.waiting_calls.clone().try_acquire_owned() else {

@@ -12,7 +12,7 @@ use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, watch};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::demand::{Demand, SEARCH_WAIT};
 use super::driver;
@@ -39,6 +39,8 @@ use crate::links::usage::Usage;
 /// while a card or a package takes a person.
 const RETRY_SOON: Duration = Duration::from_secs(2);
 const RETRY_LATER: Duration = Duration::from_secs(10);
+/// How long a card that is being taken afresh may stay away before that is shown as a problem.
+const RENEWAL_WAIT: Duration = Duration::from_secs(18);
 
 pub(crate) struct Direct {
     pub(crate) hotspots: Arc<Hotspots>,
@@ -174,50 +176,53 @@ impl Direct {
 
     /// A user who asked for a direct link may have to make do with a hotspot.
     async fn link_to(&self, peer: &Peer, choice: Choice) -> Result<SocketAddr> {
-        let problem = self.problem().await;
-        let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
-        if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
-            return self.hotspots.link_to(&peer.id).await;
+        loop {
+            let problem = self.problem().await;
+            let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
+            if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
+                return self.hotspots.link_to(&peer.id).await;
+            }
+            let linker = self.linker().ok_or_else(|| {
+                let stopped = || explain(&RadioError::Stopped("Wi-Fi Direct".to_owned()));
+                Error::new(
+                    ErrorCode::Unavailable,
+                    problem.unwrap_or_else(stopped).message,
+                )
+            })?;
+            match linker.call(peer).await {
+                Err(_) if self.status.is_starting() => {}
+                outcome => return outcome,
+            }
         }
-        let linker = self.linker().ok_or_else(|| {
-            let stopped = || explain(&RadioError::Stopped("Wi-Fi Direct".to_owned()));
-            Error::new(
-                ErrorCode::Unavailable,
-                problem.unwrap_or_else(stopped).message,
-            )
-        })?;
-        linker.call(peer).await
     }
 
     async fn keep_radio_running(self: Arc<Self>) {
+        let mut renewing_until = Instant::now();
         while let Some(error) = self.use_radio().await {
-            let problem = explain(&error);
-            let pause = match problem.cause {
-                DirectCause::NoCard
-                | DirectCause::NoHelper
-                | DirectCause::Denied
-                | DirectCause::Iwd => RETRY_LATER,
-                _ if matches!(
-                    error,
-                    RadioError::AddressChanged | RadioError::NoControlSocket
-                ) =>
-                {
-                    RETRY_LATER
-                }
-                _ => RETRY_SOON,
-            };
+            if error == RadioError::Renewing {
+                renewing_until = Instant::now() + RENEWAL_WAIT;
+            }
+            let problem = (renewing_until <= Instant::now()).then(|| explain(&error));
             self.status.show(|status| {
-                if status.problem.as_ref() != Some(&problem) && problem.cause != DirectCause::NoCard
-                {
+                if problem.is_some() && status.problem != problem && error != RadioError::NoCard {
                     tracing::info!("Wi-Fi Direct is not available. {error}");
                 }
                 *status = DirectStatus {
-                    problem: Some(problem),
+                    problem,
                     last_fault: status.last_fault.take(),
                     hotspot: status.hotspot.take(),
                     ..DirectStatus::default()
                 };
             });
+            let pause = match error {
+                RadioError::NoCard
+                | RadioError::NoHelper
+                | RadioError::Denied
+                | RadioError::Iwd
+                | RadioError::AddressChanged
+                | RadioError::NoControlSocket => RETRY_LATER,
+                _ => RETRY_SOON,
+            };
             tokio::select! {
                 () = sleep(pause) => {}
                 () = self.tasks.stopping() => break,
@@ -269,6 +274,9 @@ impl Direct {
         if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
             self.status.show_fault(error.to_string());
         }
+        if failure == Some(RadioError::Renewing) {
+            self.status.show(|status| status.ready = false);
+        }
         *self.linker.lock() = None;
         radio.shut_down().await;
         failure
@@ -278,6 +286,8 @@ impl Direct {
 impl Discovery for Direct {
     fn start(self: Arc<Self>) {
         self.status.show(|status| status.problem = None);
+        // Whoever starts Nearwave may be about to use it.
+        self.demand.note_use();
         self.tasks.spawn(
             self.hotspots
                 .clone()

@@ -17,7 +17,7 @@ pub(super) struct Situation {
     pub(super) setting: Listen,
     /// Someone here looks for devices or waits for one, or a link is being made.
     pub(super) wanted: bool,
-    /// Since it was last wanted, had a link, or started.
+    /// Since it was last wanted or had a link.
     pub(super) unused_for: Duration,
     /// Since the card last carried traffic.
     pub(super) quiet_for: Duration,

@@ -45,13 +45,17 @@ impl Schedule {
     }
 }
 
-/// Whether the latest samples show next to no traffic, as they do where there are none.
+/// Whether the latest samples show next to no traffic, as they do where there is no link. A link
+/// whose driver counts nothing may be in use.
 pub(super) fn is_quiet(samples: &[Sample]) -> bool {
     let Some(latest) = samples.last() else {
         return true;
     };
     let age = |it: &Sample| Duration::from_millis(latest.time_ms.saturating_sub(it.time_ms));
     let spell = || samples.iter().rev().take_while(|it| age(it) < QUIET_SPELL);
+    if latest.rssi_dbm.is_some() && spell().all(|it| it.transmitted.is_none()) {
+        return false;
+    }
     let sent = spell().filter_map(|it| it.transmitted).map(u64::from).sum();
     !traffic::is_busy(
         sent,

@@ -13,21 +13,18 @@ pub(crate) fn is_busy(packets_sent: u64, during: Duration) -> bool {
     packets_sent as f64 > BUSY_RATE * during.as_secs_f64()
 }
 
-/// The running count of these interfaces together.
-pub(crate) fn packets_sent(interfaces: &[&str]) -> u64 {
-    sent_in(
-        &fs::read_to_string("/proc/net/dev").unwrap_or_default(),
-        interfaces,
-    )
+/// The interface's running count, or 0 if there is no such interface.
+pub(crate) fn packets_sent(interface: &str) -> u64 {
+    let table = fs::read_to_string("/proc/net/dev").unwrap_or_default();
+    sent_in(&table, interface).unwrap_or(0)
 }
 
-fn sent_in(table: &str, interfaces: &[&str]) -> u64 {
+fn sent_in(table: &str, interface: &str) -> Option<u64> {
     /// Eight columns of what was received come first, and then the bytes sent.
     const COLUMN: usize = 9;
-    let rows = table.lines().filter_map(|line| line.split_once(':'));
-    rows.filter(|(name, _)| interfaces.contains(&name.trim()))
-        .filter_map(|(_, counts)| counts.split_whitespace().nth(COLUMN)?.parse::<u64>().ok())
-        .sum()
+    let mut rows = table.lines().filter_map(|line| line.split_once(':'));
+    let (_, counts) = rows.find(|(name, _)| name.trim() == interface)?;
+    counts.split_whitespace().nth(COLUMN)?.parse().ok()
 }
 
 #[cfg(test)]
@@ -41,6 +38,7 @@ mod tests {
     lo: 1 2 0 0 0 0 0 0 3 4 0
  wlan0: 10 20 0 0 0 0 0 0 30 40 0
 p2p-wlan0-0: 100 200 0 0 0 0 0 0 300 400 0";
-        assert_eq!(sent_in(table, &["wlan0", "p2p-wlan0-0", "gone"]), 440);
+        let sent = ["wlan0", "p2p-wlan0-0", "gone"].map(|name| sent_in(table, name));
+        assert_eq!(sent, [Some(40), Some(400), None]);
     }
 }

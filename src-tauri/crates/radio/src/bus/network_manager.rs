@@ -81,11 +81,10 @@ impl NetworkManager {
         {
             let object = self.0.at(&path);
             // A device may vanish between the listing and the question.
-            if object.get(DEVICE, "DeviceType").await == Ok(kind) {
-                let (interface, state) = (
-                    object.get(DEVICE, "Interface").await?,
-                    object.get(DEVICE, "State").await?,
-                );
+            if object.get(DEVICE, "DeviceType").await == Ok(kind)
+                && let Ok(interface) = object.get(DEVICE, "Interface").await
+                && let Ok(state) = object.get(DEVICE, "State").await
+            {
                 devices.push(Device {
                     object,
                     interface,

@@ -28,7 +28,7 @@ pub(super) async fn run(
     loop {
         let demand = radio.demand.wanted();
         let (has_members, is_engaged) = (!radio.members.is_empty(), radio.engaged().is_some());
-        let quiet_for = gauges.busy.map_or(Duration::MAX, |at| at.elapsed());
+        let quiet_for = gauges.quiet_for(has_members);
         // A list may grow old sooner than slow down this node's own work.
         let is_working = quiet_for < QUIET_SPELL && radio.usage.any(|_| true);
         let is_free = !has_members && !is_engaged && !is_working;
@@ -70,10 +70,9 @@ pub(super) async fn run(
 
 /// What is known only by looking.
 struct Gauges {
-    sent: u64,
+    network: Meter,
+    group: Meter,
     counted: Instant,
-    /// When the card last carried traffic.
-    busy: Option<Instant>,
     on_battery: bool,
     power_read: Instant,
 }
@@ -81,29 +80,58 @@ struct Gauges {
 impl Gauges {
     fn new(radio: &Radio) -> Self {
         Self {
-            sent: packets_sent(radio),
+            network: Meter::new(radio.adapter.interface()),
+            group: Meter::default(),
             counted: Instant::now(),
-            busy: None,
             on_battery: power::on_battery(),
             power_read: Instant::now(),
         }
     }
 
     fn read(&mut self, radio: &Radio) {
-        let (sent, now) = (packets_sent(radio), Instant::now());
-        if traffic::is_busy(sent.saturating_sub(self.sent), now - self.counted) {
-            self.busy = Some(now);
+        let now = Instant::now();
+        let since = std::mem::replace(&mut self.counted, now);
+        self.network.read(radio.adapter.interface(), since);
+        match radio.joined() {
+            Some(joined) => self.group.read(&joined.group.interface, since),
+            None => self.group = Meter::default(),
         }
-        (self.sent, self.counted) = (sent, now);
         if now >= self.power_read + POWER_EVERY {
             (self.on_battery, self.power_read) = (power::on_battery(), now);
         }
     }
+
+    /// The traffic of a group that has ended does not count: its members may want it back.
+    fn quiet_for(&self, has_members: bool) -> Duration {
+        let busy = self
+            .network
+            .busy
+            .max(self.group.busy.filter(|_| has_members));
+        busy.map_or(Duration::MAX, |at| at.elapsed())
+    }
 }
 
-/// On the card's network and in its group.
-fn packets_sent(radio: &Radio) -> u64 {
-    let joined = radio.joined();
-    let group = joined.as_ref().map_or("", |it| &it.group.interface);
-    traffic::packets_sent(&[radio.adapter.interface(), group])
+/// One interface's traffic.
+#[derive(Default)]
+struct Meter {
+    sent: u64,
+    /// When it last carried any to speak of.
+    busy: Option<Instant>,
+}
+
+impl Meter {
+    fn new(interface: &str) -> Self {
+        Self {
+            sent: traffic::packets_sent(interface),
+            busy: None,
+        }
+    }
+
+    fn read(&mut self, interface: &str, since: Instant) {
+        let sent = traffic::packets_sent(interface);
+        if traffic::is_busy(sent.saturating_sub(self.sent), since.elapsed()) {
+            self.busy = Some(Instant::now());
+        }
+        self.sent = sent;
+    }
 }

@@ -12,7 +12,7 @@ use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, watch};
-use tokio::time::{Instant, sleep};
+use tokio::time::{Instant, sleep, timeout_at};
 
 use super::demand::{Demand, SEARCH_WAIT};
 use super::driver;
@@ -39,6 +39,8 @@ use crate::links::usage::Usage;
 /// while a card or a package takes a person.
 const RETRY_SOON: Duration = Duration::from_secs(2);
 const RETRY_LATER: Duration = Duration::from_secs(10);
+/// How long a link waits for a radio that was working. The clock stands still during a suspend.
+const COMEBACK: Duration = Duration::from_secs(15);
 /// How long a card that is being taken afresh may stay away before that is shown as a problem.
 const RENEWAL_WAIT: Duration = Duration::from_secs(18);
 
@@ -48,6 +50,8 @@ pub(crate) struct Direct {
     demand: Demand,
     /// There while the radio works.
     linker: Mutex<Option<Arc<Linker>>>,
+    /// When it last stopped working.
+    lost: Mutex<Option<Instant>>,
     directory: Directory,
     usage: Usage,
     handshake: Handshake,
@@ -86,6 +90,7 @@ impl Direct {
             status,
             demand,
             linker: Mutex::default(),
+            lost: Mutex::default(),
             directory,
             usage,
             handshake: Handshake {
@@ -176,7 +181,9 @@ impl Direct {
 
     /// A user who asked for a direct link may have to make do with a hotspot.
     async fn link_to(&self, peer: &Peer, choice: Choice) -> Result<SocketAddr> {
+        let mut repeated = false;
         loop {
+            self.await_comeback().await;
             let problem = self.problem().await;
             let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
             if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
@@ -189,10 +196,20 @@ impl Direct {
                     problem.unwrap_or_else(stopped).message,
                 )
             })?;
-            match linker.call(peer).await {
-                Err(_) if self.status.is_starting() => {}
+            match linker.clone().call(peer).await {
+                Err(_) if linker.radio.closed.is_cancelled() && !repeated => repeated = true,
                 outcome => return outcome,
             }
+        }
+    }
+
+    /// After a wake the card is away for some seconds, for one seeming reason after another.
+    async fn await_comeback(&self) {
+        let (mut status, lost) = (self.status.watch(), *self.lost.lock());
+        let is_off = |it: &DirectProblem| it.cause == DirectCause::SwitchedOff;
+        let settled = status.wait_for(|it| it.ready || it.problem.as_ref().is_some_and(is_off));
+        if let Some(lost) = lost {
+            _ = timeout_at(lost + COMEBACK, settled).await;
         }
     }
 
@@ -274,10 +291,10 @@ impl Direct {
         if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
             self.status.show_fault(error.to_string());
         }
-        if failure == Some(RadioError::Renewing) {
-            self.status.show(|status| status.ready = false);
+        if self.linker.lock().take().is_some() {
+            *self.lost.lock() = Some(Instant::now());
         }
-        *self.linker.lock() = None;
+        self.status.show(|status| status.ready = false);
         radio.shut_down().await;
         failure
     }

@@ -32,12 +32,6 @@ impl Status {
         self.shown.borrow().hotspot.is_some()
     }
 
-    /// Whether the radio is being opened, so that [`Self::problem`] would wait.
-    pub(super) fn is_starting(&self) -> bool {
-        let status = self.shown.borrow();
-        !status.ready && status.problem.is_none()
-    }
-
     pub(super) fn show(&self, change: impl FnOnce(&mut DirectStatus)) {
         self.shown.send_if_modified(|status| {
             let before = status.clone();

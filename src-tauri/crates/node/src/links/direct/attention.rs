@@ -46,6 +46,7 @@ pub(super) async fn run(
         let due = policy::listening(Situation {
             setting,
             wanted,
+            confirming: is_engaged && !has_members && radio.joined().is_some(),
             unused_for: radio.demand.unused_for(),
             quiet_for,
             on_battery: gauges.on_battery,

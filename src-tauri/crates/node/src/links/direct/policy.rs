@@ -17,6 +17,8 @@ pub(super) struct Situation {
     pub(super) setting: Listen,
     /// Someone here looks for devices or waits for one, or a link is being made.
     pub(super) wanted: bool,
+    /// A new group is up, and its first packets are on their way. Each that is lost costs a second.
+    pub(super) confirming: bool,
     /// Since it was last wanted or had a link.
     pub(super) unused_for: Duration,
     /// Since the card last carried traffic.
@@ -26,6 +28,7 @@ pub(super) struct Situation {
 
 pub(super) fn listening(now: Situation) -> Listening {
     match now.setting {
+        _ if now.confirming => Listening::Off,
         Listen::Never => Listening::Off,
         Listen::Always => Listening::Eagerly,
         Listen::Automatic if now.wanted => Listening::Eagerly,
@@ -52,6 +55,7 @@ mod tests {
     const IDLE: Situation = Situation {
         setting: Listen::Automatic,
         wanted: false,
+        confirming: false,
         unused_for: ALERT,
         quiet_for: QUIET_SPELL,
         on_battery: false,
@@ -85,6 +89,12 @@ mod tests {
         );
         assert_eq!(with(IDLE, |it| it.on_battery = true), Listening::Rarely);
         assert!(hotspot_scans(Listen::Automatic, true) > hotspot_scans(Listen::Automatic, false));
+    }
+
+    #[test]
+    fn nothing_takes_a_card_away_from_a_group_that_is_being_confirmed() {
+        let confirming = |it: &mut Situation| (it.wanted, it.confirming) = (true, true);
+        assert_eq!(with(IDLE, confirming), Listening::Off);
     }
 
     #[test]

@@ -154,6 +154,7 @@ impl Radio {
             GroupState::None | GroupState::Calling => {}
         }
         self.group.send_replace(state);
+        self.demand.reconsider();
     }
 
     /// The caller holds the turn.

@@ -137,6 +137,22 @@ def test_a_crossed_call_that_is_agreed_before_it_is_steered_gives_one_group(lab,
     assert len(a.groups()) == len(b.groups()) == 1
 
 
+def test_a_group_that_is_dropped_before_its_client_joins_is_made_again(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    a.run("direct", "--close")
+    b.wait_clean()
+    supplicant = b.daemons["supplicant"]
+    # Between the exchange of keys and the joining, which follows within milliseconds.
+    stop = 'wpa_cli -i p2p-dev-wlan0 | { grep -q -m 1 GROUP-FORMATION-SUCCESS; kill -STOP "$0"; }'
+    b.spawn("sh", "-c", f"sleep 600 | {stop}", supplicant.pid)
+    try:
+        sending = a.start("--json", "send", "--text", "hello", "--to", "b")
+        a.node.expect(r"GroupEnded\(Dropped\)")
+    finally:
+        supplicant.signal(signal.SIGCONT)
+    assert sending.wait().json["link"] == "direct"
+
+
 SEND_HEADER = """
 import socket, sys
 with socket.create_connection((sys.argv[1], 21770)) as tcp:
@@ -218,14 +234,16 @@ def test_another_programs_group_is_left_alone(lab):
         a.sh(f"wpa_cli -i p2p-dev-wlan0 p2p_group_remove {theirs[0]}", status=None)
 
 
-def test_a_link_is_made_again_after_networking_was_off(lab):
+def test_a_send_right_after_a_wake_waits_for_the_card(lab):
     a, b = paired_laptops(lab, "a", "b")
-    # NetworkManager lets go of its devices in the same way around a suspend.
-    b.sh("nmcli networking off")
+    # What logind's word of a suspend makes NetworkManager do. The desktop scenarios really suspend.
+    manager = "org.freedesktop.NetworkManager"
+    sleep = f"busctl call {manager} /org/freedesktop/NetworkManager {manager} Sleep b"
+    b.sh(f"{sleep} true")
     try:
-        wait_for(lambda: b.direct()["problem"], "the card to be missed")
-        a.wait_clean()
+        wait_for(lambda: "asleep" in (b.direct()["problem"] or {}).get("message", ""), "sleep")
+        sending = b.start("--json", "send", "--text", "good morning", "--to", "a")
     finally:
-        b.sh("nmcli networking on")
-    wait_for(lambda: b.direct()["ready"], "Wi-Fi Direct to be back")
-    assert send_noise(a, b)["link"] == "direct"
+        b.sh(f"{sleep} false")
+    assert sending.wait().json["link"] == "direct"
+    a.node.expect("good morning")

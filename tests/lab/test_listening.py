@@ -60,6 +60,22 @@ def test_a_busy_link_is_left_alone_until_a_device_is_expected(lab):
     listening.wait_for_some()
 
 
+def test_a_transfer_is_not_slowed_for_a_list_of_devices(lab):
+    home = lab.access_point("ap1").up("Home", 3)
+    a, b = lab.laptop("a"), lab.laptop("b")
+    a.join(home)
+    b.join(home)
+    pair(a.serve(), b.serve("--accept"))
+    a.sh("tc qdisc replace dev wlan0 root tbf rate 1mbit burst 32kb latency 200ms")
+    sender, receiver = Listening(a), Listening(b)
+    a.start("peers", "--wait", "600")
+    sender.wait_for_some()
+    sending = a.start("send", a.write_noise("film", 20), "--to", "b", "--via", "lan")
+    sender.wait_for_none()
+    receiver.wait_for_none()
+    assert sending.running
+
+
 def test_a_device_that_never_listens_is_not_found_and_the_error_says_what_to_do(lab):
     a, b = lab.laptop("a"), lab.laptop("b")
     b.run("settings", "--listen", "never")

@@ -55,6 +55,7 @@ def test_a_radar_channel_is_named_and_the_network_or_a_hotspot_serves(lab):
     joining.wait()
     assert send_noise(a, b, "--via", "direct")["link"] == "direct"
     a.run("direct", "--close")
+    wait_for(lambda: b.network() == "Home", "the earlier network")
 
 
 def test_leaving_a_network_as_advised_gives_a_link_at_the_next_try(lab):

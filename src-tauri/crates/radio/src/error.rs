@@ -16,6 +16,10 @@ pub enum Error {
     #[error("Wi-Fi is switched off. Switch it on, and leave flight mode.")]
     SwitchedOff,
     #[error(
+        "NetworkManager is asleep. If this lasts, switch networking on: `nmcli networking on`."
+    )]
+    Asleep,
+    #[error(
         "Wi-Fi is run by iwd, which cannot advertise applications over Wi-Fi Direct. Set `wifi.backend=wpa_supplicant` in NetworkManager.conf."
     )]
     Iwd,

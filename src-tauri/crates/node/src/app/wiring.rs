@@ -153,6 +153,7 @@ pub(super) fn start(
     let health = Health::new(sessions.clone(), &state_dir, config.simulated);
     health.start(&settings, &notices, tasks);
     tasks.spawn(awake::hold_off_sleep(ledger.watch()));
+    tasks.spawn(direct.clone().spare(ledger.watch()));
     tasks.spawn(speed_limit::name_limits(
         ledger.clone(),
         directory.clone(),

@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fs, io};
 
+use zbus::fdo::DBusProxy;
+
 use super::bug_report;
 use crate::api::{self, Check, CheckId, CheckStatus, DirectCause, DirectProblem};
 use crate::base::net::{self, DEFAULT_PORT};
@@ -29,7 +31,7 @@ impl Doctor {
         checks.extend([
             network(),
             self.ports(),
-            firewall(Path::new("/"), self.port),
+            firewall(Path::new("/"), firewalld_runs().await, self.port),
             download_folder(&folder, self.settings.check_disk_of(&folder)),
         ]);
         for notice in self.notices.watch().borrow().iter() {
@@ -139,7 +141,7 @@ fn network() -> Check {
 }
 
 /// Only root may read a firewall's rules, so this can tell that one is on but not what it lets in.
-fn firewall(root: &Path, port: u16) -> Check {
+fn firewall(root: &Path, firewalld: bool, port: u16) -> Check {
     let ufw = fs::read_to_string(root.join("etc/ufw/ufw.conf")).unwrap_or_default();
     let ufw = ufw.lines().any(|line| {
         line.trim()
@@ -154,7 +156,7 @@ fn firewall(root: &Path, port: u16) -> Check {
                 "ufw {unless_allowed} `sudo ufw allow {port}/tcp && sudo ufw allow {DEFAULT_PORT}/udp`."
             ),
         )
-    } else if root.join("run/firewalld").exists() {
+    } else if firewalld {
         let ports =
             format!("--add-port={port}/tcp --add-port={DEFAULT_PORT}/udp --add-service=mdns");
         (
@@ -171,6 +173,16 @@ fn firewall(root: &Path, port: u16) -> Check {
         )
     };
     check(CheckId::Firewall, "Firewall", status, &message)
+}
+
+/// Its folder in /run stays when it is stopped.
+async fn firewalld_runs() -> bool {
+    let has_owner = async {
+        let bus = zbus::Connection::system().await?;
+        let name = "org.fedoraproject.FirewallD1".try_into()?;
+        DBusProxy::new(&bus).await?.name_has_owner(name).await
+    };
+    has_owner.await == Ok(true)
 }
 
 fn download_folder(folder: &Path, disk: io::Result<()>) -> Check {
@@ -212,16 +224,15 @@ mod tests {
         let write_ufw = |text| fs::write(root.path().join("etc/ufw/ufw.conf"), text).unwrap();
         fs::create_dir_all(root.path().join("etc/ufw")).unwrap();
         write_ufw("# ENABLED=yes\nENABLED=no\n");
-        assert_eq!(firewall(root.path(), 9).status, CheckStatus::Ok);
-        fs::create_dir_all(root.path().join("run/firewalld")).unwrap();
+        assert_eq!(firewall(root.path(), false, 9).status, CheckStatus::Ok);
         assert!(
-            firewall(root.path(), 9)
+            firewall(root.path(), true, 9)
                 .message
                 .contains("firewall-cmd --permanent --add-port=9/tcp")
         );
         write_ufw("ENABLED=\"yes\"\r\n");
         assert!(
-            firewall(root.path(), 9)
+            firewall(root.path(), false, 9)
                 .message
                 .contains("sudo ufw allow 9/tcp")
         );

@@ -67,6 +67,13 @@ impl NetworkManager {
             .await
     }
 
+    /// As it is around a suspend, and while networking is switched off.
+    pub(crate) async fn is_asleep(&self) -> bool {
+        /// A value of NMState.
+        const ASLEEP: u32 = 10;
+        self.0.get(SERVICE, "State").await == Ok(ASLEEP)
+    }
+
     pub(crate) async fn wifi_is_on(&self) -> Result<bool> {
         Ok(self.0.get(SERVICE, "WirelessEnabled").await?
             && self.0.get(SERVICE, "WirelessHardwareEnabled").await?)

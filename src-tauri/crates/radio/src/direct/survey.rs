@@ -70,6 +70,8 @@ pub(super) async fn devices(bus: &Connection) -> Result<(NetworkManager, Devices
     }
     Err(if runs(IWD).await {
         Error::Iwd
+    } else if manager.is_asleep().await {
+        Error::Asleep
     } else if cards.iter().all(|card| card.state <= state::UNMANAGED) {
         Error::NoNetworkManager
     } else if !runs(supplicant::SERVICE).await || !cards.iter().any(|card| ready(&card)) {

@@ -29,9 +29,8 @@ pub(super) async fn run(
         let demand = radio.demand.wanted();
         let (has_members, is_engaged) = (!radio.members.is_empty(), radio.engaged().is_some());
         let quiet_for = gauges.quiet_for(has_members);
-        // A list may grow old sooner than slow down this node's own work.
-        let is_working = quiet_for < QUIET_SPELL && radio.usage.any(|_| true);
-        let is_free = !has_members && !is_engaged && !is_working;
+        let carries_transfer = quiet_for < QUIET_SPELL && radio.demand.has_transfer();
+        let is_free = !has_members && !is_engaged && !carries_transfer;
         if searching != (demand.for_device || demand.for_list && is_free) {
             searching = !searching;
             radio.adapter.request(Request::Search(searching)).await?;

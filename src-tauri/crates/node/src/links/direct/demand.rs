@@ -16,6 +16,7 @@ pub(super) struct Demand {
     for_list: watch::Sender<()>,
     for_device: watch::Sender<()>,
     for_callers: watch::Sender<()>,
+    for_transfers: watch::Sender<()>,
     reconsider: Arc<Notify>,
     begun: Arc<Notify>,
     /// Outlasts the radio, which is opened again just when a card is about to join a network.
@@ -50,6 +51,16 @@ impl Demand {
         let _held = self.for_callers.subscribe();
         self.reconsider();
         Wish { _held }
+    }
+
+    /// Against searching for a list, if the card is busy.
+    pub(super) fn spare_transfer(&self) -> Wish {
+        let _held = self.for_transfers.subscribe();
+        Wish { _held }
+    }
+
+    pub(super) fn has_transfer(&self) -> bool {
+        !self.for_transfers.is_closed()
     }
 
     pub(super) fn note_use(&self) {

@@ -25,7 +25,7 @@ use super::radio::Radio;
 use super::status::{Status, explain};
 use crate::api::{
     DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, Link, Peer, PeerId, Result,
-    Settings,
+    Settings, Transfer, TransferStage,
 };
 use crate::base::tasks::Tasks;
 use crate::directory::{Directory, Discovery, Search};
@@ -157,6 +157,15 @@ impl Direct {
     pub(crate) async fn listen_during<T>(&self, wait: impl Future<Output = T>) -> T {
         let _listening = self.demand.listen_for_callers();
         wait.await
+    }
+
+    /// Lets the list of devices grow old while a transfer runs, sooner than slow that down.
+    pub(crate) async fn spare(self: Arc<Self>, mut transfers: watch::Receiver<Vec<Transfer>>) {
+        let running = |all: &Vec<Transfer>| all.iter().any(|it| it.stage == TransferStage::Running);
+        while transfers.wait_for(running).await.is_ok() {
+            let _spared = self.demand.spare_transfer();
+            _ = transfers.wait_for(|all| !running(all)).await;
+        }
     }
 
     /// Sends the status as it changes, until the receiver is dropped.

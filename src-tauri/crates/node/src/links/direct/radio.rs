@@ -34,7 +34,6 @@ pub(super) struct Radio {
     pub(super) status: Status,
     pub(super) demand: Demand,
     pub(super) members: Members,
-    pub(super) usage: Usage,
     /// Held while a link is made or closed: the card does one thing at a time.
     pub(super) turn: tokio::sync::Mutex<()>,
     pub(super) closed: CancellationToken,
@@ -90,8 +89,7 @@ impl Radio {
             address: Abilities::of(adapter.interface()).await?.address,
             has_control_socket: has_control_socket(adapter.interface()),
             adapter,
-            members: Members::new(directory.clone(), usage.clone(), status.clone()),
-            usage,
+            members: Members::new(directory.clone(), usage, status.clone()),
             sightings: Sightings::new(&directory, Link::Direct),
             directory,
             status,

@@ -238,12 +238,13 @@ def test_a_send_right_after_a_wake_waits_for_the_card(lab):
     a, b = paired_laptops(lab, "a", "b")
     # What logind's word of a suspend makes NetworkManager do. The desktop scenarios really suspend.
     manager = "org.freedesktop.NetworkManager"
-    sleep = f"busctl call {manager} /org/freedesktop/NetworkManager {manager} Sleep b"
-    b.sh(f"{sleep} true")
+    # NetworkManager 1.42 obeys, but sends no answer.
+    sleep = f"busctl --timeout=2 call {manager} /org/freedesktop/NetworkManager {manager} Sleep b"
+    b.sh(f"{sleep} true", status=None)
     try:
         wait_for(lambda: "asleep" in (b.direct()["problem"] or {}).get("message", ""), "sleep")
         sending = b.start("--json", "send", "--text", "good morning", "--to", "a")
     finally:
-        b.sh(f"{sleep} false")
+        b.sh(f"{sleep} false", status=None)
     assert sending.wait().json["link"] == "direct"
     a.node.expect("good morning")

@@ -34,6 +34,9 @@ def test_a_radar_channel_is_named_and_the_network_or_a_hotspot_serves(lab):
     a.run("direct", "--close")
     # The access point first listens for radar, for a minute.
     home = lab.access_point("ap1").up("Home", 52, "country_code=CN", "ieee80211d=1", "ieee80211h=1")
+    # All radios share one kernel. A laptop that heard the country would have it set the rules anew,
+    # forget that listening, and stop the access point a minute later.
+    home.sh("for it in 'set ieee80211d 0' update_beacon; do hostapd_cli -p /tmp/hostapd $it; done")
     a.join(home)
     b.join(home)
     check = wifi_direct_check(b)
@@ -43,8 +46,10 @@ def test_a_radar_channel_is_named_and_the_network_or_a_hotspot_serves(lab):
     def refusal():
         return a.error("send", "--text", "hello", "--to", "b", "--via", "direct")["message"]
 
-    # `peers` searches, and so brings the other's newest beacon.
-    wait_for(lambda: a.peers() and "share over it" in refusal(), "the advice for one network")
+    # Only a search brings the other's newest beacon.
+    searching = a.start("peers", "--wait", "600")
+    wait_for(lambda: "share over it" in refusal(), "the advice for one network")
+    searching.kill()
     a.sees(b, links=["lan", "direct"])
     assert send_noise(a, b)["link"] == "lan"
 

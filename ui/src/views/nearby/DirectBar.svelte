@@ -28,14 +28,18 @@
   <div class="grow">
     {#if hotspot}
       <p>
-        {hotspot.stage === 'up' ? 'On a hotspot' : 'Setting up a hotspot'} with {hotspot.peer_name
-          ? isolated(hotspot.peer_name)
-          : 'another device'}
+        {#if hotspot.code}
+          {hotspot.stage === 'up' ? 'The hotspot is on' : 'Setting up a hotspot'}
+        {:else}
+          {hotspot.stage === 'up' ? 'On a hotspot' : 'Setting up a hotspot'} with {hotspot.peer_name
+            ? isolated(hotspot.peer_name)
+            : 'another device'}
+        {/if}
       </p>
       {#if hotspot.code && hotspot.stage === 'up'}
         <p class="code figures">{hotspot.code}</p>
         <p class="muted small">
-          On the other device, choose “Use a hotspot” and type this code. Then pair as usual.
+          To join it, choose “Use a hotspot” on the other device and type this code.
         </p>
       {/if}
       {#if hotspot.leaves}<p class="muted small">

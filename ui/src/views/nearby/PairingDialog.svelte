@@ -24,6 +24,8 @@
     <p class="muted">
       {#if pairing.demo}
         A real device shows this code on its own screen. The demo device confirms by itself.
+      {:else if code === null}
+        Both screens will show a code to compare.
       {:else}
         Check that the other screen shows the same code. If it does not, cancel: another device may
         be in between.

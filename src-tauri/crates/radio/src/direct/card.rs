@@ -420,10 +420,9 @@ impl Driver {
             }
         }
         if !self.is_forming() {
+            let may_search = !self.is_stale && !self.station.is_joining(Instant::now());
             // The supplicant turns a search down while it is busy. The next reread tries again.
-            _ = self
-                .set_searching(self.wants_search && !self.is_stale)
-                .await;
+            _ = self.set_searching(self.wants_search && may_search).await;
         }
         Ok(())
     }

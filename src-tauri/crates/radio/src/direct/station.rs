@@ -55,10 +55,15 @@ impl Station {
         self.is_joined = is_joined;
     }
 
-    /// The supplicant puts off a scan for networks by 5 s if it is listening, so it must not now.
+    /// The supplicant puts off a scan for networks by 5 s if it is listening, and refuses one
+    /// during a search, so it must do neither now.
     pub(super) fn is_joining(&self, now: Instant) -> bool {
-        matches!(self.state, state::PREPARE | state::CONFIG)
-            || self.rejoining_until.is_some_and(|until| now < until)
+        match self.state {
+            state::PREPARE | state::CONFIG => true,
+            // NetworkManager keeps this state through a loss, but not when the user leaves.
+            state::ACTIVATED => self.timeout(now).is_some(),
+            _ => false,
+        }
     }
 
     /// When [`Self::is_joining`] may change by itself.
@@ -108,9 +113,11 @@ mod tests {
         assert_eq!(station.timeout(now), Some(now + REJOINING));
         // The states that it then goes through do not prolong that.
         station.handle_supplicant_state(false, now + REJOINING / 2);
-        station.handle_manager_state(state::DISCONNECTED, now + REJOINING / 2);
-        assert_eq!(rhythm(&station, now + REJOINING), FREELY);
+        assert_eq!(rhythm(&station, now + REJOINING), BESIDE_LINK);
         assert_eq!(station.timeout(now + REJOINING), None);
+
+        station.handle_manager_state(state::DISCONNECTED, now);
+        assert_eq!(rhythm(&station, now), FREELY);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 """Pairing and sending with no router, as an ordinary user through the helper."""
 
+import contextlib
 import hashlib
 import re
 import signal
@@ -234,17 +235,28 @@ def test_another_programs_group_is_left_alone(lab):
         a.sh(f"wpa_cli -i p2p-dev-wlan0 p2p_group_remove {theirs[0]}", status=None)
 
 
-def test_a_send_right_after_a_wake_waits_for_the_card(lab):
-    a, b = paired_laptops(lab, "a", "b")
-    # What logind's word of a suspend makes NetworkManager do. The desktop scenarios really suspend.
+@contextlib.contextmanager
+def asleep(laptop):
+    """What NetworkManager does around a suspend. The desktop's scenarios have a real one."""
     manager = "org.freedesktop.NetworkManager"
     # NetworkManager 1.42 obeys, but sends no answer.
     sleep = f"busctl --timeout=2 call {manager} /org/freedesktop/NetworkManager {manager} Sleep b"
-    b.sh(f"{sleep} true", status=None)
+    laptop.sh(f"{sleep} true", status=None)
     try:
-        wait_for(lambda: "asleep" in (b.direct()["problem"] or {}).get("message", ""), "sleep")
-        sending = b.start("--json", "send", "--text", "good morning", "--to", "a")
+        wait_for(lambda: "asleep" in (laptop.direct()["problem"] or {}).get("message", ""), "sleep")
+        yield
     finally:
-        b.sh(f"{sleep} false", status=None)
+        laptop.sh(f"{sleep} false", status=None)
+
+
+def test_a_laptop_that_wakes_sends_at_once_and_is_reached(lab):
+    a, b = paired_laptops(lab, "a", "b")
+    with asleep(b):
+        sending = b.start("--json", "send", "--text", "good morning", "--to", "a")
     assert sending.wait().json["link"] == "direct"
     a.node.expect("good morning")
+
+    # The card may come back under another address.
+    with asleep(b):
+        a.wait_clean()
+    assert send_noise(a, b)["link"] == "direct"

@@ -19,6 +19,8 @@ const SETTINGS: &str = "org.freedesktop.NetworkManager.Settings";
 /// Values of NMActiveConnectionState.
 const ACTIVATING: u32 = 1;
 const ACTIVATED: u32 = 2;
+/// A value of NMDeviceStateReason.
+const USER_REQUESTED: u32 = 39;
 const POLL: Duration = Duration::from_millis(250);
 
 /// A Wi-Fi card under NetworkManager. A hotspot that it starts or joins ends when this is dropped.
@@ -137,13 +139,15 @@ impl Wifi {
         _ = self.manager.deactivate(&activation.0).await;
     }
 
-    /// Waits until the card is joining no network, and says whether it is on one.
-    pub async fn settles_on_a_network(&self) -> Result<bool> {
+    /// Waits until the card is joining no network, and says whether it is left on none although
+    /// the user has neither disconnected it nor switched it off.
+    pub async fn fails_to_join(&self) -> Result<bool> {
         loop {
             tokio::time::sleep(4 * POLL).await;
-            match self.device.current_state().await? {
-                state::ACTIVATED => return Ok(true),
-                ..=state::DISCONNECTED => return Ok(false),
+            let (now, reason): (u32, u32) = self.device.object.get(DEVICE, "StateReason").await?;
+            match now {
+                state::DISCONNECTED => return Ok(reason != USER_REQUESTED),
+                state::ACTIVATED | ..state::DISCONNECTED => return Ok(false),
                 _ => {}
             }
         }

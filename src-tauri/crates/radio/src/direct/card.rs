@@ -48,6 +48,9 @@ impl Card {
         let supplicant = Supplicant::new(&bus, &devices.wifi.interface).await?;
         // Elements show that an earlier holder of the card crashed.
         if supplicant.set_elements(&[]).await? && !devices.p2p.is_in_use().await {
+            supplicant.listen(0, 0).await?;
+            // One of them may still be allowed to call back.
+            supplicant.forget_peers().await?;
             supplicant.remove_groups(&[]).await?;
         }
         let shared = SharedInterface::of(&devices.wifi, &supplicant).await?;
@@ -152,8 +155,8 @@ impl Driver {
     async fn run(mut self, mut inbox: mpsc::Receiver<Order>, mut signals: Signals) {
         let mut reread = tokio::time::interval(REREAD);
         reread.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut timeout = None;
         let (failure, _waiting) = loop {
-            let timeout = self.timeout();
             let outcome = tokio::select! {
                 order = inbox.recv() => match order {
                     Some((Some(request), reply)) => {
@@ -166,9 +169,11 @@ impl Driver {
                 _ = reread.tick(), if self.wants_search => self.reread().await,
                 () = sleep_until(timeout.unwrap_or_else(Instant::now)), if timeout.is_some() => Ok(()),
             };
+            let before = Instant::now();
             if let Err(error) = outcome.and(self.adjust().await) {
                 break (Some(error), None);
             }
+            timeout = self.timeout(before);
         };
         // Whatever is left of the daemons is put back as it was.
         self.disconnect().await;
@@ -178,6 +183,8 @@ impl Driver {
         _ = self.supplicant.set_elements(&[]).await;
         if let Some(error) = failure {
             self.emit(Event::Closed(error));
+            // A node of release ad00863 drops an error that it does not know.
+            self.emit(Event::Closed(Error::Stopped("The Wi-Fi card".to_owned())));
         }
     }
 
@@ -398,7 +405,9 @@ impl Driver {
                     self.supplicant
                         .allow_call_back(peer, frequency_mhz, width_mhz)
                         .await?;
-                    _ = self.supplicant.listen_now(CALL_BACK_SECONDS).await;
+                    if !self.station.is_joining(Instant::now()) {
+                        _ = self.supplicant.listen_now(CALL_BACK_SECONDS).await;
+                    }
                     return Ok(Phase::Calling);
                 }
                 Phase::Calling
@@ -443,8 +452,8 @@ impl Driver {
     }
 
     /// When something has to be adjusted with no event.
-    fn timeout(&self) -> Option<Instant> {
-        let timeouts = [self.station.timeout(Instant::now()), self.renewal()];
+    fn timeout(&self, adjusted: Instant) -> Option<Instant> {
+        let timeouts = [self.station.timeout(adjusted), self.renewal()];
         timeouts.into_iter().flatten().min()
     }
 

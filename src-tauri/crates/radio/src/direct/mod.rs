@@ -73,7 +73,7 @@ pub enum Event {
     GroupStarted(Group),
     /// Not sent for a [`Request::Disconnect`].
     GroupEnded(Ending),
-    /// The last event: the adapter is of no more use.
+    /// The adapter is of no more use. Whatever follows this can be ignored.
     Closed(Error),
 }
 

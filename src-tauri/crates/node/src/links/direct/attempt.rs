@@ -254,6 +254,7 @@ impl<'a> Attempt<'a> {
         let radio = self.radio;
         let mut group = radio.group();
         radio.status.journal.note(Step::Trying { steering });
+        tracing::debug!("{steering:?} with {}", self.address);
         radio.set_group(GroupState::Calling);
         radio
             .adapter

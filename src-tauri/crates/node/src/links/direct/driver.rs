@@ -52,7 +52,10 @@ async fn listen(linker: &Arc<Linker>, mut events: mpsc::UnboundedReceiver<Event>
                 }
             }
             Event::Lost(peer) => radio.lose_neighbour(peer),
-            Event::Called(peer) => linker.answer(peer, Intent::Answer(peer)),
+            Event::Called(peer) => {
+                radio.note_call(peer);
+                linker.answer(peer, Intent::Answer(peer));
+            }
             Event::Invited { by, frequency_mhz } => linker.answer(
                 by,
                 Intent::Join {

@@ -95,7 +95,7 @@ impl Hotspots {
 
     /// Joins a paired device's hotspot, or starts one for it. Returns when it is up, as do the next two.
     pub(crate) async fn start_with(self: &Arc<Self>, peer: &PeerId) -> Result<()> {
-        let (wifi, device) = (Wifi::open().await?, self.directory.device(peer)?);
+        let (wifi, device) = (self.wifi().await?, self.directory.device(peer)?);
         scan(&wifi).await;
         let offered = self
             .offered(&wifi)
@@ -113,7 +113,7 @@ impl Hotspots {
     }
 
     pub(crate) async fn start_with_code(self: &Arc<Self>) -> Result<()> {
-        let (wifi, code) = (Wifi::open().await?, credentials::new_code());
+        let (wifi, code) = (self.wifi().await?, credentials::new_code());
         let plan = Arrangement::new(Part::Host, credentials::for_code(&code)?, None);
         self.launch(
             wifi,
@@ -126,7 +126,7 @@ impl Hotspots {
     }
 
     pub(crate) async fn join(self: &Arc<Self>, code: &str) -> Result<()> {
-        let (credentials, wifi) = (credentials::for_code(code)?, Wifi::open().await?);
+        let (credentials, wifi) = (credentials::for_code(code)?, self.wifi().await?);
         let visible = async {
             while !wifi
                 .names()
@@ -230,6 +230,12 @@ impl Hotspots {
                 () = demand.search_begun(), if !waited_for => {}
             }
         }
+    }
+
+    /// Waits for a card that is being taken afresh, which NetworkManager lacks meanwhile.
+    async fn wifi(&self) -> Result<Wifi> {
+        self.status.problem().await;
+        Ok(Wifi::open().await?)
     }
 
     /// The new hotspots in NetworkManager's list that paired devices have started for this one.
@@ -385,7 +391,7 @@ impl Hotspots {
 async fn see_back(uuid: &str, status: &Status) -> Result<()> {
     let wifi = Wifi::open().await?;
     for _ in 0..RETURN_TRIES {
-        if wifi.settles_on_a_network().await? || status.has_hotspot() {
+        if !wifi.fails_to_join().await? || status.has_hotspot() {
             return Ok(());
         }
         scan(&wifi).await;
@@ -393,9 +399,9 @@ async fn see_back(uuid: &str, status: &Status) -> Result<()> {
             wifi.return_to(uuid).await?;
         }
     }
-    match wifi.settles_on_a_network().await? {
-        true => Ok(()),
-        false => Err(Error::new(
+    match wifi.fails_to_join().await? {
+        false => Ok(()),
+        true => Err(Error::new(
             ErrorCode::Unreachable,
             "Choose it in the Wi-Fi menu.",
         )),

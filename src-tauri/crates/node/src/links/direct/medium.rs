@@ -11,7 +11,7 @@ use nearwave_proto::nfpb::{self, DeviceInfo};
 use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 use tokio::time::{Instant, sleep, timeout_at};
 
 use super::demand::{Demand, SEARCH_WAIT};
@@ -22,7 +22,7 @@ use super::journal::Entry;
 use super::limits::{self, Limit};
 use super::linker::Linker;
 use super::radio::Radio;
-use super::status::{Status, explain};
+use super::status::{Status, cancelled, explain};
 use crate::api::{
     DirectCause, DirectProblem, DirectStatus, Error, ErrorCode, Link, Peer, PeerId, Result,
     Settings, Transfer, TransferStage,
@@ -52,6 +52,8 @@ pub(crate) struct Direct {
     linker: Mutex<Option<Arc<Linker>>>,
     /// When it last stopped working.
     lost: Mutex<Option<Instant>>,
+    /// Tells those who wait for the radio that the user has cancelled.
+    cancel: Notify,
     directory: Directory,
     usage: Usage,
     handshake: Handshake,
@@ -91,6 +93,7 @@ impl Direct {
             demand,
             linker: Mutex::default(),
             lost: Mutex::default(),
+            cancel: Notify::new(),
             directory,
             usage,
             handshake: Handshake {
@@ -143,6 +146,7 @@ impl Direct {
     }
 
     pub(crate) async fn close(&self) {
+        self.cancel.notify_waiters();
         self.hotspots.close().await;
         if let Some(linker) = self.linker() {
             linker.close().await;
@@ -192,8 +196,10 @@ impl Direct {
     async fn link_to(&self, peer: &Peer, choice: Choice) -> Result<SocketAddr> {
         let mut repeated = false;
         loop {
-            self.await_comeback().await;
-            let problem = self.problem().await;
+            let problem = tokio::select! {
+                problem = self.lasting_problem() => problem,
+                () = self.cancel.notified() => return Err(cancelled()),
+            };
             let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
             if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
                 return self.hotspots.link_to(&peer.id).await;
@@ -206,6 +212,7 @@ impl Direct {
                 )
             })?;
             match linker.clone().call(peer).await {
+                Err(error) if error.code == ErrorCode::Cancelled => return Err(error),
                 Err(_) if linker.radio.closed.is_cancelled() && !repeated => repeated = true,
                 outcome => return outcome,
             }
@@ -213,13 +220,14 @@ impl Direct {
     }
 
     /// After a wake the card is away for some seconds, for one seeming reason after another.
-    async fn await_comeback(&self) {
+    async fn lasting_problem(&self) -> Option<DirectProblem> {
         let (mut status, lost) = (self.status.watch(), *self.lost.lock());
         let is_off = |it: &DirectProblem| it.cause == DirectCause::SwitchedOff;
         let settled = status.wait_for(|it| it.ready || it.problem.as_ref().is_some_and(is_off));
         if let Some(lost) = lost {
             _ = timeout_at(lost + COMEBACK, settled).await;
         }
+        self.problem().await
     }
 
     async fn keep_radio_running(self: Arc<Self>) {
@@ -228,7 +236,8 @@ impl Direct {
             if error == RadioError::Renewing {
                 renewing_until = Instant::now() + RENEWAL_WAIT;
             }
-            let problem = (renewing_until <= Instant::now()).then(|| explain(&error));
+            let is_final = matches!(error, RadioError::SwitchedOff | RadioError::AddressChanged);
+            let problem = (is_final || renewing_until <= Instant::now()).then(|| explain(&error));
             self.status.show(|status| {
                 if problem.is_some() && status.problem != problem && error != RadioError::NoCard {
                     tracing::info!("Wi-Fi Direct is not available. {error}");
@@ -326,7 +335,10 @@ impl Discovery for Direct {
         Box::pin(async {
             // Even a radio with no Wi-Fi Direct looks for hotspots meanwhile.
             let _held = Box::new(self.demand.search_for_device());
-            let patience = self.problem().await.map_or(SEARCH_WAIT, |_| Duration::ZERO);
+            let patience = self
+                .lasting_problem()
+                .await
+                .map_or(SEARCH_WAIT, |_| Duration::ZERO);
             Some(Search { patience, _held })
         })
     }

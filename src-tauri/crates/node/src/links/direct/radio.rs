@@ -222,6 +222,15 @@ impl Radio {
         }
     }
 
+    /// A call shows which of a device's addresses is the present one.
+    pub(super) fn note_call(&self, device: MacAddress) {
+        self.neighbours.send_modify(|all| {
+            if let Some(caller) = all.get_mut(&device) {
+                (caller.listed, caller.heard, caller.missed) = (true, Instant::now(), 0);
+            }
+        });
+    }
+
     pub(super) fn note_missed_call(&self, device: MacAddress) {
         self.neighbours
             .send_modify(|all| _ = all.get_mut(&device).map(|it| it.missed += 1));

@@ -56,7 +56,7 @@ pub(super) struct Neighbour {
     /// has to be found before it can be called.
     pub(super) listed: bool,
     heard: Instant,
-    /// How many calls it has missed since then.
+    /// How many calls it has missed since then. A newer address of the device counts as one.
     missed: u32,
 }
 
@@ -203,6 +203,11 @@ impl Radio {
                 all.retain(|_, neighbour| neighbour.listed);
             }
             let has_room = all.len() < MAX_NEIGHBOURS || all.contains_key(&device);
+            if has_room && !all.contains_key(&device) {
+                let owner = |it: &Beacon| self.directory.owner(it.advertisement.tag);
+                let same = all.values_mut().filter(|it| owner(&it.beacon) == owner(&beacon));
+                same.for_each(|earlier| earlier.missed += 1);
+            }
             if has_room {
                 all.insert(
                     device,

@@ -21,13 +21,15 @@ LAB = ROOT / "tests" / "lab"
 class Guest:
     """A running virtual machine. Its /share is `self.share` here."""
 
+    RECIPE, PACKAGES, BOOT = "build-image", ["nearwave"], ""
+
     def __init__(self, folder):
-        image = subprocess.check_output([LAB / "build-image"], text=True).strip()
+        image = subprocess.check_output([LAB / self.RECIPE], text=True).strip()
         self.folder = folder
         self.share = folder / "share"
         shutil.copytree(LAB / "guest", self.share / "guest")
-        [headless] = build_packages(folder, "nearwave")
-        headless.rename(self.share / "nearwave.deb")
+        for package in build_packages(folder, *self.PACKAGES):
+            package.rename(self.share / f"{package.name.split('_')[0]}.deb")
         self._numbers = itertools.count(1)
         self._remotes = {0: (booted := _Remote(self, 0, folder / "boot"))}
         self._sending = threading.Lock()
@@ -42,10 +44,11 @@ class Guest:
                 *["-kernel", f"{image}/vmlinuz", "-initrd", f"{image}/initrd"],
                 # QEMU translates a program anew for each address that it is loaded at, so with
                 # fixed addresses a command starts three times as fast.
-                *["-append", "console=ttyS0 quiet panic=-1 mitigations=off norandmaps"],
+                *["-append", f"console=ttyS0 quiet panic=-1 mitigations=off norandmaps{self.BOOT}"],
                 *["-virtfs", f"local,path={self.share},mount_tag=share,security_model=none"],
                 *["-chardev", f"socket,id=agent,fd={theirs.fileno()}", "-device", "virtio-serial"],
                 *["-device", "virtserialport,chardev=agent"],
+                *self.more_hardware(image),
             ],
             label="host",
             log=folder / "console",
@@ -54,6 +57,12 @@ class Guest:
         theirs.close()
         threading.Thread(target=self._listen, daemon=True).start()
         assert booted.wait(3 * TIMEOUT) == 0, self._qemu.transcript()
+        self.set_up()
+
+    def more_hardware(self, image):
+        return []
+
+    def set_up(self):
         self.lab("setup")
 
     def start(self, *argv, label="guest", shown=None):

@@ -141,8 +141,10 @@ def test_a_link_is_made_again_after_a_suspend(lab, desk):
     assert desk.groups()
     desk.suspend_and_wake()
     assert desk.groups() == []
-    desk.sees(b)
     assert send_noise(desk, b)["link"] == "direct"
+
+    desk.suspend_and_wake()
+    assert send_noise(b, desk)["link"] == "direct"
 
 
 def test_it_starts_at_login_in_the_tray_and_an_offer_is_a_notification(lab, desk):

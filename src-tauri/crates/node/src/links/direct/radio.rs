@@ -205,7 +205,9 @@ impl Radio {
             let has_room = all.len() < MAX_NEIGHBOURS || all.contains_key(&device);
             if has_room && !all.contains_key(&device) {
                 let owner = |it: &Beacon| self.directory.owner(it.advertisement.tag);
-                let same = all.values_mut().filter(|it| owner(&it.beacon) == owner(&beacon));
+                let same = all
+                    .values_mut()
+                    .filter(|it| owner(&it.beacon) == owner(&beacon));
                 same.for_each(|earlier| earlier.missed += 1);
             }
             if has_room {

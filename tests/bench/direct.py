@@ -2,6 +2,7 @@
 # bench builds: nearwave-helper
 """A hundred links over the shapes of card, beside bare NetworkManager groups on the same cards."""
 
+import re
 import statistics
 import time
 from contextlib import closing
@@ -80,8 +81,8 @@ def links(a, b):
 
 def bare_groups(a, b):
     for laptop, other in ((a, b), (b, a)):
-        address = other.sh(f"wpa_cli -i {other.p2p_control} status | sed -n s/^p2p_device_address=//p")
-        laptop.sh(PROFILE.format(address.strip()))
+        status = other.sh(f"wpa_cli -i {other.p2p_control} status")
+        laptop.sh(PROFILE.format(re.search("p2p_device_address=(.*)", status)[1]))
     # As often as Nearwave listens after a use.
     b.sh(f"wpa_cli -i {b.p2p_control} p2p_ext_listen 900 1000")
     return [bare_group(a, b) for _ in range(BARE_ROUNDS)]

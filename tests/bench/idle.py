@@ -66,8 +66,9 @@ def rejoin(laptop, home, name):
     """Prints and gives the median time from being thrown off the network until being back."""
     events = laptop.spawn("stdbuf", "-oL", "iw", "event", "-t")
     for turn in range(1, ROUNDS + 1):
-        # NetworkManager's and the supplicant's patience with a network has to recover.
-        home.sh(f"sleep {11 + turn / 2}; hostapd_cli -p /tmp/hostapd deauthenticate ff:ff:ff:ff:ff:ff")
+        # Long enough for a node to listen again, and at another point of its rhythm each time.
+        home.sh(f"sleep {11 + turn / 2}")
+        home.sh("hostapd_cli -p /tmp/hostapd deauthenticate ff:ff:ff:ff:ff:ff")
         events.expect(rf"(: connected to[\s\S]*?){{{turn}}}")
     events.kill()
     gaps = re.findall(r"([\d.]+): .*: disconnected[\s\S]*?([\d.]+): .*: connected", events.stdout)

@@ -1,8 +1,6 @@
 //! Drives one card through wpa_supplicant and NetworkManager.
-//!
-//! The supplicant must never hold two requests for a group, nor one that outlives its activation.
-//! When a group starts that NetworkManager is not waiting for, it has the supplicant forget the
-//! interface, which then stays in the kernel, out of our reach, until the supplicant exits.
+
+mod activation;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -10,28 +8,24 @@ use std::time::Duration;
 use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::plausible_rssi;
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, MissedTickBehavior, sleep, sleep_until};
+use tokio::time::{Instant, MissedTickBehavior, sleep_until};
 
+use self::activation::{Activation, Claim, Phase};
 use super::shared::SharedInterface;
 use super::station::{DEAF, Rhythm, Station};
 use super::survey::{self, Devices};
-use super::{Ending, Event, Group, Listening, Request, Steering};
-use crate::bus::network_manager::{self, NetworkManager, p2p_profile, state};
+use super::{Ending, Event, Listening, Request, Steering};
+use crate::bus::network_manager::{self, NetworkManager, state};
 use crate::bus::supplicant::{self, Supplicant};
-use crate::bus::{self, Heard, Object, Signals};
+use crate::bus::{self, Heard, Signals};
 use crate::{Error, Result};
 
 /// No signal tells of a peer's changed elements, so they are read this often during a search.
 const REREAD: Duration = Duration::from_secs(1);
 /// A change of rhythm takes effect only after its first interval, so one spell is added at once.
 const FIRST_SPELL_SECONDS: i32 = 1;
-/// How long to listen without a break for a peer that has put off a call, and will call back.
-const CALL_BACK_SECONDS: i32 = 5;
 /// The P2P status code for "no common channels".
 const NO_COMMON_CHANNELS: i32 = 7;
-const TEARDOWN: Duration = Duration::from_secs(5);
-/// How long a caller waits for its answer.
-const CALL_LIFETIME: Duration = Duration::from_secs(12);
 
 type Order = (Option<Request>, oneshot::Sender<Result<()>>);
 
@@ -125,32 +119,6 @@ struct Driver {
     searching: bool,
 }
 
-/// An activation that NetworkManager holds for us.
-struct Activation {
-    peer: MacAddress,
-    active: Object,
-    phase: Phase,
-}
-
-/// The latest request for a group. Only what has appeared since then is Nearwave's to remove.
-struct Claim {
-    peer: MacAddress,
-    /// The object paths of the group interfaces that were there before.
-    others: Vec<String>,
-}
-
-#[derive(PartialEq)]
-enum Phase {
-    /// NetworkManager has yet to ask the supplicant.
-    Preparing(Steering),
-    Calling,
-    Answered,
-    /// The group has started, and NetworkManager is giving it an address.
-    Addressing(String, Group),
-    /// Holds the object path of the group's interface.
-    Up(String),
-}
-
 impl Driver {
     async fn run(mut self, mut inbox: mpsc::Receiver<Order>, mut signals: Signals) {
         let mut reread = tokio::time::interval(REREAD);
@@ -204,21 +172,7 @@ impl Driver {
                     _ = self.supplicant.listen_now(FIRST_SPELL_SECONDS).await;
                 }
             }
-            Request::Connect { peer, steering } => {
-                self.disconnect().await;
-                self.set_searching(false).await?;
-                let others = self.supplicant.group_interfaces().await?;
-                self.claim = Some(Claim { peer, others });
-                let active = self
-                    .manager
-                    .activate(&self.devices.p2p, p2p_profile(peer))
-                    .await?;
-                self.link = Some(Activation {
-                    peer,
-                    active,
-                    phase: Phase::Preparing(steering),
-                });
-            }
+            Request::Connect { peer, steering } => self.connect(peer, steering).await?,
             Request::Admit(peer) => match self.phase() {
                 Some(Phase::Up(interface)) => self.supplicant.admit(interface, peer).await?,
                 _ => return Err(Error::Refused("there is no group to admit to".to_owned())),
@@ -353,70 +307,6 @@ impl Driver {
         Ok(())
     }
 
-    fn announce_group(&mut self) {
-        if let Some(Phase::Addressing(interface, group)) = self.phase() {
-            self.emit(Event::GroupStarted(group.clone()));
-            self.enter(Phase::Up(interface.clone()));
-        }
-    }
-
-    async fn steer(&mut self, steering: Steering) {
-        let Some(peer) = self.link.as_ref().map(|link| link.peer) else {
-            return;
-        };
-        // Where calls cross, the first one leads. Its maker accepts NetworkManager's request at
-        // once, and replacing that would break off a negotiation halfway.
-        let steering = match steering {
-            Steering::Lead { .. } if self.peer_is_calling() => Steering::Follow,
-            steering => steering,
-        };
-        self.unanswered.take_if(|(caller, _)| *caller == peer);
-        match self.replace_request(peer, steering).await {
-            Ok(phase) => self.enter(phase),
-            Err(error) => {
-                tracing::info!("{steering:?} was not possible: {error}");
-                self.end(Ending::NoCommonChannel).await;
-            }
-        }
-    }
-
-    /// NetworkManager makes its request in the same step as it announces the CONFIG state. A round
-    /// trip to it, and then one to the supplicant, ensure that ours comes second.
-    async fn replace_request(&self, peer: MacAddress, steering: Steering) -> Result<Phase> {
-        self.devices.p2p.current_state().await?;
-        self.supplicant.catch_up().await?;
-        let phase = match steering {
-            Steering::Follow => Phase::Calling,
-            Steering::Join { .. } => Phase::Answered,
-            Steering::Lead {
-                frequency_mhz,
-                width_mhz,
-            } => {
-                // Broken off halfway, a negotiation leaves the peer alone in a group for 15 s.
-                let put_off = self.supplicant.await_first_answer(peer).await;
-                self.supplicant.withdraw(peer).await?;
-                // The peer was calling too, unheard, and has accepted NetworkManager's request.
-                let groups = self.supplicant.group_interfaces().await?;
-                if groups.iter().any(|it| !self.others_groups().contains(it)) {
-                    return Ok(Phase::Answered);
-                }
-                // A second call would cross the peer's own, and each would then ignore the other's.
-                if put_off {
-                    self.supplicant
-                        .allow_call_back(peer, frequency_mhz, width_mhz)
-                        .await?;
-                    if !self.station.is_joining(Instant::now()) {
-                        _ = self.supplicant.listen_now(CALL_BACK_SECONDS).await;
-                    }
-                    return Ok(Phase::Calling);
-                }
-                Phase::Calling
-            }
-        };
-        self.supplicant.steer(peer, steering).await?;
-        Ok(phase)
-    }
-
     /// Brings listening and searching in line with what is wanted and what the card is doing.
     async fn adjust(&mut self) -> Result<()> {
         self.check_address().await?;
@@ -525,91 +415,6 @@ impl Driver {
         if self.reported.insert(peer, seen.clone()).as_ref() != Some(&seen) {
             self.emit(seen);
         }
-    }
-
-    async fn end(&mut self, ending: Ending) {
-        self.emit(Event::GroupEnded(ending));
-        self.disconnect().await;
-    }
-
-    async fn disconnect(&mut self) {
-        if let Some(link) = self.link.take() {
-            self.deactivate(link).await;
-            self.remove_strays().await;
-        }
-    }
-
-    /// Returns when NetworkManager is ready for another activation.
-    async fn deactivate(&self, link: Activation) {
-        // NetworkManager stops waiting for the group some time before it cancels it.
-        if self.manager.is_activating(&link.active).await {
-            _ = self.supplicant.cancel(link.peer).await;
-            _ = self.supplicant.remove_groups(self.others_groups()).await;
-        }
-        // This fails where the activation has ended by itself.
-        _ = self.manager.deactivate(&link.active).await;
-        let deadline = Instant::now() + TEARDOWN;
-        while self
-            .devices
-            .p2p
-            .current_state()
-            .await
-            .is_ok_and(|now| now > state::DISCONNECTED)
-            && Instant::now() < deadline
-        {
-            sleep(Duration::from_millis(30)).await;
-        }
-        if !self.devices.p2p.is_in_use().await {
-            _ = self.supplicant.cancel(link.peer).await;
-        }
-    }
-
-    /// Removes the group interfaces that belong neither to the link nor to another program.
-    /// NetworkManager's own cancelling leaves the one that was set aside for a group, and a
-    /// NetworkManager that has died leaves the group itself.
-    async fn remove_strays(&mut self) {
-        let own = self.group_interface().map(str::to_owned);
-        if own.is_some() || !self.devices.p2p.is_in_use().await {
-            let spared = [self.others_groups(), own.as_slice()].concat();
-            _ = self.supplicant.remove_groups(&spared).await;
-            self.searching = false;
-        }
-    }
-
-    fn others_groups(&self) -> &[String] {
-        self.claim.as_ref().map_or(&[], |claim| &claim.others)
-    }
-
-    fn enter(&mut self, phase: Phase) {
-        if phase == Phase::Answered {
-            self.emit(Event::Answered);
-        }
-        if let Some(link) = &mut self.link {
-            link.phase = phase;
-        }
-    }
-
-    fn phase(&self) -> Option<&Phase> {
-        self.link.as_ref().map(|link| &link.phase)
-    }
-
-    fn group_interface(&self) -> Option<&str> {
-        match self.phase()? {
-            Phase::Addressing(interface, _) | Phase::Up(interface) => Some(interface),
-            _ => None,
-        }
-    }
-
-    fn peer_is_calling(&self) -> bool {
-        self.unanswered.is_some_and(|(caller, heard)| {
-            self.link.as_ref().is_some_and(|link| link.peer == caller)
-                && heard.elapsed() < CALL_LIFETIME
-        })
-    }
-
-    fn is_forming(&self) -> bool {
-        self.phase()
-            .is_some_and(|phase| !matches!(phase, Phase::Up(_)))
     }
 
     fn emit(&self, event: Event) {

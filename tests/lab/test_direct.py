@@ -88,6 +88,11 @@ def test_a_paired_device_may_call_more_often_than_a_stranger(lab):
         a.run("send", "--text", "again", "--to", "b")
     assert "too often" not in b.node.stderr
 
+    # A node that ends says goodbye.
+    a.stop()
+    b.wait_clean()
+    assert "a went out of range" not in b.node.stderr
+
 
 def laptops_in_sight(lab):
     a, b = lab.laptop("a").serve(), lab.laptop("b").serve()

@@ -52,3 +52,4 @@ def test_links_survive_scans_and_a_new_address(lab):
     b.join(lab.access_point("ap1").up("Home", 6))
     wait_for(lambda: "hotspot" in (b.direct()["problem"] or {}).get("message", ""), "the offer")
     assert b.network() == "Home"
+    assert "hotspot" in b.error("send", "--text", "hello", "--to", a.name)["message"]

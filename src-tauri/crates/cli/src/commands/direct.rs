@@ -1,14 +1,19 @@
 use std::convert::Infallible;
 use std::io::IsTerminal;
+use std::time::Duration;
 
 use nearwave_node::api::{
     DirectAttempt, DirectLink, DirectRole, DirectStage, DirectStatus, HotspotStage, Result, Topic,
 };
 use nearwave_node::{Client, Subscription};
+use tokio::time::timeout;
 
 use super::hotspot;
 use crate::context::Context;
 use crate::words;
+
+/// Longer than a device in the background takes to answer.
+const SLOW_ANSWER: Duration = Duration::from_secs(15);
 
 /// Show what Wi-Fi Direct is doing, or close its link
 ///
@@ -95,9 +100,24 @@ async fn narrate(cx: &Context, client: &Client) -> Result<Infallible> {
     let mut updates = client
         .subscribe::<DirectStatus>(&Topic::Direct { search: false })
         .await?;
-    let mut before = updates.next().await?;
+    let (mut before, mut advised) = (updates.next().await?, false);
     loop {
-        let now = updates.next().await?;
+        let calling = before.attempt.as_ref();
+        let calling = calling.filter(|it| !it.incoming && it.stage != DirectStage::Confirming);
+        let now = match calling.filter(|_| !advised) {
+            Some(attempt) => match timeout(SLOW_ANSWER, updates.next()).await {
+                Ok(now) => now?,
+                Err(_) => {
+                    let device = words::device(&attempt.peer_name, false);
+                    cx.out.status(format_args!(
+                        "No answer yet. If Wi-Fi is in use on {device}, open Nearby there."
+                    ));
+                    advised = true;
+                    continue;
+                }
+            },
+            None => updates.next().await?,
+        };
         if let Some(fault) = now
             .last_fault
             .as_ref()
@@ -128,7 +148,7 @@ async fn narrate(cx: &Context, client: &Client) -> Result<Infallible> {
             Some(asking) if asking.stage == HotspotStage::Asking => {
                 let agree = cx.command_line("hotspot --wait");
                 cx.out.status(format_args!(
-                    "{} To answer, run: {agree}",
+                    "{} To answer, run on this computer: {agree}",
                     hotspot::describe(asking)
                 ));
             }

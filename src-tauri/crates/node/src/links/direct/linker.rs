@@ -188,7 +188,7 @@ impl Linker {
             link,
         );
         self.tasks
-            .spawn(heartbeat::run(radio.clone(), member, control));
+            .spawn_graceful(heartbeat::run(radio.clone(), member, control));
         Ok(address)
     }
 

@@ -28,7 +28,7 @@ use crate::api::{
     Settings, Transfer, TransferStage,
 };
 use crate::base::tasks::Tasks;
-use crate::directory::{Directory, Discovery, Search};
+use crate::directory::{Directory, Discovery, Search, out_of_reach};
 use crate::links::connection::{Connection, Route};
 use crate::links::expected::Expected;
 use crate::links::medium::{Choice, Medium, Prospect};
@@ -201,16 +201,13 @@ impl Direct {
                 () = self.cancel.notified() => return Err(cancelled()),
             };
             let stands_in = problem.as_ref().is_some_and(|it| it.cause.allows_hotspot());
-            if choice == Choice::Explicit && (stands_in || self.status.has_hotspot()) {
+            let asked_for = choice == Choice::Explicit && (stands_in || self.status.has_hotspot());
+            if asked_for || self.status.has_hotspot_for(&peer.id) {
                 return self.hotspots.link_to(&peer.id).await;
             }
-            let linker = self.linker().ok_or_else(|| {
-                let stopped = || explain(&RadioError::Stopped("Wi-Fi Direct".to_owned()));
-                Error::new(
-                    ErrorCode::Unavailable,
-                    problem.unwrap_or_else(stopped).message,
-                )
-            })?;
+            let linker = self
+                .linker()
+                .ok_or_else(|| no_radio(problem, peer, choice))?;
             match linker.clone().call(peer).await {
                 Err(error) if error.code == ErrorCode::Cancelled => return Err(error),
                 Err(_) if linker.radio.closed.is_cancelled() && !repeated => repeated = true,
@@ -313,8 +310,25 @@ impl Direct {
             *self.lost.lock() = Some(Instant::now());
         }
         self.status.show(|status| status.ready = false);
+        if failure.is_none() {
+            radio.members.say_goodbye().await;
+        }
         radio.shut_down().await;
         failure
+    }
+}
+
+/// Where the user here can mend it, this outweighs other media's word that the device is absent.
+fn no_radio(problem: Option<DirectProblem>, peer: &Peer, choice: Choice) -> Error {
+    let stopped = || explain(&RadioError::Stopped("Wi-Fi Direct".to_owned()));
+    let DirectProblem { cause, message } = problem.unwrap_or_else(stopped);
+    match (choice, cause) {
+        (Choice::Automatic, DirectCause::SwitchedOff | DirectCause::NoP2p) => {
+            let absent = out_of_reach(&peer.name);
+            let message = format!("{absent} This device cannot use Wi-Fi Direct now. {message}");
+            Error::new(absent.code, message)
+        }
+        _ => Error::new(ErrorCode::Unavailable, message),
     }
 }
 

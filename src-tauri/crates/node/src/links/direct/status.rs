@@ -8,7 +8,7 @@ use tokio::time::timeout;
 
 use super::journal::{Journal, Step};
 use crate::api::{
-    DirectAttempt, DirectCause, DirectProblem, DirectStage, DirectStatus, Error, ErrorCode,
+    DirectAttempt, DirectCause, DirectProblem, DirectStage, DirectStatus, Error, ErrorCode, PeerId,
 };
 
 /// How long the radio may take to say whether it can be used.
@@ -30,6 +30,11 @@ impl Status {
 
     pub(super) fn has_hotspot(&self) -> bool {
         self.shown.borrow().hotspot.is_some()
+    }
+
+    pub(super) fn has_hotspot_for(&self, peer: &PeerId) -> bool {
+        let status = self.shown.borrow();
+        status.hotspot.as_ref().and_then(|it| it.peer.as_ref()) == Some(peer)
     }
 
     pub(super) fn show(&self, change: impl FnOnce(&mut DirectStatus)) {
@@ -95,7 +100,7 @@ pub(super) fn cancelled() -> Error {
 /// Adds what to do about a device that was not heard, or did not answer.
 pub(super) fn unheard(what: impl std::fmt::Display) -> Error {
     let message = format!(
-        "{what} It does not listen while its Wi-Fi is busy, so open Nearby on it, or run `nearwave receive` there. Or use a hotspot: choose that under Nearby, or run `nearwave hotspot`."
+        "{what} It may not be listening, as while its Wi-Fi is busy: open Nearby on it, or run `nearwave peers --wait 60` there. If that does not help, use a hotspot: choose that under Nearby, or run `nearwave hotspot`."
     );
     Error::new(ErrorCode::Unreachable, message)
 }

@@ -17,6 +17,7 @@ def test_strangers_pair_by_a_code_and_then_need_none(lab):
     assert "--yes" in a.error("hotspot")["message"]
     assert a.network() == "Home"
     code = a.json("hotspot", "--yes")["code"]
+    assert "channel 6 " in a.sh("iw dev wlan0 info")
     b.run("hotspot", "--join", code.lower())
     pair(b, a)
     assert a.sh("pgrep -x nearwave-helper", status=1) == ""

@@ -52,6 +52,9 @@ def test_each_view(device, desk, look, size):
     others[0].start("send", "--text", NAMES[1] * 9, "--to", "desk")
     window.click("Accept").shows(NAMES[1] * 9).check(f"transfers-{look}")
     window.click("Settings").shows("Firewall").check(f"settings-{look}")
+    window.choose("Listen for Wi-Fi Direct", "Never").shows("only while Nearby is open")
+    window.script("document.querySelector('select').scrollIntoView({block: 'center'})")
+    window.check(f"settings-network-{look}")
 
     with Sink(others[2].host.listen(2177), networks=NETWORKS) as sink:
         sink.record(map(fading, range(120)))

@@ -21,6 +21,8 @@ const ACTIVATING: u32 = 1;
 const ACTIVATED: u32 = 2;
 /// A value of NMDeviceStateReason.
 const USER_REQUESTED: u32 = 39;
+/// NetworkManager might choose 13, which some countries forbid and a Wi-Fi Direct search passes by.
+const CHANNEL: u32 = 6;
 const POLL: Duration = Duration::from_millis(250);
 
 /// A Wi-Fi card under NetworkManager. A hotspot that it starts or joins ends when this is dropped.
@@ -208,11 +210,14 @@ fn profile(part: Part, credentials: &Credentials) -> Result<Profile<'_>> {
     } else {
         "infrastructure"
     };
-    let wireless = [
+    let mut wireless = Options::from([
         ("ssid", credentials.ssid.as_bytes().to_vec().into()),
         ("mode", mode.into()),
         ("band", "bg".into()),
-    ];
+    ]);
+    if part == Part::Host {
+        wireless.insert("channel", CHANNEL.into());
+    }
     let security = [
         ("key-mgmt", "wpa-psk".into()),
         ("proto", vec!["rsn"].into()),
@@ -224,7 +229,7 @@ fn profile(part: Part, credentials: &Credentials) -> Result<Profile<'_>> {
     ];
     let mut profile = link_local_profile("802-11-wireless", "Nearwave hotspot");
     profile.extend([
-        ("802-11-wireless", wireless.into()),
+        ("802-11-wireless", wireless),
         ("802-11-wireless-security", security.into()),
     ]);
     // A profile of the user's own needs no administrator.

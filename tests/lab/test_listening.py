@@ -76,6 +76,27 @@ def test_a_transfer_is_not_slowed_for_a_list_of_devices(lab):
     assert sending.running
 
 
+# A request for the list marks the next results as the list's, even if it gets no scan of its own.
+JOIN_WHILE_A_LIST_IS_ASKED_FOR = """
+bus="busctl call fi.w1.wpa_supplicant1"
+card=$($bus /fi/w1/wpa_supplicant1 fi.w1.wpa_supplicant1 GetInterface s wlan0 | cut -d'"' -f2)
+wpa_cli -i wlan0 bss_flush 0
+nmcli connection up Home &
+until wpa_cli -i wlan0 list_networks | grep -q Home; do :; done
+sleep 0.5
+$bus "$card" fi.w1.wpa_supplicant1.Interface Scan 'a{sv}' 2 Type s active AllowRoam b false
+wait $!
+"""
+
+
+def test_a_joining_goes_on_when_its_scan_is_taken_for_the_list_of_networks(lab):
+    a = lab.laptop("a")
+    a.join(lab.access_point("ap1").up("Home", 3))
+    a.serve().sh("nmcli device disconnect wlan0; sleep 3")
+    a.sh(JOIN_WHILE_A_LIST_IS_ASKED_FOR)
+    assert a.network() == "Home"
+
+
 def test_a_device_that_never_listens_is_not_found_and_the_error_says_what_to_do(lab):
     a, b = lab.laptop("a"), lab.laptop("b")
     b.run("settings", "--listen", "never")

@@ -131,6 +131,16 @@ impl Supplicant {
         }
     }
 
+    /// A scan for the list of networks waits while the card listens. If a joining discards it, the
+    /// joining's own results are taken for the list's, and it is forgotten. This takes it up again
+    /// if the supplicant is at rest, so it is for when a scan has ended and NetworkManager waits.
+    pub(crate) async fn resume_joining(&self) {
+        let state = self.object.get::<String>(INTERFACE, "State").await;
+        if matches!(state.as_deref(), Ok("inactive" | "disconnected")) {
+            _ = self.object.tell(INTERFACE, "Reassociate", &()).await;
+        }
+    }
+
     /// Replaces the MS-WFDAA elements on each frame, and leaves other programs' elements alone.
     /// Elements outlive whoever added them, so this also clears up after a crash. Says whether
     /// there were any to replace.

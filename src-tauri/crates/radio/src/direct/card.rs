@@ -247,7 +247,12 @@ impl Driver {
             Found(peer) => self.report(peer).await,
             Lost(peer) if self.reported.remove(&peer).is_some() => self.emit(Event::Lost(peer)),
             SearchEnded => self.searching = false,
-            Scanned => self.free_stuck_search().await,
+            Scanned => {
+                self.free_stuck_search().await;
+                if self.devices.wifi.state == state::CONFIG {
+                    self.supplicant.resume_joining().await;
+                }
+            }
             State { interface, joined } if interface == self.supplicant.path() => {
                 self.station.handle_supplicant_state(joined, Instant::now());
             }

@@ -258,6 +258,11 @@ class Laptop(RadioHost, Device):
         """What `iw` says of each Wi-Fi Direct group's interface."""
         return [part for part in self.sh("iw dev").split("Interface ") if part.startswith("p2p-")]
 
+    def open_5_ghz_channels(self):
+        """The frequencies on 5 GHz where the kernel lets this card start a network."""
+        listed = re.findall(r"\* (5\d{3})\S* MHz (.*)", self.sh(f"iw phy {self.name} info"))
+        return [int(mhz) for mhz, flags in listed if not re.search("no IR|disabled|radar", flags)]
+
     def profiles(self):
         return self.sh("nmcli -g TYPE connection").replace("loopback", "").split()
 

@@ -26,12 +26,16 @@ def test_the_link_is_as_wide_as_the_rules_allow(lab):
     link = a.direct()["link"]
     assert (link["width_mhz"], link["narrow_because"]) == (80, None)
     a.run("direct", "--close")
+    for laptop in (a, b):
+        laptop.wait_clean()
 
-    # The world domain lets nobody start a network on 5 GHz.
+    # The world domain lets nobody start a network on 5 GHz, except on a channel where the kernel
+    # remembers having heard one. It may remember the link above.
     lab.set_country("00")
     assert send_noise(a, b)["link"] == "direct"
     link = a.direct()["link"]
-    assert (width(a), link["width_mhz"], link["frequency_mhz"] < 2500) == (20, 20, True)
+    assert (width(a), link["width_mhz"]) == (20, 20)
+    assert link["frequency_mhz"] < 2500 or link["frequency_mhz"] in a.open_5_ghz_channels()
     assert "radio rules" in link["narrow_because"]
 
 

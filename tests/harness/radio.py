@@ -35,6 +35,7 @@ class Lab:
         self._hosts = {}
         self._used = []
         self._air = None
+        self._undoings = []
         self.processes = []
 
     def laptop(self, name, card=None):
@@ -49,6 +50,13 @@ class Lab:
     def access_point(self, name):
         """A radio that is silent until `up` is called."""
         return self._use(name, lambda: AccessPoint(self, name))
+
+    def wired_host(self, name):
+        return self._use(name, lambda: RadioHost(self, name, "none"))
+
+    def undo(self, host, script):
+        """Runs a script on a host when the scenario ends."""
+        self._undoings.append(functools.partial(host.sh, script, status=None))
 
     def set_country(self, code):
         self.guest.start("iw", "reg", "set", code).wait()
@@ -96,6 +104,8 @@ class Lab:
             steps.callback(self.set_country, "CN")
             for host in self._used:
                 steps.callback(host.reset)
+            while self._undoings:
+                steps.callback(self._undoings.pop(0))
 
     def _use(self, name, make):
         if name not in self._hosts:
@@ -242,12 +252,12 @@ class Laptop(RadioHost, Device):
 
     def join(self, access_point):
         """Connects to a network, as a saved profile that NetworkManager returns to by itself."""
-        ssid = access_point.ssid
-        wait_for(
-            lambda: ssid in self.sh("nmcli -g SSID device wifi list --rescan yes", status=None),
-            ssid,
-        )
-        self.sh(f"nmcli device wifi connect '{ssid}' password {PASSPHRASE}")
+        self.wait_to_hear(access_point)
+        self.sh(f"nmcli device wifi connect '{access_point.ssid}' password {PASSPHRASE}")
+
+    def wait_to_hear(self, access_point):
+        scan = "nmcli -g SSID device wifi list --rescan yes"
+        wait_for(lambda: access_point.ssid in self.sh(scan, status=None), access_point.ssid)
 
     def network(self):
         """The name of the network that wlan0 is on, or None."""
@@ -345,9 +355,17 @@ class AccessPoint(RadioHost):
         self.daemon("hostapd", "hostapd", "/tmp/hostapd.conf")
         self.daemons["hostapd"].expect("AP-ENABLED")
         self.sh("ip address replace 192.0.2.1/24 dev wlan0")
-        dhcp = ["--dhcp-range=192.0.2.10,192.0.2.50", "--dhcp-leasefile=/tmp/leases", "--no-ping"]
-        self.daemon("dhcp", "dnsmasq", "--no-daemon", "--port=0", "--interface=wlan0", *dhcp)
+        self.start_dhcp()
         return self
+
+    def start_dhcp(self, *options):
+        dhcp = ["--dhcp-range=192.0.2.10,192.0.2.50", "--dhcp-leasefile=/tmp/leases", "--no-ping"]
+        only = ["--no-daemon", "--port=0", "--interface=wlan0"]
+        self.daemon("dhcp", "dnsmasq", *only, *dhcp, *options)
+
+    @property
+    def address(self):
+        return self.sh("cat /sys/class/net/wlan0/address").strip()
 
     def down(self):
         for name in list(self.daemons):
@@ -364,7 +382,7 @@ class Air:
 
     def __init__(self, lab, hosts):
         self._guest, self._hosts = lab.guest, hosts
-        self._paths, self._scenes = {}, 0
+        self._paths, self._dozing, self._scenes = {}, {}, 0
         self._guest.start("sh", "-c", "rm -f /run/air; mkfifo /run/air").wait()
         # The radios keep real time, so the medium gets ahead of the guest's other work.
         self._medium = self._guest.start(
@@ -383,11 +401,17 @@ class Air:
         self._paths[frozenset([one, other])] = path
         self.update()
 
+    def doze(self, host, interval_ms):
+        """Keeps frames for a host until its next waking, unless it is sending steadily."""
+        self._dozing |= dict.fromkeys(host.radio_addresses, interval_ms)
+        self.update()
+
     def update(self):
         self._scenes += 1
         scene = {
             "number": self._scenes,
             "radios": [it for host in self._hosts if host.in_range for it in host.radio_addresses],
+            "dozing": self._dozing,
             "paths": [
                 [near, far, path]
                 for (one, other), path in self._paths.items()

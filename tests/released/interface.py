@@ -192,7 +192,7 @@ class Tour:
 
 
 def _weak(_number):
-    return Row(rssi=-82)
+    return Row(rssi=-82, link_speed=6_500_000)
 
 
 def _is_comparing(state):

@@ -2,9 +2,11 @@
 
 It decides only which attempts get through, and when. The kernel chooses the rates and counts.
 Each line written to /run/air replaces the scene, and is answered with "scene NUMBER":
-{"number", "radios": [ADDRESS...], "paths": [[ADDRESS, ADDRESS, {"signal", "loss", "delay_ms"}]...]}
+{"number", "radios": [ADDRESS...], "paths": [[ADDRESS, ADDRESS, {"signal", "loss", "delay_ms"}]...],
+ "dozing": {ADDRESS: MILLISECONDS}}
 """
 
+import collections
 import heapq
 import itertools
 import json
@@ -31,6 +33,8 @@ CCK_DBM = [-96, -94, -92, -88]
 OFDM_DBM = [-90, -89, -87, -85, -82, -78, -74, -73]
 MCS_DBM = [-90, -87, -85, -82, -78, -74, -73, -72, -67, -65]
 WIDTH_DB = {WIDTH_40: 3, WIDTH_80: 6, WIDTH_160: 9}
+# A dozing radio stays awake while it has sent this many frames in this many seconds.
+AWAKE_FRAMES, AWAKE_SECONDS = 12, 0.4
 
 
 class Path(NamedTuple):
@@ -66,7 +70,8 @@ class Air:
         self._kernel = Hwsim()
         self._kernel.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 16 << 20)
         self._chance = random.Random(0)
-        self._radios, self._paths = [], {}
+        self._radios, self._paths, self._dozing = [], {}, {}
+        self._sent = collections.defaultdict(lambda: collections.deque([0], AWAKE_FRAMES))
         # The radio behind each address that frames are sent to.
         self._owners = {}
         self._numbers = itertools.count(1)
@@ -94,6 +99,7 @@ class Air:
         self._paths = {
             frozenset(map(bytes.fromhex, ends)): Path(**path) for *ends, path in scene["paths"]
         }
+        self._dozing = {bytes.fromhex(radio): ms / 1000 for radio, ms in scene["dozing"].items()}
         print("scene", scene["number"], flush=True)
 
     def _hear(self, message):
@@ -111,6 +117,7 @@ class Air:
     def _transmit(self, frame):
         sender, rates = frame[TRANSMITTER], rates_of(frame)
         self._owners[frame[BYTES][10:16]] = sender
+        self._sent[sender].append(time.monotonic())
         in_range = [radio for radio in self._radios if radio != sender and sender in self._radios]
         addressee = self._owners.get(frame[BYTES][4:10])
         if number(frame[FLAGS]) & NO_ACK:
@@ -119,12 +126,19 @@ class Air:
         for radio in [addressee] if acknowledges else in_range:
             path = self._paths.get(frozenset([sender, radio]), Path())
             if tried := self._attempt(rates, path):
-                due = time.monotonic() + path.delay_ms / 1000
+                due = self._awake_at(radio, acknowledges) + path.delay_ms / 1000
                 arrival = (frame, radio, path, tried if acknowledges else None)
                 heapq.heappush(self._travelling, (due, next(self._numbers), *arrival))
                 if acknowledges:
                     return
         self._report(frame, rates)
+
+    def _awake_at(self, radio, is_addressed):
+        """The virtual radios never really doze, so the medium keeps their frames for a beacon."""
+        now, interval = time.monotonic(), self._dozing.get(radio)
+        if not (is_addressed and interval) or self._sent[radio][0] > now - AWAKE_SECONDS:
+            return now
+        return (now // interval + 1) * interval
 
     def _attempt(self, rates, path):
         """The attempts up to the first that gets through, or None if none does."""

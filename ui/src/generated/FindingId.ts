@@ -3,4 +3,4 @@
 /**
  * Among findings of one severity, the earlier kind is the likelier cause of the later.
  */
-export type FindingId = "weak-signal" | "periodic-interference" | "interference" | "dropouts" | "crowded-channel" | "better-access-point" | "better-band" | "retries-not-reported";
+export type FindingId = "wrong-password" | "no-address" | "captive-portal" | "weak-signal" | "roam-flapping" | "frequent-scans" | "bufferbloat" | "power-save" | "periodic-interference" | "bluetooth-coexistence" | "interference" | "dropouts" | "crowded-channel" | "slow-link" | "packet-loss" | "high-latency" | "upstream-trouble" | "dns-trouble" | "better-access-point" | "better-band" | "regulatory-domain" | "retries-not-reported";

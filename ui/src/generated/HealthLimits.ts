@@ -3,4 +3,4 @@
 /**
  * The diagnosis's thresholds, for drawing good and bad bands. Rates run from 0 to 1.
  */
-export type HealthLimits = { good_signal_dbm: number, weak_signal_dbm: number, bad_signal_dbm: number, retry_warning: number, retry_problem: number, fcs_warning: number, fcs_problem: number, };
+export type HealthLimits = { good_signal_dbm: number, weak_signal_dbm: number, bad_signal_dbm: number, retry_warning: number, retry_problem: number, fcs_warning: number, fcs_problem: number, delay_warning_ms: number, delay_problem_ms: number, };

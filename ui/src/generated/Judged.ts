@@ -5,4 +5,8 @@ import type { Verdict } from "./Verdict";
 /**
  * The part of a [`HealthReport`] that a comparison needs.
  */
-export type Judged = { device: string, findings: Array<Finding>, verdict: Verdict, };
+export type Judged = { device: string, 
+/**
+ * Devices on different networks say nothing about each other's router.
+ */
+ssid: string | null, findings: Array<Finding>, verdict: Verdict, };

@@ -19,6 +19,10 @@ port: number,
  */
 open_sink: boolean, 
 /**
+ * Probe the resolver and the first hops past the router also while nobody looks at Health.
+ */
+watch_internet: boolean, 
+/**
  * Share with LocalSend devices, unless this one is hidden.
  */
 localsend: boolean, 

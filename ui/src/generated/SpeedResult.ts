@@ -12,4 +12,8 @@ latency_ms: number, worst_latency_ms: number,
 /**
  * Bits per second.
  */
-send_bps: number, receive_bps: number, };
+send_bps: number, receive_bps: number, 
+/**
+ * The median round trip beside each burst, if one was timed.
+ */
+sending_latency_ms: number | null, receiving_latency_ms: number | null, };

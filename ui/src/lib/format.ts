@@ -73,3 +73,8 @@ export function isolated(name: string): string {
 export function deviceName(name: string, demo: boolean): string {
   return demo && !/\bdemo\b/i.test(name) ? `${isolated(name)} (Demo)` : isolated(name);
 }
+
+/** Gives the figures in one of the node's sentences the minus sign that the charts have. */
+export function withMinus(text: string): string {
+  return text.replace(/-(?=\d+ dBm)/g, '−');
+}

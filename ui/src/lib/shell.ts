@@ -23,6 +23,7 @@ export type Drag =
 interface Items {
   state: Update;
   health: HealthUpdate;
+  radio: HealthUpdate;
   direct: DirectStatus;
   listen: DirectStatus;
   link: SharedLink;

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use nearwave_health::history::{History, LOCAL, MIGRATIONS};
-use nearwave_health::model::{Mark, MarkKind, Sample};
+use nearwave_health::model::{Mark, MarkKind, PathSample, Sample, Trips};
 use nearwave_health::report::Report;
 
 const MINUTE: u64 = 60_000;
@@ -34,6 +34,11 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
             kind: MarkKind::Roam,
         });
         history.record(LOCAL, &samples, roam.as_slice());
+        let path: Vec<_> = (minute..minute + MINUTE)
+            .step_by(1000)
+            .map(busy_path)
+            .collect();
+        history.record_path(LOCAL, &path, &[]);
         history.flush(minute + MINUTE)?;
         if (minute + MINUTE).is_multiple_of(DAY) {
             memory.push(resident_kb()?);
@@ -53,6 +58,9 @@ fn main() -> Result<ExitCode, Box<dyn Error>> {
             simulated: true,
             samples: &week.samples,
             marks: &week.marks,
+            path: &week.path,
+            events: &week.events,
+            incidents: &week.incidents,
             networks: &[],
             findings,
             verdict,
@@ -83,6 +91,36 @@ fn busy_link(time_ms: u64) -> Sample {
         fcs_errors: Some(noise),
         received: Some(9000 + noise),
         channel_busy: None,
+    }
+}
+
+/// The most that is ever stored: both families, and the internet watched all the time.
+fn busy_path(time_ms: u64) -> PathSample {
+    let noise = (time_ms.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u32;
+    let trips = |ms: f32| {
+        Some(Trips {
+            sent: 1,
+            mean_ms: Some(ms + noise as f32 / 50.0),
+            worst_ms: Some(ms + noise as f32 / 50.0),
+            jitter_ms: Some(noise as f32 / 90.0),
+            ..Trips::default()
+        })
+    };
+    let look_up = trips(25.0).filter(|_| time_ms.is_multiple_of(15_000));
+    PathSample {
+        time_ms,
+        router_ipv4: trips(2.0),
+        router_ipv6: trips(2.0),
+        beyond: trips(14.0),
+        dns_a: look_up,
+        dns_aaaa: look_up,
+        sent_bps: Some(200_000_000),
+        received_bps: Some(200_000_000),
+        packet_rate: Some(36_000),
+        receive_speed_bps: Some(400_000_000),
+        missed_beacons: Some(0),
+        power_save: Some(true),
+        ..PathSample::default()
     }
 }
 

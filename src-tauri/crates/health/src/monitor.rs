@@ -7,11 +7,12 @@ use nearwave_proto::qwave::{
     Answer, Dialect, Interface, Profile, SAMPLE_INTERVAL, Scope, SupportLevel,
 };
 use parking_lot::Mutex;
+use tokio::sync::watch;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 use tokio_util::sync::CancellationToken;
 
 use crate::meter::Meter;
-use crate::radio::{Card, Radio};
+use crate::radio::{Card, Link, Radio};
 
 /// How often to look for a change while there is nothing to sample.
 const IDLE_INTERVAL: Duration = Duration::from_secs(2);
@@ -28,11 +29,14 @@ pub struct Monitor {
     radio: Arc<dyn Radio>,
     cards: Mutex<Vec<TrackedCard>>,
     first_reading: CancellationToken,
+    /// The interface that carries the user's network, or would.
+    station: watch::Sender<Option<String>>,
 }
 
 #[derive(Default)]
 struct TrackedCard {
     name: String,
+    link: Option<Link>,
     meter: Meter,
     state: Interface,
     /// Cancelled when the latest scan has ended.
@@ -45,6 +49,7 @@ impl Monitor {
             radio: Arc::new(radio),
             cards: Mutex::default(),
             first_reading: CancellationToken::new(),
+            station: watch::Sender::default(),
         })
     }
 
@@ -86,6 +91,31 @@ impl Monitor {
         if let Some(Some(scan)) = self.with_card(interface, |card| card.scan.clone()) {
             scan.cancelled().await;
         }
+    }
+
+    /// Whether `interface` means the one whose path is measured.
+    pub fn is_station(&self, interface: Option<&str>) -> bool {
+        let name = self.with_card(interface, |card| card.name.clone());
+        name.is_some() && name == *self.station.borrow()
+    }
+
+    pub fn is_joined(&self, interface: Option<&str>) -> bool {
+        self.with_card(interface, |card| card.link.is_some()) == Some(true)
+    }
+
+    pub(crate) fn station(&self) -> watch::Receiver<Option<String>> {
+        self.station.subscribe()
+    }
+
+    /// Whether a scan that was asked for here is under way.
+    pub(crate) fn is_scanning(&self, interface: &str) -> bool {
+        let scan = self.with_card(Some(interface), |card| card.scan.clone());
+        scan.flatten().is_some_and(|ended| !ended.is_cancelled())
+    }
+
+    /// The latest reading.
+    pub(crate) fn link(&self, interface: &str) -> Option<Link> {
+        self.with_card(Some(interface), |card| card.link.clone())?
     }
 
     pub(crate) async fn ready(&self) {
@@ -144,9 +174,15 @@ impl Monitor {
     /// Adds a row for each card, and forgets the cards that have gone.
     fn record(&self, readings: Vec<Card>) {
         let support = self.radio.support();
+        let stations = readings.iter().filter(|card| card.is_station);
+        let station = stations.min_by_key(|card| card.link.is_none());
+        let station = station.map(|card| card.interface.clone());
         let mut cards = self.cards.lock();
         let mut before = std::mem::take(&mut *cards);
-        for Card { interface, link } in readings {
+        for Card {
+            interface, link, ..
+        } in readings
+        {
             let known = before.iter().position(|card| card.name == interface);
             let mut card = known.map(|at| before.swap_remove(at)).unwrap_or_default();
             if support == SupportLevel::Runtime
@@ -157,9 +193,13 @@ impl Monitor {
             card.name = interface;
             card.state.set_profile(Profile {
                 support,
-                association: link.map(|link| link.association),
+                association: link.as_ref().map(|link| link.association.clone()),
             });
+            card.link = link;
             cards.push(card);
+        }
+        if *self.station.borrow() != station {
+            self.station.send_replace(station);
         }
     }
 

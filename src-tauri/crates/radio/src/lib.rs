@@ -2,6 +2,7 @@
 
 mod abilities;
 mod bus;
+pub mod daemons;
 pub mod direct;
 mod error;
 mod group;

@@ -2,17 +2,17 @@
   import { onMount } from 'svelte';
   import type uPlot from 'uplot';
   import type { Mark } from '../../generated/Mark';
-  import { NOT_REPORTED } from '../../lib/format';
+  import type { PathSeries } from './path';
   import { clock, createPlot, resize } from './plot';
-  import { extremes, type Measure, type Values, type Zone } from './series';
+  import { extremes, percent, type Measure, type Values, type Zone } from './series';
   import { nearest, type Timeline } from './timeline.svelte';
 
   interface Props {
     measure: Measure;
     times: number[];
     values: Values;
-    /** Whether the device gives this measure at all. */
-    reported: boolean;
+    /** What the chart of delay shows besides the router's line. */
+    path?: PathSeries;
     zones: Zone[];
     marks: Mark[];
     /** The stretch of time to show while there is no zoom. */
@@ -23,27 +23,30 @@
   /** A key press moves the cursor by this share of the chart. */
   const STEP = 0.02;
 
-  let { measure, times, values, reported, zones, marks, span, timeline }: Props = $props();
+  let { measure, times, values, path, zones, marks, span, timeline }: Props = $props();
   let canvas: HTMLElement;
   let width = $state(0);
   let plot = $state.raw<uPlot>();
 
   const [from, to] = $derived(timeline.zoom ?? span);
   const index = $derived(
-    timeline.cursor === null ? values.length - 1 : nearest(times, timeline.cursor),
+    timeline.cursor === null
+      ? values.findLastIndex((it) => it !== undefined)
+      : nearest(times, timeline.cursor),
   );
   const value = $derived(index === null ? null : (values[index] ?? null));
+  const loss = $derived(index === null ? undefined : path?.recentLoss[index]);
   const range = $derived(extremes(values));
-  const absence = $derived(
-    reported && measure.id !== 'signal' && measure.id !== 'speed'
-      ? 'Too little traffic'
-      : NOT_REPORTED,
+  const absence = $derived(path ? 'Measuring…' : 'Too little traffic');
+  const reading = $derived(
+    [value !== null && measure.format(value), loss && `${percent(100 * loss)} lost`]
+      .filter(Boolean)
+      .join(', ') || (range ? '–' : absence),
   );
-  const reading = $derived(value === null ? (range ? '–' : absence) : measure.format(value));
   const place = $derived(timeline.cursor === null ? null : (timeline.cursor - from) / (to - from));
 
   onMount(() => {
-    const created = (plot = createPlot(canvas, measure, timeline, () => ({ zones, marks })));
+    const created = (plot = createPlot(canvas, measure, timeline, () => ({ zones, marks, path })));
     const scheme = matchMedia('(prefers-color-scheme: dark)');
     const repaint = () => created.redraw(false, true);
     scheme.addEventListener('change', repaint);
@@ -62,7 +65,10 @@
   });
 
   $effect(() => {
-    const [data, scale] = [[times, values] as uPlot.AlignedData, { min: from, max: to }];
+    const [data, scale] = [
+      [times, path?.beyond ?? times.map(() => null), values] as uPlot.AlignedData,
+      { min: from, max: to },
+    ];
     plot?.batch(() => {
       plot?.setData(data, false);
       plot?.setScale('x', scale);
@@ -90,10 +96,19 @@
   <figcaption class="inline">
     <div class="grow">
       <h3>{measure.title}</h3>
-      <p class="muted small">{measure.hint}</p>
+      {#if path}
+        <p class="muted small key">
+          <span class="router">Router</span>
+          {#if path.beyond.some((ms) => ms)}<span class="beyond">Internet</span>{/if}
+          <span class="lost">Loss</span>
+          {#if path.scans.length > 0}<span class="scan">Scan</span>{/if}
+        </p>
+      {:else}
+        <p class="muted small">{measure.hint}</p>
+      {/if}
     </div>
     <div class="reading figures">
-      <strong class:muted={value === null}>{reading}</strong>
+      <strong class:muted={value === null && !loss}>{reading}</strong>
       <p class="muted small">
         {#if timeline.cursor !== null}
           at {clock(timeline.cursor, to - from)}
@@ -144,6 +159,36 @@
 
   strong {
     font-weight: 650;
+  }
+
+  .key {
+    display: flex;
+    flex-wrap: wrap;
+    gap: 0 12px;
+  }
+
+  .key span::before {
+    content: '';
+    display: inline-block;
+    width: 12px;
+    margin-right: 5px;
+    border-top: 2px solid var(--accent);
+    vertical-align: middle;
+  }
+
+  .key .beyond::before {
+    border-top: 2px dashed var(--muted);
+  }
+
+  .key .lost::before {
+    width: 4px;
+    border-top: 10px solid var(--problem);
+  }
+
+  .key .scan::before {
+    width: 5px;
+    border-top: 5px solid var(--muted);
+    border-radius: 50%;
   }
 
   .plot {

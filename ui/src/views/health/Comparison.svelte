@@ -8,7 +8,12 @@
   let { reports }: { reports: [HealthReport, HealthReport] } = $props();
   let verdict = $state.raw<Conclusion>();
 
-  const judged = ({ device, findings, verdict }: HealthReport) => ({ device, findings, verdict });
+  const judged = ({ device, ssid, findings, verdict }: HealthReport) => ({
+    device,
+    ssid,
+    findings,
+    verdict,
+  });
   // As text, so that it is asked again only when a judgement changes, and not with each sample.
   const question = $derived(
     JSON.stringify({ first: judged(reports[0]), second: judged(reports[1]) }),
@@ -23,4 +28,4 @@
   });
 </script>
 
-{#if verdict}<div data-comparison><Verdict {verdict} /></div>{/if}
+{#if verdict}<div data-comparison><Verdict verdict={{ ...verdict, command: null }} /></div>{/if}

@@ -10,10 +10,12 @@
   import type { IconName, Tone } from '../../lib/icons';
   import { showHealth } from '../../lib/navigation.svelte';
   import Charts from './Charts.svelte';
+  import Details from './Details.svelte';
+  import Incidents from './Incidents.svelte';
   import Networks from './Networks.svelte';
-  import { isReported, toSeries } from './series';
   import type { Timeline } from './timeline.svelte';
   import Verdict from './Verdict.svelte';
+  import Way from './Way.svelte';
 
   const STATES: Record<HealthStatus['kind'], [IconName, Tone, string]> = {
     connecting: ['spinner', 'accent', 'Connecting'],
@@ -62,26 +64,28 @@
       {[connection, report.simulated && 'Simulated readings'].filter(Boolean).join(' · ')}
     </p>
   </div>
-  {#if report.samples.length === 0}
-    <Empty {icon} {tone} {title} text={report.explanation ?? undefined}>
-      {#if report.source === 'local' && !report.wireless}<DemoButton
-          onstarted={(demo) => showHealth(demo.id)}
-        />{/if}
-    </Empty>
-  {:else}
-    {#if report.explanation}<Notice text={report.explanation} />{:else}<Verdict
-        verdict={report.verdict}
-        findings={report.findings}
-      />{/if}
-    <Charts
-      series={toSeries(report.samples)}
-      reported={(id) => isReported(report.samples, id)}
-      marks={report.marks}
-      {span}
-      {timeline}
-      stacked={beside}
+  {@const isLocal = report.source === 'local'}
+  {@const isJudged =
+    report.verdict.way.length > 0 || (report.samples.length > 0 && !report.explanation)}
+  {#if isJudged}
+    {#if report.verdict.way.length > 0}
+      <Way stages={report.verdict.way} device={isLocal ? 'This computer' : report.device} />
+    {/if}
+    <Verdict
+      verdict={report.verdict}
+      findings={report.findings}
+      where={isLocal ? undefined : report.device}
     />
+  {:else if report.samples.length > 0}
+    <Notice text={report.explanation ?? ''} />
+  {:else if report.incidents.length === 0}
+    <Empty {icon} {tone} {title} text={report.explanation ?? undefined}>
+      {#if isLocal && !report.wireless}<DemoButton onstarted={(demo) => showHealth(demo.id)} />{/if}
+    </Empty>
   {/if}
+  {#if report.status.kind === 'stored'}<Incidents incidents={report.incidents} {timeline} />{/if}
+  {#if report.samples.length > 0}<Charts {report} {span} {timeline} stacked={beside} />{/if}
+  {#if report.setup && report.wireless}<Details {report} setup={report.setup} />{/if}
   <div class="around"><Networks networks={report.networks} table={!beside} /></div>
 {:else}
   <Empty icon="spinner" title="Connecting" />

@@ -23,6 +23,7 @@
   let other = $state<string | null>();
   let period = $state({ seconds: 0, end: 0 });
   let interfaces = $state.raw<string[]>([]);
+  let visibility = $state<DocumentVisibilityState>('visible');
   let dialog = $state<'speed' | 'report'>();
 
   const timeline = new Timeline();
@@ -35,7 +36,10 @@
   );
 
   const targets = [() => navigation.healthTarget, () => other];
-  const live = targets.map((target) => new Watch(target));
+  // A window in the tray is not someone looking, and must not keep the probes going.
+  const live = targets.map(
+    (target) => new Watch('health', () => (visibility === 'visible' ? target() : undefined)),
+  );
   const stored = targets.map((target) => new Past(() => ({ target: target(), range })));
   const shown = $derived((past ? stored : live).slice(0, other === undefined ? 1 : 2));
   const [first, second] = $derived(shown.map(({ report }) => report));
@@ -66,6 +70,8 @@
 
   onMount(async () => (interfaces = await call({ command: 'wifi_interfaces' })));
 </script>
+
+<svelte:document bind:visibilityState={visibility} />
 
 <Page title="Health" subtitle="How the Wi-Fi is doing.">
   {#snippet actions()}

@@ -15,6 +15,8 @@
   const submission = new Submission();
   const mbit = (bps: number) => `${(bps / 1e6).toFixed(bps < 1e8 ? 1 : 0)} Mbit/s`;
 
+  const loaded = (ms: number | null) => (ms ? `${ms.toFixed(1)} ms round trip` : 'Not measured');
+
   function test() {
     result = undefined;
     void submission.run(
@@ -38,6 +40,8 @@
           Sending: mbit(result.send_bps),
           Receiving: mbit(result.receive_bps),
           'Round trip': `${result.latency_ms.toFixed(1)} ms, at worst ${result.worst_latency_ms.toFixed(1)} ms`,
+          'While sending': loaded(result.sending_latency_ms),
+          'While receiving': loaded(result.receiving_latency_ms),
           Link: result.demo ? 'Inside this computer, not a radio' : LINK_NAMES[result.link],
         }}
       />
@@ -53,6 +57,6 @@
 
 <style>
   div {
-    min-height: 92px;
+    min-height: 138px;
   }
 </style>

@@ -3,6 +3,7 @@
 import uPlot from 'uplot';
 import 'uplot/dist/uPlot.min.css';
 import type { Mark } from '../../generated/Mark';
+import type { PathSeries } from './path';
 import type { Measure, Zone } from './series';
 import type { Timeline } from './timeline.svelte';
 
@@ -17,6 +18,7 @@ const DAY = 86_400;
 interface Backdrop {
   zones: Zone[];
   marks: Mark[];
+  path: PathSeries | undefined;
 }
 
 export function createPlot(
@@ -66,9 +68,16 @@ export function createPlot(
         values: (_, values) => values.map((value) => String(value).replace('-', '−')),
       },
     ],
-    series: [{}, { width: 1.75, stroke: () => colour('accent'), points: { show: false } }],
+    series: [
+      {},
+      { width: 1.5, dash: [4, 3], stroke: () => colour('muted'), points: { show: false } },
+      { width: 1.75, stroke: () => colour('accent'), points: { show: false } },
+    ],
     hooks: {
-      drawClear: [(plot) => drawZones(plot, backdrop().zones, colour)],
+      drawClear: [
+        (plot) => drawZones(plot, backdrop().zones, colour),
+        (plot) => drawLossAndScans(plot, backdrop().path, colour),
+      ],
       draw: [(plot) => drawMarks(plot, backdrop().marks, colour, font)],
       setCursor: [
         (plot) => {
@@ -86,7 +95,7 @@ export function createPlot(
       ],
     },
   };
-  return new uPlot(options, [[], []], parent);
+  return new uPlot(options, [[], [], []], parent);
 }
 
 export function resize(plot: uPlot, width: number): void {
@@ -120,6 +129,41 @@ function drawZones(plot: uPlot, zones: Zone[], colour: (name: string) => string)
   for (const { tone, from, to } of zones) {
     ctx.fillStyle = colour(`${tone}-soft`);
     ctx.fillRect(bbox.left, y(to), bbox.width, y(from) - y(to));
+  }
+  ctx.restore();
+}
+
+/** A bar rises with the share of a round that was lost, and a dot at the top is a scan. */
+function drawLossAndScans(
+  plot: uPlot,
+  path: PathSeries | undefined,
+  colour: (name: string) => string,
+): void {
+  if (!path) return;
+  const { ctx, bbox } = plot;
+  const scale = uPlot.pxRatio;
+  const x = (time: number) => plot.valToPos(time, 'x', true);
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  ctx.fillStyle = colour('problem');
+  for (const [losses, alpha] of [
+    [path.beyondLoss, 0.35],
+    [path.loss, 0.9],
+  ] as const) {
+    ctx.globalAlpha = alpha;
+    path.times.forEach((time, index) => {
+      const share = losses[index];
+      const height = share ? Math.max(4 * scale, share * bbox.height) : 0;
+      ctx.fillRect(x(time) - 1.5 * scale, bbox.top + bbox.height - height, 3 * scale, height);
+    });
+  }
+  ctx.fillStyle = colour('muted');
+  for (const time of path.scans) {
+    ctx.beginPath();
+    ctx.arc(x(time), bbox.top + 4 * scale, 2.5 * scale, 0, 2 * Math.PI);
+    ctx.fill();
   }
   ctx.restore();
 }

@@ -5,7 +5,8 @@ import type { Sample } from '../../generated/Sample';
 import { dbm } from '../../lib/format';
 
 export type MeasureId = 'signal' | 'speed' | 'retries' | 'fcs';
-export type Values = (number | null)[];
+export type Values = (number | null | undefined)[];
+export type Zones = Record<MeasureId | 'delay', Zone[]>;
 
 /** `null` is a gap. Times are in seconds since the Unix epoch. */
 export interface Series {
@@ -20,8 +21,8 @@ export interface Zone {
   to: number;
 }
 
-export interface Measure {
-  id: MeasureId;
+export interface Measure<Id = MeasureId | 'delay'> {
+  id: Id;
   title: string;
   hint: string;
   /** The least that the scale covers, so that calm readings look calm. */
@@ -29,9 +30,17 @@ export interface Measure {
   format: (value: number) => string;
 }
 
-const percent = (value: number) => `${value.toFixed(value < 9.95 ? 1 : 0)} %`;
+export const percent = (value: number) => `${value.toFixed(value < 9.95 ? 1 : 0)} %`;
 
-export const MEASURES: Measure[] = [
+export const DELAY: Measure = {
+  id: 'delay',
+  title: 'Delay and loss',
+  hint: 'Round trip in ms',
+  scale: [0, 60],
+  format: (value) => `${value.toFixed(value < 0.95 ? 1 : 0)} ms`,
+};
+
+export const MEASURES: Measure<MeasureId>[] = [
   {
     id: 'signal',
     title: 'Signal',
@@ -66,13 +75,15 @@ export const MEASURES: Measure[] = [
 const LEAST_FRAMES = 20;
 const LIVE_STEP_MS = 250;
 
-export function zones(limits: HealthLimits): Record<MeasureId, Zone[]> {
-  const errors = (warning: number, problem: number): Zone[] => [
-    { tone: 'good', from: 0, to: warning * 100 },
-    { tone: 'warning', from: warning * 100, to: problem * 100 },
-    { tone: 'problem', from: problem * 100, to: 1e6 },
+export function zones(limits: HealthLimits): Zones {
+  const rising = (warning: number, problem: number): Zone[] => [
+    { tone: 'good', from: 0, to: warning },
+    { tone: 'warning', from: warning, to: problem },
+    { tone: 'problem', from: problem, to: 1e6 },
   ];
+  const errors = (warning: number, problem: number) => rising(warning * 100, problem * 100);
   return {
+    delay: rising(limits.delay_warning_ms, limits.delay_problem_ms),
     signal: [
       { tone: 'good', from: limits.good_signal_dbm, to: 0 },
       { tone: 'warning', from: limits.bad_signal_dbm, to: limits.good_signal_dbm },
@@ -84,8 +95,12 @@ export function zones(limits: HealthLimits): Record<MeasureId, Zone[]> {
   };
 }
 
+export function stepOf(samples: Sample[]): number {
+  return Math.max(LIVE_STEP_MS, (samples[1]?.time_ms ?? 0) - (samples[0]?.time_ms ?? 0));
+}
+
 export function toSeries(samples: Sample[]): Series {
-  const stepMs = Math.max(LIVE_STEP_MS, (samples[1]?.time_ms ?? 0) - (samples[0]?.time_ms ?? 0));
+  const stepMs = stepOf(samples);
   const window = Math.ceil(1000 / stepMs);
   const rate = (parts: (sample: Sample) => [number, number] | null) =>
     samples.map((sample, index) => {
@@ -121,6 +136,6 @@ export function isReported(samples: Sample[], id: MeasureId): boolean {
 }
 
 export function extremes(values: Values): [number, number] | null {
-  const known = values.filter((value) => value !== null);
+  const known = values.filter((value) => typeof value === 'number');
   return known.length === 0 ? null : [Math.min(...known), Math.max(...known)];
 }

@@ -149,6 +149,16 @@
         />
       </Row>
       <Row
+        label="Watch the internet in the background"
+        hint="The history then shows trouble with names and with the line past the router. Otherwise those are checked only while Health is open."
+      >
+        <Switch
+          label="Watch the internet in the background"
+          on={settings.watch_internet}
+          onchange={(watch_internet) => attempt(save({ watch_internet }))}
+        />
+      </Row>
+      <Row
         label="Wi-Fi history"
         hint="A week of readings is kept on this computer, for the Health view and its reports."
       >

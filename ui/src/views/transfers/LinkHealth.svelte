@@ -8,9 +8,9 @@
 
   let { transfer }: { transfer: Transfer } = $props();
 
-  const own = new Watch(() => null);
+  const own = new Watch('radio', () => null);
   // Only a paired device gives health data.
-  const theirs = new Watch(() => (transfer.verified ? transfer.peer : undefined));
+  const theirs = new Watch('radio', () => (transfer.verified ? transfer.peer : undefined));
 
   const ends = $derived(
     [own.report, theirs.report].filter(

@@ -1,7 +1,8 @@
 import type { Transfer } from '../../generated/Transfer';
+import { copy } from '../../lib/clipboard';
 import type { IconName } from '../../lib/icons';
 import { call, showInFolder } from '../../lib/shell';
-import { attempt, toasts } from '../../lib/toasts.svelte';
+import { attempt } from '../../lib/toasts.svelte';
 import { isOver } from '../../lib/transfers';
 
 interface Action {
@@ -35,14 +36,8 @@ export function actionsFor(transfer: Transfer): Action[] {
         return [cancel];
     }
   }
-  if (text !== null)
-    return [{ label: 'Copy text', icon: 'copy', run: () => void attempt(copy(text)) }];
+  if (text !== null) return [{ label: 'Copy text', icon: 'copy', run: () => copy(text) }];
   const kept = stage.kind === 'done' || (transfer.incoming && transfer.files_done > 0);
   if (path === null || !kept) return [];
   return [{ label: 'Show in folder', icon: 'folder', run: () => void attempt(showInFolder(path)) }];
-}
-
-async function copy(text: string): Promise<void> {
-  await navigator.clipboard.writeText(text);
-  toasts.show({ message: 'Copied.', tone: 'good' });
 }

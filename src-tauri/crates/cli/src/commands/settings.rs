@@ -25,6 +25,9 @@ pub(crate) struct Args {
     /// Tell anyone who asks on TCP port 2177 about this Wi-Fi and the networks nearby
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     open_sink: Option<bool>,
+    /// Check the resolver and the line past the router all the time, and not only during `health`
+    #[arg(long, value_name = "SWITCH", value_parser = switch())]
+    watch_internet: Option<bool>,
     /// Share with LocalSend devices, and be seen by them
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     localsend: Option<bool>,
@@ -77,14 +80,20 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         hidden: args.hidden,
         listen: args.listen,
         open_sink: args.open_sink,
+        watch_internet: args.watch_internet,
         localsend: args.localsend,
         localsend_pin: args.localsend_pin,
         ..args.basics.change()?
     };
     if change != SettingsChange::default() {
         let now = client.change_settings(change).await?;
-        if args.listen.is_some_and(|asked| asked != now.listen) {
-            let message = "The running node is an older release, which has no such setting as --listen. Restart it.";
+        if args.listen.is_some_and(|asked| asked != now.listen)
+            || args
+                .watch_internet
+                .is_some_and(|asked| asked != now.watch_internet)
+        {
+            let message =
+                "The running node is an older release, which has no such setting. Restart it.";
             return Err(Error::new(ErrorCode::Invalid, message));
         }
     }
@@ -138,6 +147,7 @@ fn describe(
         ("hidden", switch(settings.hidden)),
         ("listen", word_for(settings.listen).to_owned()),
         ("open-sink", switch(settings.open_sink)),
+        ("watch-internet", switch(settings.watch_internet)),
         ("localsend", switch(settings.localsend)),
         (
             "localsend-pin",

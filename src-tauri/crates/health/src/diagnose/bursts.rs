@@ -130,26 +130,26 @@ fn finding(
     if during.rate() < MIN_CONTRAST * between.rate() || duty < MIN_DUTY {
         return None;
     }
-    let (summary, advice) = match band {
+    let comes = if recording.is_live { "comes" } else { "came" };
+    let (like, advice) = match band {
         // A recording without a scan has no band, and ovens are still the commonest cause.
         Some(Band::Ghz2) | None => (
-            "Interference comes in regular bursts, as from a microwave oven.",
+            ", as from a microwave oven",
             "Use 5 GHz, which ovens do not disturb.",
         ),
         Some(Band::Ghz5 | Band::Ghz6) => (
-            "Interference comes in regular bursts.",
+            "",
             "Move the access point to a distant channel, away from whatever switches on and off nearby.",
         ),
     };
     let severe = during.rate() >= kind.limits().problem && duty >= PROBLEM_DUTY;
     Some(Finding {
-        id: FindingId::PeriodicInterference,
         severity: if severe {
             Severity::Problem
         } else {
             Severity::Warning
         },
-        summary: summary.into(),
+        summary: format!("Interference {comes} in regular bursts{like}."),
         evidence: format!(
             "{} bursts of {} came {} apart, with {} during them and {} in between.",
             run.len(),
@@ -159,6 +159,7 @@ fn finding(
             kind.describe(between),
         ),
         advice: advice.into(),
+        ..Finding::of(FindingId::PeriodicInterference)
     })
 }
 

@@ -1,5 +1,7 @@
 //! How crowded a channel is, and which one is best.
 
+use std::ops::RangeInclusive;
+
 use nearwave_proto::ieee80211::{Channel, Span};
 
 use super::percent;
@@ -18,10 +20,12 @@ const PARTIAL_OVERLAP_FACTOR: f64 = 1.5;
 const CROWDED_SCORE: f64 = 2.0;
 /// A move is worth the trouble if it leaves at most this share of the score.
 const WORTHWHILE_SHARE: f64 = 0.7;
-/// On a channel that is less busy than this, the neighbours are idle.
-const QUIET_BUSY_SHARE: f64 = 0.3;
+/// A channel that is less busy than this has room for a call.
+const FULL_BUSY_SHARE: f64 = 0.5;
+/// An access point must listen for radar here, and leave when it hears one.
+const RADAR_MHZ: RangeInclusive<u32> = 5260..=5720;
 /// The BSSIDs of one radio arrive within this of each other,
-const SAME_RADIO_DB: u32 = 5;
+const SAME_RADIO_DB: u32 = 8;
 /// and their last octets lie within this.
 const SAME_RADIO_ADDRESSES: u8 = 15;
 
@@ -78,17 +82,21 @@ pub(super) fn crowded_channel(
             _ => format!(" Those on channel {channel} are fainter or overlap less."),
         }
     }));
-    let quiet = busy.is_some_and(|busy| busy < QUIET_BUSY_SHARE);
+    let better = better.map(|better| better.span);
+    let mut advice = advice(span, better);
+    if better.is_some_and(|it| RADAR_MHZ.contains(&it.primary.frequency_mhz())) {
+        advice += " That channel is shared with radar: the access point waits a minute before it \
+                   uses it, and may leave it again.";
+    }
     Some(Finding {
-        id: FindingId::CrowdedChannel,
-        severity: if quiet {
-            Severity::Info
-        } else {
-            Severity::Warning
+        severity: match busy >= Some(FULL_BUSY_SHARE) {
+            true => Severity::Warning,
+            false => Severity::Info,
         },
         summary: format!("Channel {channel} is crowded."),
         evidence,
-        advice: advice(span, better.map(|better| better.span)),
+        advice,
+        ..Finding::of(FindingId::CrowdedChannel)
     })
 }
 
@@ -206,12 +214,16 @@ fn radios<'a>(networks: impl IntoIterator<Item = &'a Network>) -> Vec<&'a Networ
     radios
 }
 
-/// Access points make further BSSIDs by counting up in the last octet, or by making the first a
-/// locally administered one. No radio sends one name twice.
+/// Access points make further BSSIDs by counting up in the last octet, by making the first a
+/// locally administered one, and by changing the third or fifth. No radio sends one name twice.
 fn same_radio(a: &Network, b: &Network) -> bool {
-    let ([a_first, a_middle @ .., a_last], [b_first, b_middle @ .., b_last]) =
-        (a.bssid.0, b.bssid.0);
-    let related = a_middle == b_middle
+    let ([a_first, .., a_last], [b_first, .., b_last]) = (a.bssid.0, b.bssid.0);
+    let same = |octet: usize| a.bssid.0[octet] == b.bssid.0[octet];
+    // Made-up addresses are mostly zeroes, and to share those is no sign of kinship.
+    let has_vendor = a.bssid.0[1..3] != [0, 0];
+    let related = same(1)
+        && same(3)
+        && (same(2) && same(4) || has_vendor && (same(2) || same(4)))
         && a_last.abs_diff(b_last) <= SAME_RADIO_ADDRESSES
         && (a_first == b_first || (a_first | b_first) & 0b10 != 0);
     let equally_loud = a

@@ -1,10 +1,13 @@
 //! Times when the link was lost.
 
+use super::case::Case;
 use super::link::MOVE_CLOSER;
 use super::recording::{Recording, is_weak, signal};
-use super::{duration, median};
-use crate::model::{Finding, FindingId, Mark, MarkKind, Sample, Severity};
+use super::{commands, duration, median};
+use crate::model::{Event, EventKind, Finding, FindingId, Mark, MarkKind, Part, Sample, Severity};
 
+/// A mark is this close to the kernel's event: it waits out a roam, and rows carry no time.
+const MARK_SLACK_MS: u64 = 3000;
 /// Without marks, this many dead samples in a row are a drop-out. One may be a failed reading.
 const MIN_DEAD_SAMPLES: usize = 2;
 /// Some sinks give this signal or less for a link that is gone.
@@ -17,74 +20,169 @@ const RARE_MS: u64 = 4 * 3600 * 1000;
 const PROBLEM_COUNT: u64 = 2;
 const FREQUENT_MS: u64 = 10 * 60 * 1000;
 
-struct Outage {
-    start_ms: u64,
+pub(super) struct Outage {
+    pub start_ms: u64,
     /// `None` while the link is still down.
-    end_ms: Option<u64>,
+    pub end_ms: Option<u64>,
+    pub why: Option<EventKind>,
 }
 
-pub(super) fn dropouts(recording: &Recording, marks: &[Mark]) -> Option<Finding> {
+/// Oldest first, and without those that the user chose, as by closing the lid.
+pub(super) fn outages(case: &Case) -> Vec<Outage> {
     // MS-QDP carries no marks, so another device's drop-outs show only in its samples.
-    let outages = if marks.is_empty() {
-        inferred(recording)
-    } else {
-        marked(marks)
+    let mut outages = match case.marks {
+        [] => inferred(&case.recording),
+        marks => marked(marks),
     };
-    let down = outages.last()?.end_ms.is_none();
+    for &Event { time_ms, kind } in case.events {
+        let EventKind::Disconnect {
+            reason,
+            by_access_point,
+        } = kind
+        else {
+            continue;
+        };
+        let near = |it: &&mut Outage| it.start_ms.abs_diff(time_ms) <= MARK_SLACK_MS;
+        match outages.iter_mut().find(near) {
+            Some(outage) => _ = outage.why.get_or_insert(kind),
+            // Too short for a mark, or before the samples. The card's other reasons are a roam's.
+            None if by_access_point || reason == Some(EventKind::INACTIVITY) => {
+                outages.push(Outage {
+                    start_ms: time_ms,
+                    end_ms: Some(time_ms),
+                    why: Some(kind),
+                })
+            }
+            None => {}
+        }
+    }
+    let leaving = EventKind::Disconnect {
+        reason: Some(EventKind::LEAVING),
+        by_access_point: false,
+    };
+    outages.retain(|outage| outage.why != Some(leaving));
+    outages.sort_by_key(|outage| (outage.end_ms.is_none(), outage.start_ms));
+    outages
+}
+
+pub(super) fn dropouts(case: &Case) -> Option<Finding> {
+    let outages = outages(case);
+    let last = outages.last()?;
+    let down = last.end_ms.is_none();
     let times = || {
-        recording
-            .samples
-            .iter()
-            .map(|s| s.time_ms)
-            .chain(marks.iter().map(|m| m.time_ms))
+        let marks = case.marks.iter().map(|mark| mark.time_ms);
+        marks
+            .chain(outages.iter().map(|it| it.start_ms))
+            .chain([case.start_ms, case.end_ms])
     };
     let (first_ms, last_ms) = (times().min()?, times().max()?);
-    let watched_ms = (last_ms - first_ms).saturating_add(recording.interval_ms);
-    let length = |outage: &Outage| {
-        outage
-            .end_ms
-            .unwrap_or(last_ms)
-            .saturating_sub(outage.start_ms)
-    };
-    let longest = duration(outages.iter().map(length).max()?);
+    let watched_ms = (last_ms - first_ms).saturating_add(case.recording.interval_ms);
+    let length = |it: &Outage| it.end_ms.unwrap_or(last_ms).saturating_sub(it.start_ms);
+    let longest = outages
+        .iter()
+        .map(length)
+        .max()
+        .filter(|&ms| ms > 0)
+        .map(duration);
     let count = outages.len() as u64;
     let rssi = median(
         outages
             .iter()
-            .filter_map(|outage| signal_before(recording, outage)),
+            .filter_map(|it| signal_before(&case.recording, it)),
     );
 
     let watched = duration(watched_ms);
-    let mut evidence = match (count, down) {
-        (1, true) => format!("It was lost once in {watched} and has not come back."),
-        (1, false) => format!("It was lost once in {watched}, for {longest}."),
-        _ => format!("It was lost {count} times in {watched}, for up to {longest}."),
+    let mut evidence = match (count, longest) {
+        (1, _) if down => format!("It was lost once in {watched} and has not come back."),
+        (1, Some(longest)) => format!("It was lost once in {watched}, for {longest}."),
+        (1, None) => format!("It was lost once in {watched}."),
+        (_, Some(longest)) => {
+            format!("It was lost {count} times in {watched}, for up to {longest}.")
+        }
+        (_, None) => format!("It was lost {count} times in {watched}."),
     };
     evidence.extend(rssi.map(|rssi| format!(" Just before, the signal was {rssi} dBm.")));
+    let missed = case
+        .earlier
+        .iter()
+        .filter_map(|it| it.missed_beacons)
+        .reduce(u32::saturating_add);
+    evidence.extend(
+        missed
+            .filter(|&it| it > 0)
+            .map(|it| format!(" Spells without beacons: {it}.")),
+    );
+
+    let what = match (count, down) {
+        (_, true) => "The connection is down".into(),
+        (1, false) => "The connection dropped once".into(),
+        _ => format!("The connection dropped {count} times"),
+    };
     Some(Finding {
-        id: FindingId::Dropouts,
         severity: match watched_ms / count {
             _ if down => Severity::Problem,
             ..=FREQUENT_MS if count >= PROBLEM_COUNT => Severity::Problem,
             ..=RARE_MS => Severity::Warning,
             _ => Severity::Info,
         },
-        summary: match (count, down) {
-            (_, true) => "The connection is down.".into(),
-            (1, false) => "The connection dropped once.".into(),
-            _ => format!("The connection dropped {count} times."),
-        },
+        summary: last.explain(&what),
         evidence,
-        advice: if rssi.is_some_and(is_weak) {
-            MOVE_CLOSER
-        } else if down {
-            "Check that the access point is on, then connect again."
-        } else {
-            "Turn off Wi-Fi power saving on this device. If other devices drop too, restart the \
-             access point instead."
-        }
-        .into(),
+        ..remedy(case, last, rssi.is_some_and(is_weak))
     })
+}
+
+impl Outage {
+    pub(super) fn explain(&self, what: &str) -> String {
+        match self.why {
+            Some(why) => format!("{what}: {}.", super::in_lower_case(&why.to_string())),
+            None => format!("{what}."),
+        }
+    }
+}
+
+fn remedy(case: &Case, outage: &Outage, was_weak: bool) -> Finding {
+    let (by_access_point, reason) = match outage.why {
+        Some(EventKind::Disconnect {
+            by_access_point,
+            reason,
+        }) => (Some(by_access_point), reason),
+        _ => (None, None),
+    };
+    let is_silence = reason.is_none_or(|code| code == EventKind::INACTIVITY);
+    let (part, advice, command) = match by_access_point {
+        _ if was_weak => (Part::Wifi, MOVE_CLOSER, None),
+        Some(false) if !is_silence => (
+            Part::Device,
+            "Look for firmware errors in the kernel's log, and update the kernel and its firmware.",
+            Some("sudo journalctl --dmesg --priority warning --since -1h".to_owned()),
+        ),
+        _ if outage.end_ms.is_none() => (
+            Part::Wifi,
+            "Check that the access point is on, then connect again.",
+            None,
+        ),
+        _ if is_silence && case.saves_power() => (
+            Part::Device,
+            "Turn off Wi-Fi power saving, which is on and can make a card miss the access point.",
+            commands::stop_power_saving(case.setup),
+        ),
+        Some(true) => (
+            Part::Router,
+            "Restart the access point. If it goes on, turn off its band steering or update it.",
+            None,
+        ),
+        _ => (
+            Part::Wifi,
+            "See whether other devices drop too. If they do, restart the access point.",
+            None,
+        ),
+    };
+    Finding {
+        part,
+        advice: advice.into(),
+        command,
+        ..Finding::of(FindingId::Dropouts)
+    }
 }
 
 fn marked(marks: &[Mark]) -> Vec<Outage> {
@@ -95,6 +193,7 @@ fn marked(marks: &[Mark]) -> Vec<Outage> {
             (MarkKind::Dropout, None) => outages.push(Outage {
                 start_ms: mark.time_ms,
                 end_ms: None,
+                why: None,
             }),
             (MarkKind::Reconnect | MarkKind::Roam, Some(open)) => open.end_ms = Some(mark.time_ms),
             _ => {}
@@ -114,6 +213,7 @@ fn inferred(recording: &Recording) -> Vec<Outage> {
         .map(|index| Outage {
             start_ms: runs[index][0].time_ms,
             end_ms: runs.get(index + 1).map(|next| next[0].time_ms),
+            why: None,
         })
         .collect()
 }

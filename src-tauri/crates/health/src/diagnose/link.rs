@@ -1,37 +1,53 @@
 //! Findings about the signal and the error rates.
 
-use super::recording::{ErrorCounter, Recording, Tally, Trouble, is_weak};
+use super::case::Case;
+use super::recording::{ErrorCounter, Recording, Tally, Trouble, is_weak, signal};
 use super::roaming::Alternative;
 use super::{BAD_SIGNAL_DBM, GOOD_SIGNAL_DBM};
 use crate::model::{Band, Finding, FindingId, Severity};
 
+/// With this many other networks heard and none stronger than this, the antenna is suspect.
+const FAINT_NETWORKS: usize = 4;
+const FAINT_DBM: i32 = -75;
 /// No real link sends this many frames without one retry.
 const MAX_FRAMES_WITHOUT_RETRY: u64 = 500;
 
 pub(super) const MOVE_CLOSER: &str =
     "Move closer to the access point, or place it higher and with fewer walls in between.";
 
-pub(super) fn weak_signal(
-    recording: &Recording,
-    alternative: Option<&Alternative>,
-) -> Option<Finding> {
-    let trouble = recording.trouble(|stretch| stretch.rssi_dbm.map(is_weak))?;
+pub(super) fn weak_signal(case: &Case, alternative: Option<&Alternative>) -> Option<Finding> {
+    let trouble = case
+        .recording
+        .trouble(|stretch| stretch.rssi_dbm.map(is_weak))?;
     let rssi = trouble.rssi_dbm()?;
     let very = rssi < BAD_SIGNAL_DBM;
     let weak = if very { "very weak" } else { "weak" };
+    let mut evidence = format!(
+        "It was around {rssi} dBm {}. A good signal is {GOOD_SIGNAL_DBM} dBm or stronger.",
+        trouble.extent()
+    );
+    let mut advice = alternative.map_or_else(|| MOVE_CLOSER.into(), Alternative::advice);
+    let networks = case.networks;
+    if networks.len() > FAINT_NETWORKS && networks.iter().all(|it| it.rssi_dbm <= Some(FAINT_DBM)) {
+        evidence += &format!(" All {} networks around are faint too.", networks.len());
+        advice = "Try right beside the access point. If the signal stays weak there, the card's \
+                  antenna is loose, or its driver uses the wrong one."
+            .into();
+    }
+    let is_still = case
+        .recording
+        .figure(signal)
+        .is_some_and(|dbm| dbm < GOOD_SIGNAL_DBM);
     Some(Finding {
-        id: FindingId::WeakSignal,
         severity: severity(&trouble, very),
-        summary: if trouble.current {
-            format!("The signal is {weak}.")
-        } else {
-            format!("The signal was {weak} for a while.")
-        },
-        evidence: format!(
-            "It was around {rssi} dBm {}. A good signal is {GOOD_SIGNAL_DBM} dBm or stronger.",
-            trouble.extent()
+        summary: format!(
+            "The signal {} {weak}.",
+            case.tense(trouble.current && is_still, "is", "was")
         ),
-        advice: alternative.map_or_else(|| MOVE_CLOSER.into(), Alternative::advice),
+        evidence,
+        advice,
+        command: alternative.and_then(|it| it.command(case.setup)),
+        ..Finding::of(FindingId::WeakSignal)
     })
 }
 
@@ -47,11 +63,10 @@ pub(super) fn interference(recording: &Recording, band: Option<Band>) -> Option<
             Some(rssi) => format!("although the signal was {rssi} dBm"),
             None => "and the signal was not reported".into(),
         };
-        let tense = if trouble.current { "is" } else { "was" };
+        let get = if trouble.current { "get" } else { "got" };
         Some(Finding {
-            id: FindingId::Interference,
             severity: severity(&trouble, tally.rate() >= kind.limits().problem),
-            summary: format!("Something {tense} interfering with the link."),
+            summary: format!("Many frames {get} damaged in the air, as with interference."),
             evidence: format!(
                 "There were {} {}, {signal}.",
                 kind.describe(tally),
@@ -65,6 +80,7 @@ pub(super) fn interference(recording: &Recording, band: Option<Band>) -> Option<
                 _ => "Move the access point to another channel.",
             }
             .into(),
+            ..Finding::of(FindingId::Interference)
         })
     };
     ErrorCounter::BOTH
@@ -84,8 +100,6 @@ pub(super) fn unreported_retries(recording: &Recording) -> Option<Finding> {
         .iter()
         .any(|s| recording.count(s.retries).is_some_and(|count| count > 0));
     (!counted && sent > MAX_FRAMES_WITHOUT_RETRY).then(|| Finding {
-        id: FindingId::RetriesNotReported,
-        severity: Severity::Info,
         summary: "This driver does not seem to count retries.".into(),
         evidence: format!(
             "It reported none for {sent} frames sent, while every real link has some."
@@ -93,6 +107,7 @@ pub(super) fn unreported_retries(recording: &Recording) -> Option<Finding> {
         advice:
             "If the link feels slow, look for interference from another device in the same place."
                 .into(),
+        ..Finding::of(FindingId::RetriesNotReported)
     })
 }
 

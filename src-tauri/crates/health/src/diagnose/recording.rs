@@ -26,6 +26,8 @@ const ONGOING_STRETCHES: usize = 2;
 
 pub(super) struct Recording<'a> {
     pub samples: &'a [Sample],
+    /// Whether the last sample is the present.
+    pub is_live: bool,
     pub interval_ms: u64,
     pub stretches: Vec<Stretch>,
 }
@@ -34,6 +36,9 @@ pub(super) struct Recording<'a> {
 pub(super) struct Stretch {
     pub duration_ms: u64,
     pub rssi_dbm: Option<i32>,
+    pub speed_bps: Option<u64>,
+    /// Whether it sent enough for its rate to be one that was tried. An idle card may give any.
+    pub is_sending: bool,
     retries: Option<Tally>,
     fcs: Option<Tally>,
 }
@@ -63,13 +68,14 @@ pub(super) struct Tally {
 }
 
 impl<'a> Recording<'a> {
-    pub(super) fn new(samples: &'a [Sample]) -> Self {
+    pub(super) fn new(samples: &'a [Sample], is_live: bool) -> Self {
         let steps = samples
             .array_windows()
             .map(|[a, b]| b.time_ms.saturating_sub(a.time_ms));
         let interval_ms = median(steps.filter(|&step| step > 0)).unwrap_or(USUAL_INTERVAL_MS);
         let mut recording = Self {
             samples,
+            is_live,
             // Keeps every product of an interval and a count in range.
             interval_ms: interval_ms.min(u32::MAX.into()),
             stretches: Vec::new(),
@@ -87,6 +93,15 @@ impl<'a> Recording<'a> {
 
     pub(super) fn duration_of(&self, samples: usize) -> u64 {
         samples as u64 * self.interval_ms
+    }
+
+    /// The latest reading of a live link, as the charts show it, and the usual one of a past link.
+    pub(super) fn figure<T: Copy + Ord>(&self, of: fn(&Sample) -> Option<T>) -> Option<T> {
+        let mut readings = self.samples.iter().filter_map(of);
+        match self.is_live {
+            true => readings.next_back(),
+            false => median(readings),
+        }
     }
 
     /// A counter's value, unless it is impossible.
@@ -128,7 +143,7 @@ impl<'a> Recording<'a> {
             duration_ms as f64 >= MIN_SHARE * judged_ms as f64 || latest >= ONGOING_STRETCHES;
         (prevailing || longest_ms >= MIN_SPELL_MS).then(|| Trouble {
             stretches: spells().flatten().map(|(stretch, _)| *stretch).collect(),
-            current: latest > 0,
+            current: self.is_live && latest > 0,
             prevailing,
             duration_ms,
             judged_ms,
@@ -146,8 +161,14 @@ impl<'a> Recording<'a> {
         };
         let signals: Vec<_> = samples.iter().filter_map(signal).collect();
         let enough = signals.len() >= STRETCH_MIN_SAMPLES - 1;
+        let sent: u64 = samples
+            .iter()
+            .filter_map(|s| self.count(s.transmitted))
+            .sum();
         Stretch {
             duration_ms,
+            speed_bps: median(samples.iter().filter_map(speed)),
+            is_sending: sent >= min_frames,
             rssi_dbm: median(signals).filter(|_| enough),
             retries: without_worst(ErrorCounter::Retries),
             fcs: without_worst(ErrorCounter::Fcs),
@@ -218,6 +239,10 @@ impl Sum for Tally {
 
 pub(super) fn signal(sample: &Sample) -> Option<i32> {
     sample.rssi_dbm.and_then(plausible_rssi)
+}
+
+pub(super) fn speed(sample: &Sample) -> Option<u64> {
+    sample.link_speed_bps.filter(|&bps| bps > 0)
 }
 
 pub(super) fn is_weak(rssi_dbm: i32) -> bool {

@@ -1,116 +1,154 @@
 //! The sentence that comes first.
 
-use super::recording::{ErrorCounter, Recording, is_weak};
-use super::{GOOD_SIGNAL_DBM, median};
-use crate::model::{Diagnosis, Finding, FindingId, Grade, Severity, Verdict};
+use super::case::Case;
+use super::leg::Leg;
+use super::recording::{is_weak, signal, speed};
+use super::speed::is_slow;
+use super::{DELAY_LIMITS, GOOD_SIGNAL_DBM, in_lower_case, mbit, millis, way};
+use crate::model::{Finding, FindingId, Grade, PathSample, Probing, Verdict};
 
-/// Says which of two named devices has the problem.
-pub fn compare(first: (&str, &Diagnosis), second: (&str, &Diagnosis)) -> Verdict {
-    let [(name, worse), (other_name, other)] = if second.1.verdict.grade > first.1.verdict.grade {
-        [second, first]
-    } else {
-        [first, second]
-    };
-    let main_cause = |diagnosis: &Diagnosis| diagnosis.findings.first().map(|finding| finding.id);
-    let trouble = &worse.verdict.summary;
-    let summary = match (worse.verdict.grade, other.verdict.grade) {
-        (Grade::Good, _) => "Both links are good.".into(),
-        (Grade::Unknown, Grade::Good) => {
-            format!(
-                "The link of {other_name} is good, and there is too little data to judge {name}."
-            )
-        }
-        (Grade::Unknown, _) => "There is too little data to judge either link.".into(),
-        (_, Grade::Good) => format!("The problem is at {name}, not at {other_name}. {trouble}"),
-        (_, Grade::Unknown) => {
-            format!(
-                "{name} has a problem, and there is too little data to judge {other_name}. {trouble}"
-            )
-        }
-        _ if main_cause(worse) == main_cause(other) => {
-            format!("Both devices have the same problem, which points to the network. {trouble}")
-        }
-        _ => format!(
-            "Both devices have a problem. {name}: {trouble} {other_name}: {}",
-            other.verdict.summary
-        ),
-    };
-    Verdict {
-        summary,
-        ..worse.verdict.clone()
-    }
-}
+/// With fewer probes than this, "no loss" says nothing.
+const MIN_PROBES: u32 = 5;
 
 /// `findings` run from the most severe.
-pub(super) fn verdict(recording: &Recording, findings: &[Finding]) -> Verdict {
-    match findings.first() {
-        Some(main) if main.severity > Severity::Info => Verdict {
-            grade: if main.severity == Severity::Problem {
-                Grade::Problem
-            } else {
-                Grade::Warning
-            },
-            summary: main.summary.clone(),
-            advice: Some(main.advice.clone()),
-        },
-        _ => without_alarm(recording, findings),
+pub(super) fn verdict(case: &Case, findings: &[Finding]) -> Verdict {
+    let verdict = of_alarm(findings).unwrap_or_else(|| without_alarm(case));
+    Verdict {
+        way: way::stages(case, findings, verdict.grade),
+        ..verdict
     }
 }
 
-/// Claims no more than was measured.
-fn without_alarm(recording: &Recording, findings: &[Finding]) -> Verdict {
-    let rssi = median(
-        recording
-            .stretches
-            .iter()
-            .filter_map(|stretch| stretch.rssi_dbm),
-    );
-    let Some(rssi) = rssi.filter(|&rssi| !is_weak(rssi)) else {
-        return Verdict {
-            grade: Grade::Unknown,
-            summary: "There are too few signal readings to judge the link.".into(),
-            advice: None,
+/// Names the main cause, and what is felt of it.
+pub(super) fn of_alarm(findings: &[Finding]) -> Option<Verdict> {
+    let main = findings.first().filter(|it| it.is_alarm())?;
+    // The other causes say by themselves what they do.
+    let is_bare = !main.summary.contains(", and ") && main.id > FindingId::CaptivePortal;
+    let effects = findings
+        .iter()
+        .filter(|it| is_bare && it.caused_by == Some(main.id));
+    let most_felt = effects.min_by_key(|it| (it.id == FindingId::SlowLink, it.id));
+    let summary = match most_felt {
+        Some(effect) => format!(
+            "{}, so {}",
+            main.summary.trim_end_matches('.'),
+            in_lower_case(&effect.summary)
+        ),
+        None => main.summary.clone(),
+    };
+    Some(Verdict {
+        command: main.command.clone(),
+        ..Verdict::new(main.severity.into(), summary, Some(main.advice.clone()))
+    })
+}
+
+/// Claims no more than was measured, in the figures that the charts show.
+fn without_alarm(case: &Case) -> Verdict {
+    let recording = &case.recording;
+    let (rssi, rate) = (recording.figure(signal), recording.figure(speed));
+    let is = case.tense(true, "is", "was");
+    let radio = way::radio(case);
+    let has_fallen = rssi.is_some_and(is_weak) && rate.is_none_or(|bps| is_slow(bps, true));
+    if has_fallen && !recording.stretches.is_empty() {
+        let summary = format!(
+            "The link {} down to {radio}.",
+            case.tense(true, "has just gone", "went")
+        );
+        return Verdict::new(Grade::Unknown, summary, None);
+    }
+
+    let router = case.leg(PathSample::router);
+    if let Some(answers) = answers(case, &router) {
+        let link = match rssi.or(rate.map(|_| 0)) {
+            Some(_) => format!(", at {radio}"),
+            None => String::new(),
         };
-    };
-    let quality = if rssi >= GOOD_SIGNAL_DBM {
-        "good"
-    } else {
-        "fair"
-    };
-    let signal = format!("The signal is {quality} ({rssi} dBm)");
-    let uncounted = findings
-        .iter()
-        .any(|finding| finding.id == FindingId::RetriesNotReported)
-        || recording
-            .samples
-            .iter()
-            .all(|sample| sample.retries.is_none());
-    let loaded = recording
-        .stretches
-        .iter()
-        .any(|s| s.tally(ErrorCounter::Retries).is_some());
-    let (grade, summary, advice) = if uncounted {
-        (
-            Grade::Good,
-            format!("{signal}; retries are not reported."),
-            None,
-        )
-    } else if loaded {
-        (
-            Grade::Good,
-            format!("The link is good, with a signal of {rssi} dBm."),
-            None,
-        )
-    } else {
-        (
+        let summary = format!("The link {is} good: the router {answers}{link}.");
+        return Verdict::new(Grade::Good, summary, past_the_router(case));
+    }
+
+    let (Some(rssi), false) = (rssi, recording.stretches.is_empty()) else {
+        return Verdict::new(
             Grade::Unknown,
-            format!("{signal}, but there is too little traffic to judge errors."),
-            Some("Look again during a call or a download.".into()),
-        )
+            "There are too few readings to judge the link.".into(),
+            None,
+        );
     };
-    Verdict {
+    let quality = match rssi {
+        GOOD_SIGNAL_DBM.. => "good",
+        _ if is_weak(rssi) => "weak",
+        _ => "fair",
+    };
+    let seen = match rate {
+        Some(bps) => format!(
+            "The signal {is} {quality} ({rssi} dBm) and the link's rate {is} {}",
+            mbit(bps)
+        ),
+        None => format!("The signal {is} {quality} ({rssi} dBm)"),
+    };
+    let (is_pending, why) = match case.setup.router {
+        _ if !recording.is_live => (false, None),
+        _ if !case.has_setup => (false, Some("This device gives only its radio's counters.")),
+        Probing::Off => (false, Some("This network has no router to probe.")),
+        Probing::Silent | Probing::Elsewhere => (
+            false,
+            Some("The router answers no kind of probe, or a firewall here stops them."),
+        ),
+        _ => (true, None),
+    };
+    let is_tried = recording.stretches.iter().any(|it| it.is_sending);
+    let (grade, lacking, why) = match (is_pending, is_tried) {
+        (true, _) => (Grade::Unknown, "are being measured".into(), None),
+        (_, true) => (
+            Grade::Good,
+            format!("{} not measured", case.tense(true, "are", "were")),
+            why,
+        ),
+        (_, false) => (
+            Grade::Unknown,
+            format!(
+                "{} not measured, and there {is} too little traffic to judge by",
+                case.tense(true, "are", "were")
+            ),
+            why,
+        ),
+    };
+    Verdict::new(
         grade,
-        summary,
-        advice,
+        format!("{seen}; delay and loss {lacking}."),
+        why.map(Into::into),
+    )
+}
+
+/// Such as "answers in 3 ms with no loss".
+fn answers(case: &Case, leg: &Leg) -> Option<String> {
+    let total = Some(leg.total()).filter(|it| it.sent >= MIN_PROBES)?;
+    let (usual_ms, shown_ms) = (leg.usual_ms()?, leg.shown_ms()?);
+    let time = match shown_ms >= DELAY_LIMITS.warning as f32 && shown_ms > 2.0 * usual_ms {
+        true => format!("{} ({} just now)", millis(usual_ms), millis(shown_ms)),
+        false => millis(shown_ms),
+    };
+    let loss = match total.lost {
+        0 => "no loss".to_owned(),
+        lost => format!("{lost} of {} probes lost", total.sent),
+    };
+    Some(format!(
+        "{} in {time} with {loss}",
+        case.tense(true, "answers", "answered")
+    ))
+}
+
+fn past_the_router(case: &Case) -> Option<String> {
+    if let Some(answers) = answers(case, &case.leg(|it| it.beyond)) {
+        return Some(format!("The line beyond it {answers}."));
+    }
+    match case.setup.beyond {
+        Probing::Elsewhere => {
+            Some("The internet is reached through a VPN or a cable, which is not measured.".into())
+        }
+        Probing::Silent => {
+            Some("No hop past the router answers probes, so the line is not measured.".into())
+        }
+        _ => None,
     }
 }

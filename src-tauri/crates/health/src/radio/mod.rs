@@ -7,9 +7,10 @@ use std::io;
 
 use futures_util::future::BoxFuture;
 use nearwave_proto::qwave::{BssDesc, SupportLevel};
-pub use nearwave_radio::stats::{Card, Link};
+pub use nearwave_radio::stats::{Card, Details, Link};
 
 pub use self::simulated::SimulatedRadio;
+pub(crate) use self::simulated::noise;
 pub use self::system::{SystemRadio, cached_networks};
 
 /// All of one machine's Wi-Fi.

@@ -8,12 +8,18 @@ use futures_util::future::{BoxFuture, ready};
 use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::{Band, Channel, ElementsBuilder, Security};
 use nearwave_proto::qwave::{Association, BssDesc, BssType, Counters, PhyType, SupportLevel};
+use nearwave_radio::stats::Shape;
 use parking_lot::Mutex;
 
-use super::{Card, Link, Radio};
+use super::{Card, Details, Link, Radio};
 
-/// The scene repeats after this many readings, which is three minutes.
-const CYCLE: u32 = 720;
+/// The scene repeats after this many readings, which is four minutes.
+const CYCLE: u32 = 960;
+
+const SHAPE: Shape = Shape {
+    width_mhz: Some(20),
+    streams: Some(2),
+};
 
 /// Name, frequency and width in MHz, generation, security and signal in dBm.
 type Neighbour = (&'static str, u32, u32, u8, Security, i32);
@@ -51,6 +57,7 @@ impl Radio for SimulatedRadio {
     fn cards(&self) -> BoxFuture<'_, Vec<Card>> {
         let card = Card {
             interface: "demo0".to_owned(),
+            is_station: true,
             link: Some(self.0.lock().advance()),
         };
         ready(vec![card]).boxed()
@@ -85,7 +92,15 @@ impl Scene {
         }
         let [retries, transmitted, fcs_errors, received] = self.totals.map(Some);
 
+        let speed_bps = link_speed_bps(rssi_dbm - (16.0 * oven) as i32);
         Link {
+            details: Details {
+                frequency_mhz: Some(NEIGHBOURHOOD[0].1),
+                receive_speed_bps: Some(speed_bps),
+                missed_beacons: Some(0),
+                in_use: SHAPE,
+                access_point: SHAPE,
+            },
             association: Association {
                 bssid: bssid(0),
                 ssid: NEIGHBOURHOOD[0].0.into(),
@@ -94,7 +109,7 @@ impl Scene {
                 channel: 6,
             },
             rssi_dbm: Some(rssi_dbm),
-            link_speed_bps: Some(link_speed_bps(rssi_dbm - (16.0 * oven) as i32)),
+            link_speed_bps: Some(speed_bps),
             totals: Counters {
                 retries,
                 transmitted,
@@ -105,12 +120,16 @@ impl Scene {
         }
     }
 
-    /// From -1 to 1, and the same in every run.
     fn noise(&self, quantity: u8) -> f32 {
-        let mut hasher = DefaultHasher::new();
-        (self.step, quantity).hash(&mut hasher);
-        f32::from(hasher.finish() as i16) / f32::from(i16::MAX)
+        noise(self.step, quantity)
     }
+}
+
+/// From -1 to 1, and the same in every run.
+pub(crate) fn noise(step: u32, quantity: u8) -> f32 {
+    let mut hasher = DefaultHasher::new();
+    (step, quantity).hash(&mut hasher);
+    f32::from(hasher.finish() as i16) / f32::from(i16::MAX)
 }
 
 /// The rates of Wi-Fi 6 with two streams at 20 MHz.

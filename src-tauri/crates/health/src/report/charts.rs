@@ -1,4 +1,4 @@
-//! The sheet that every pictorial format shares: the verdict, four charts, and a map of each band.
+//! The sheet that every pictorial format shares: the verdict, the charts, and a map of each band.
 
 use std::ops::Range;
 use std::sync::Once;
@@ -7,16 +7,15 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::{Report, local, mark_label, name};
-use crate::diagnose::{
-    BAD_SIGNAL_DBM, FCS_LIMITS, GOOD_SIGNAL_DBM, Limits, RETRY_LIMITS, WEAK_SIGNAL_DBM,
-};
-use crate::model::{Band, MarkKind, Network, Sample};
+use super::measures::{self, Measure};
+use super::{Report, local, mark_label, name, when};
+use crate::model::{Band, Grade, MarkKind, Network};
 
 const WIDTH: u32 = 1000;
 const ROW: u32 = 210;
 const LINE: u32 = 22;
 const LETTERS_PER_LINE: usize = 112;
+const MAX_INCIDENTS: usize = 12;
 const FONT: &str = "sans-serif";
 
 const INK: RGBColor = RGBColor(0x15, 0x23, 0x2a);
@@ -28,25 +27,14 @@ const GOOD: RGBColor = RGBColor(0xee, 0xf8, 0xf1);
 const WARNING: RGBColor = RGBColor(0xfd, 0xf6, 0xe6);
 const PROBLEM: RGBColor = RGBColor(0xfd, 0xf1, 0xf0);
 
-/// A rate is taken over at least this long, and needs this many frames a second to mean anything.
-const RATE_WINDOW_MS: u64 = 1000;
-const LEAST_FRAMES_PER_SECOND: u64 = 20;
-
 type Area<B> = DrawingArea<B, Shift>;
 type DrawResult<B> = Result<(), DrawingAreaErrorKind<<B as DrawingBackend>::ErrorType>>;
 
 pub(super) struct Sheet<'a> {
     report: &'a Report<'a>,
     heading: Vec<(String, u32, RGBColor)>,
+    measures: Vec<Measure>,
     bands: Vec<Band>,
-}
-
-struct Measure {
-    title: &'static str,
-    /// The least that the scale covers.
-    scale: Range<f64>,
-    zones: Vec<(Range<f64>, RGBColor)>,
-    values: Vec<Option<f64>>,
 }
 
 impl<'a> Sheet<'a> {
@@ -58,28 +46,56 @@ impl<'a> Sheet<'a> {
         });
         let mut heading = Vec::new();
         if with_verdict {
-            let advice = report
-                .verdict
-                .advice
-                .iter()
-                .map(|advice| (advice.clone(), 15, INK));
-            let findings = report
-                .findings
-                .iter()
-                .map(|it| (format!("{} {}", it.summary, it.evidence), 15, MUTED));
-            let parts = [
+            let verdict = report.verdict;
+            let mut parts = vec![
                 (report.subtitle(), 15, MUTED),
-                (report.verdict.summary.clone(), 20, INK),
-            ]
-            .into_iter()
-            .chain(advice)
-            .chain(findings);
-            heading.extend(parts.flat_map(|(text, size, colour)| {
-                wrap(&text, size)
-                    .into_iter()
-                    .map(move |line| (line, size, colour))
+                (verdict.summary.clone(), 20, INK),
+            ];
+            parts.extend(
+                verdict
+                    .advice
+                    .iter()
+                    .chain(&verdict.command)
+                    .map(|it| (it.clone(), 15, INK)),
+            );
+            parts.extend(verdict.way.iter().map(|it| {
+                let colour = if it.grade >= Grade::Warning {
+                    ALARM
+                } else {
+                    MUTED
+                };
+                (format!("{}: {}", it.part, it.figure), 15, colour)
             }));
+            parts.extend(
+                report
+                    .findings
+                    .iter()
+                    .map(|it| (format!("{} {}", it.summary, it.evidence), 15, MUTED)),
+            );
+            parts.extend(report.incidents.iter().take(MAX_INCIDENTS).map(|it| {
+                let [start, length] = when(it);
+                (format!("{start}, for {length}: {}", it.summary), 15, INK)
+            }));
+            let more = report.incidents.len().saturating_sub(MAX_INCIDENTS);
+            parts.extend((more > 0).then(|| (format!("And {more} earlier incidents."), 15, MUTED)));
+            for (text, size, colour) in parts {
+                heading.extend(
+                    wrap(&text, size)
+                        .into_iter()
+                        .map(|line| (line, size, colour)),
+                );
+            }
         }
+        let all = (report.samples.len() >= 2).then(|| measures::of(report));
+        let (measures, empty): (Vec<_>, Vec<_>) = all
+            .into_iter()
+            .flatten()
+            .partition(|it| it.values().next().is_some());
+        heading.extend(
+            empty
+                .iter()
+                .map(|it| (format!("{}: {}", it.title, it.absence), 15, MUTED)),
+        );
         let heard = |band: &Band| {
             report
                 .networks
@@ -89,6 +105,7 @@ impl<'a> Sheet<'a> {
         Self {
             report,
             heading,
+            measures,
             bands: [Band::Ghz2, Band::Ghz5, Band::Ghz6]
                 .into_iter()
                 .filter(heard)
@@ -114,14 +131,9 @@ impl<'a> Sheet<'a> {
         }
         let (_, rest) = sheet.split_vertically(self.heading_height());
         let (charts, maps) = rest.split_vertically(self.charts_height());
-        if self.charts_height() > 0 {
-            for (area, measure) in charts
-                .split_evenly((2, 2))
-                .iter()
-                .zip(measures(self.report.samples))
-            {
-                self.chart(area, &measure)?;
-            }
+        let rows = self.measures.len().div_ceil(2).max(1);
+        for (area, measure) in charts.split_evenly((rows, 2)).iter().zip(&self.measures) {
+            self.chart(area, measure)?;
         }
         for (area, band) in maps
             .split_evenly((self.bands.len().max(1), 1))
@@ -138,11 +150,7 @@ impl<'a> Sheet<'a> {
     }
 
     fn charts_height(&self) -> u32 {
-        if self.report.samples.len() < 2 {
-            0
-        } else {
-            2 * ROW
-        }
+        self.measures.len().div_ceil(2) as u32 * ROW
     }
 
     fn chart<B: DrawingBackend>(&self, area: &Area<B>, measure: &Measure) -> DrawResult<B> {
@@ -153,20 +161,22 @@ impl<'a> Sheet<'a> {
             .map(|sample| sample.time_ms as f64)
             .collect();
         let span = times[0]..times[times.len() - 1].max(times[0] + 1.0);
-        let known = || measure.values.iter().flatten().copied();
+        let known = || measure.values();
         let scale = known().fold(measure.scale.start, f64::min)
             ..known()
                 .map(|value| value + value.abs() / 20.0)
                 .fold(measure.scale.end, f64::max);
-        let absent = if known().next().is_none() {
-            ": not reported, or too little traffic"
-        } else {
-            ""
-        };
-        let mut chart = frame(area, &format!("{}{absent}", measure.title))?
+        let has_beyond = measure.beyond.iter().any(|point| point.1.is_some());
+        let key = if has_beyond { " (grey: past it)" } else { "" };
+        let mut chart = frame(area, &format!("{}{key}", measure.title))?
             .build_cartesian_2d(span.clone(), scale.clone())?;
         let clip = |value: f64| value.clamp(scale.start, scale.end);
-        chart.draw_series(measure.zones.iter().map(|(zone, colour)| {
+        chart.draw_series(measure.zones.iter().map(|(zone, grade)| {
+            let colour = match grade {
+                Grade::Problem => PROBLEM,
+                Grade::Warning => WARNING,
+                _ => GOOD,
+            };
             Rectangle::new(
                 [(span.start, clip(zone.start)), (span.end, clip(zone.end))],
                 colour.filled(),
@@ -190,23 +200,30 @@ impl<'a> Sheet<'a> {
             .y_label_formatter(&|value| format!("{value:.0}"))
             .draw()?;
 
-        let points: Vec<_> = times
-            .iter()
-            .copied()
-            .zip(measure.values.iter().copied())
-            .collect();
-        for run in points
-            .split(|(_, value)| value.is_none())
-            .filter(|run| !run.is_empty())
-        {
-            let line = run
-                .iter()
-                .filter_map(|(time, value)| Some((*time, (*value)?)));
-            chart.draw_series(
-                LineSeries::new(line, ACCENT.filled().stroke_width(2))
-                    .point_size(u32::from(run.len() == 1)),
-            )?;
+        for (points, colour) in [(&measure.beyond, MUTED), (&measure.line, ACCENT)] {
+            for run in points
+                .split(|(_, value)| value.is_none())
+                .filter(|run| !run.is_empty())
+            {
+                let line = run
+                    .iter()
+                    .filter_map(|(time, value)| Some((*time, (*value)?)));
+                chart.draw_series(
+                    LineSeries::new(line, colour.filled().stroke_width(2))
+                        .point_size(u32::from(run.len() == 1)),
+                )?;
+            }
         }
+        let scans = self
+            .report
+            .path
+            .iter()
+            .filter(|it| it.scans > 0)
+            .map(|it| it.time_ms as f64);
+        let tick = |time| {
+            EmptyElement::at((time, scale.start)) + PathElement::new([(0, 0), (0, -6)], MUTED)
+        };
+        chart.draw_series(scans.filter(|time| span.contains(time)).map(tick))?;
         let mut free = span.start;
         for mark in self
             .report
@@ -328,73 +345,6 @@ fn frame<'a, B: DrawingBackend>(
         .x_label_area_size(28)
         .y_label_area_size(52);
     Ok(builder)
-}
-
-fn measures(samples: &[Sample]) -> [Measure; 4] {
-    let each = |value: fn(&Sample) -> Option<f64>| samples.iter().map(value).collect();
-    let errors = |Limits { warning, problem }| {
-        vec![
-            (0.0..warning * 100.0, GOOD),
-            (warning * 100.0..problem * 100.0, WARNING),
-            (problem * 100.0..f64::MAX, PROBLEM),
-        ]
-    };
-    let [good, weak, bad] = [GOOD_SIGNAL_DBM, WEAK_SIGNAL_DBM, BAD_SIGNAL_DBM].map(f64::from);
-    [
-        Measure {
-            title: "Signal, dBm",
-            scale: -90.0..-40.0,
-            zones: vec![
-                (good..0.0, GOOD),
-                (bad..weak, WARNING),
-                (f64::MIN..bad, PROBLEM),
-            ],
-            values: each(|it| it.rssi_dbm.map(f64::from)),
-        },
-        Measure {
-            title: "Link speed, Mbit/s",
-            scale: 0.0..100.0,
-            zones: Vec::new(),
-            values: each(|it| it.link_speed_bps.map(|bps| bps as f64 / 1e6)),
-        },
-        Measure {
-            title: "Retries per 100 frames sent",
-            scale: 0.0..60.0,
-            zones: errors(RETRY_LIMITS),
-            values: rates(samples, |it| {
-                Some((it.retries?.into(), it.transmitted?.into()))
-            }),
-        },
-        Measure {
-            title: "Damaged frames (FCS), %",
-            scale: 0.0..30.0,
-            zones: errors(FCS_LIMITS),
-            values: rates(samples, |it| {
-                Some((
-                    it.fcs_errors?.into(),
-                    u64::from(it.fcs_errors?) + u64::from(it.received?),
-                ))
-            }),
-        },
-    ]
-}
-
-/// `counts` gives a sample's errors and frames. There are at least two samples.
-fn rates(samples: &[Sample], counts: fn(&Sample) -> Option<(u64, u64)>) -> Vec<Option<f64>> {
-    let step_ms = samples[1].time_ms.saturating_sub(samples[0].time_ms).max(1);
-    let window = RATE_WINDOW_MS.div_ceil(step_ms);
-    let least = LEAST_FRAMES_PER_SECOND * window * step_ms / 1000;
-    let rate = |index: usize| {
-        counts(&samples[index])?;
-        let recent = samples[..=index]
-            .iter()
-            .rev()
-            .take(window as usize)
-            .filter_map(counts);
-        let (errors, frames) = recent.fold((0, 0), |sum, next| (sum.0 + next.0, sum.1 + next.1));
-        (frames >= least).then(|| 100.0 * errors as f64 / frames as f64)
-    };
-    (0..samples.len()).map(rate).collect()
 }
 
 fn segments(network: &Network) -> impl Iterator<Item = Range<f64>> {

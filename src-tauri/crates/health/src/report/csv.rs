@@ -3,8 +3,9 @@
 use chrono::SecondsFormat;
 
 use super::{Report, local, mark_label};
+use crate::model::Trips;
 
-const COLUMNS: [&str; 14] = [
+const COLUMNS: [&str; 20] = [
     "kind",
     "time",
     "rssi_dbm",
@@ -19,7 +20,16 @@ const COLUMNS: [&str; 14] = [
     "width_mhz",
     "security",
     "text",
+    "probes",
+    "lost",
+    "mean_ms",
+    "worst_ms",
+    "jitter_ms",
+    "seconds",
 ];
+
+/// In the order of `PathSample::trips`.
+const PROBED: [&str; 5] = ["router_ipv4", "router_ipv6", "beyond", "dns_a", "dns_aaaa"];
 
 pub(super) fn table(report: &Report<'_>) -> String {
     let time = |time_ms| {
@@ -40,6 +50,28 @@ pub(super) fn table(report: &Report<'_>) -> String {
                 "text",
                 text(&format!("{} {} {}", it.summary, it.evidence, it.advice)),
             )],
+        )
+    }));
+    let commands = report
+        .findings
+        .iter()
+        .filter_map(|it| it.command.as_deref());
+    rows.extend(commands.map(|it| row("command", [("text", text(it))])));
+    rows.extend(report.verdict.way.iter().map(|it| {
+        row(
+            "part",
+            [("text", text(&format!("{}: {}", it.part, it.figure)))],
+        )
+    }));
+    rows.extend(report.incidents.iter().map(|it| {
+        let seconds = it.to_ms.saturating_sub(it.from_ms) / 1000;
+        row(
+            "incident",
+            [
+                time(it.from_ms),
+                ("text", text(&it.summary)),
+                ("seconds", seconds.to_string()),
+            ],
         )
     }));
     rows.extend(report.networks.iter().map(|it| {
@@ -75,6 +107,31 @@ pub(super) fn table(report: &Report<'_>) -> String {
             ],
         )
     }));
+    rows.extend(report.events.iter().map(|it| {
+        row(
+            "event",
+            [time(it.time_ms), ("text", text(&it.kind.to_string()))],
+        )
+    }));
+    for sample in report.path {
+        rows.extend((sample.scans > 0).then(|| row("scan", [time(sample.time_ms)])));
+        for (kind, trips) in PROBED.into_iter().zip(sample.trips()) {
+            rows.extend(trips.map(|it| {
+                let ms = |ms: Option<f32>| figure(ms.map(Trips::in_tenths));
+                row(
+                    kind,
+                    [
+                        time(sample.time_ms),
+                        ("probes", it.sent.to_string()),
+                        ("lost", it.lost.to_string()),
+                        ("mean_ms", ms(it.mean_ms)),
+                        ("worst_ms", ms(it.worst_ms)),
+                        ("jitter_ms", ms(it.jitter_ms)),
+                    ],
+                )
+            }));
+        }
+    }
     rows.join("\r\n") + "\r\n"
 }
 

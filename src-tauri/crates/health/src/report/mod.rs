@@ -3,13 +3,16 @@
 mod charts;
 mod csv;
 mod html;
+mod measures;
 #[cfg(test)]
 mod tests;
 
 use chrono::{DateTime, Local};
 use plotters::prelude::{BitMapBackend, IntoDrawingArea, SVGBackend};
 
-use crate::model::{Finding, Mark, MarkKind, Network, Sample, Verdict};
+use crate::model::{
+    Event, Finding, Incident, Mark, MarkKind, Network, PathSample, Sample, Verdict,
+};
 
 /// One device's Wi-Fi over some time. All its text is free of control characters.
 #[derive(Debug, Clone, Copy)]
@@ -19,6 +22,9 @@ pub struct Report<'a> {
     /// Evenly spaced, oldest first.
     pub samples: &'a [Sample],
     pub marks: &'a [Mark],
+    pub path: &'a [PathSample],
+    pub events: &'a [Event],
+    pub incidents: &'a [Incident],
     pub networks: &'a [Network],
     pub findings: &'a [Finding],
     pub verdict: &'a Verdict,
@@ -100,6 +106,18 @@ fn local(time_ms: u64) -> DateTime<Local> {
     DateTime::from_timestamp_millis(time_ms as i64)
         .unwrap_or_default()
         .into()
+}
+
+/// When an incident began, in local time, and how long it lasted.
+pub fn when(incident: &Incident) -> [String; 2] {
+    let length = match incident.to_ms.saturating_sub(incident.from_ms) {
+        ..1000 => "a moment".to_owned(),
+        ms => crate::diagnose::duration(ms),
+    };
+    [
+        local(incident.from_ms).format("%a %H:%M:%S").to_string(),
+        length,
+    ]
 }
 
 fn name(network: &Network) -> &str {

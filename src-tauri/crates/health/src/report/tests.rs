@@ -28,6 +28,9 @@ fn with_report<T>(samples: &[Sample], render: impl FnOnce(Report<'_>) -> T) -> T
         simulated: true,
         samples,
         marks: &[],
+        path: &[],
+        events: &[],
+        incidents: &[],
         networks: &networks,
         findings: &diagnosis.findings,
         verdict: &diagnosis.verdict,
@@ -67,6 +70,7 @@ fn a_gap_breaks_the_line_and_an_unreported_measure_says_so() {
         .lines()
         .filter(|line| line.starts_with("<polyline") && line.contains("#0A6F7D"));
     assert_eq!((lines.count(), svg.matches("not reported").count()), (2, 3));
+    assert!(svg.contains("Delay to the router, ms: not measured"));
 }
 
 #[test]
@@ -81,8 +85,12 @@ fn formulas_are_disarmed_and_figures_stay_figures() {
     }
     let first = csv.lines().find(|line| line.starts_with("sample")).unwrap();
     assert_eq!(
-        first.split(',').skip(2).collect::<Vec<_>>(),
-        ["-60", "", "", "", "", "", "", "", "", "", "", ""]
+        first
+            .trim_end_matches(',')
+            .split(',')
+            .skip(2)
+            .collect::<Vec<_>>(),
+        ["-60"]
     );
 }
 

@@ -23,6 +23,6 @@ fn link(access_point: u8, frames: u32) -> Link {
             fcs_errors: None,
             received: Some(frames),
         },
-        channel_busy_percent: None,
+        ..Link::default()
     }
 }

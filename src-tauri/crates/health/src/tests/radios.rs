@@ -6,7 +6,7 @@ use tokio::time::sleep;
 use super::link;
 use crate::diagnose::diagnose;
 use crate::meter::Meter;
-use crate::model::{FindingId, Grade};
+use crate::model::FindingId;
 use crate::radio::{Link, SimulatedRadio};
 use crate::{Monitor, Timeline, networks};
 
@@ -63,7 +63,7 @@ async fn the_simulated_radio_has_good_and_bad_spells() {
         let joined = answer.profile.association.map(|it| it.bssid);
         let diagnosis = diagnose(&samples, &[], &networks(&answer.networks.unwrap(), joined));
         let worst = diagnosis.findings.first().map(|finding| finding.id);
-        spells.push(worst.filter(|_| diagnosis.verdict.grade != Grade::Good));
+        spells.push(worst.filter(|&id| id != FindingId::BetterBand));
     }
     let [weak, noisy] = [FindingId::WeakSignal, FindingId::Interference].map(Some);
     assert_eq!(spells, [None, weak, None, noisy]);

@@ -34,6 +34,7 @@ impl Radio for SlowScanner {
     fn cards(&self) -> BoxFuture<'_, Vec<Card>> {
         let link = Some(link(1, self.frames.fetch_add(100, Relaxed)));
         ready(vec![Card {
+            is_station: true,
             interface: "wlan0".to_owned(),
             link,
         }])

@@ -71,4 +71,9 @@ pub struct SpeedResult {
     /// Bits per second.
     pub send_bps: u64,
     pub receive_bps: u64,
+    /// The median round trip beside each burst, if one was timed.
+    #[serde(default)]
+    pub sending_latency_ms: Option<f64>,
+    #[serde(default)]
+    pub receiving_latency_ms: Option<f64>,
 }

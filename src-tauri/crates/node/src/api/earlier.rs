@@ -3,14 +3,16 @@
 use std::borrow::Cow;
 
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::link::Link;
 
-/// An answer with the keys that say who is verified, who is a guest and what can resume.
+/// An answer with the keys that say who is verified, who is a guest and what can resume, and with
+/// an empty path in a health report.
 pub(super) fn completed(line: &str) -> Cow<'_, str> {
     let has = |key| line.contains(key);
-    let is_lacking = (has("\"paired\":") || has("\"bytes_done\":")) && !has("\"verified\":");
+    let is_lacking = (has("\"paired\":") || has("\"bytes_done\":")) && !has("\"verified\":")
+        || has("\"marks\":") && !has("\"events\":");
     match is_lacking.then(|| serde_json::from_str::<Value>(line)) {
         Some(Ok(mut answer)) => {
             complete(&mut answer);
@@ -30,6 +32,13 @@ fn complete(value: &mut Value) {
     } else if value.get("bytes_done").is_some() {
         value["verified"] = (!is_guest(&value["link"])).into();
         value["resumable"] = value["verified"].clone();
+    } else if value.get("marks").is_some() {
+        for key in ["path", "events", "incidents"] {
+            value[key] = json!([]);
+        }
+        if value["verdict"].is_object() {
+            value["verdict"]["way"] = json!([]);
+        }
     } else if let Some(items) = value.as_array_mut() {
         items.iter_mut().for_each(complete);
     } else if let Some(fields) = value.as_object_mut() {
@@ -39,9 +48,18 @@ fn complete(value: &mut Value) {
 
 #[cfg(test)]
 mod tests {
-    use serde_json::json;
-
     use super::*;
+
+    #[test]
+    fn an_earlier_nodes_health_has_an_empty_path() {
+        let answer = json!({ "ok": { "report": { "marks": [], "verdict": { "grade": "good" } } } });
+        let answer: Value = serde_json::from_str(&completed(&answer.to_string())).unwrap();
+        let report = &answer["ok"]["report"];
+        assert_eq!(
+            [&report["path"], &report["verdict"]["way"]],
+            [&json!([]); 2]
+        );
+    }
 
     #[test]
     fn an_earlier_nodes_devices_and_transfers_get_their_standing() {

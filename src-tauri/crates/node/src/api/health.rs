@@ -1,9 +1,12 @@
 use std::net::SocketAddr;
 
 pub use nearwave_health::model::{
-    Band, BssLoad, Diagnosis, Finding, FindingId, Grade, Mark, MarkKind, Network, Sample, Security,
-    Severity, Verdict,
+    Away, Band, BssLoad, Diagnosis, Event, EventKind, Finding, FindingId, Grade, Incident, Mark,
+    MarkKind, Network, Part, PathSample, Probing, Sample, Security, Setup, Severity, Shape, Stage,
+    Trips, Verdict,
 };
+use nearwave_health::path::PathMonitor;
+pub use nearwave_health::report::when;
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 use ts_rs::TS;
@@ -49,6 +52,9 @@ pub struct TimeRange {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]
 pub struct Judged {
     pub device: String,
+    /// Devices on different networks say nothing about each other's router.
+    #[serde(default)]
+    pub ssid: Option<String>,
     pub findings: Vec<Finding>,
     pub verdict: Verdict,
 }
@@ -63,6 +69,10 @@ pub struct HealthLimits {
     pub retry_problem: f64,
     pub fcs_warning: f64,
     pub fcs_problem: f64,
+    #[serde(default)]
+    pub delay_warning_ms: f64,
+    #[serde(default)]
+    pub delay_problem_ms: f64,
 }
 
 /// All that is known about one device's Wi-Fi.
@@ -73,6 +83,16 @@ pub struct HealthReport {
     /// Oldest first, 250 ms apart. A sample with nothing reported stands for a gap.
     pub samples: Vec<Sample>,
     pub marks: Vec<Mark>,
+    /// Oldest first. Empty, and with no `setup`, for a device that gives only MS-QDP.
+    #[serde(default)]
+    pub path: Vec<PathSample>,
+    #[serde(default)]
+    pub events: Vec<Event>,
+    #[serde(default)]
+    pub setup: Option<Setup>,
+    /// Of stored history only, the latest first.
+    #[serde(default)]
+    pub incidents: Vec<Incident>,
     /// The joined network first, then the strongest.
     pub networks: Vec<Network>,
     /// The most severe first.
@@ -145,6 +165,12 @@ pub enum HealthUpdate {
         /// Each is later than all that came before.
         samples: Vec<Sample>,
         marks: Vec<Mark>,
+        #[serde(default)]
+        path: Vec<PathSample>,
+        #[serde(default)]
+        events: Vec<Event>,
+        #[serde(default)]
+        setup: Option<Setup>,
         networks: Option<Vec<Network>>,
         findings: Option<Vec<Finding>>,
         verdict: Option<Verdict>,
@@ -156,6 +182,22 @@ impl HealthReport {
     pub const MAX_SAMPLES: usize = 1200;
     /// How many marks a report holds at most.
     pub const MAX_MARKS: usize = 200;
+
+    /// A report with no readings.
+    pub(crate) fn blank(overview: HealthOverview, verdict: Verdict) -> Self {
+        Self {
+            overview,
+            samples: Vec::new(),
+            marks: Vec::new(),
+            path: Vec::new(),
+            events: Vec::new(),
+            setup: None,
+            incidents: Vec::new(),
+            networks: Vec::new(),
+            findings: Vec::new(),
+            verdict,
+        }
+    }
 
     /// Brings the report up to date, and forgets the oldest samples and marks past the limits.
     pub fn apply(&mut self, update: HealthUpdate) {
@@ -174,6 +216,9 @@ impl HealthReport {
                 overview,
                 samples,
                 marks,
+                path,
+                events,
+                setup,
                 networks,
                 findings,
                 verdict,
@@ -181,6 +226,9 @@ impl HealthReport {
                 replace(&mut self.overview, overview);
                 append(&mut self.samples, samples, Self::MAX_SAMPLES);
                 append(&mut self.marks, marks, Self::MAX_MARKS);
+                append(&mut self.path, path, PathMonitor::MAX_SAMPLES);
+                append(&mut self.events, events, PathMonitor::MAX_EVENTS);
+                replace(&mut self.setup, setup.map(Some));
                 replace(&mut self.networks, networks);
                 replace(&mut self.findings, findings);
                 replace(&mut self.verdict, verdict);

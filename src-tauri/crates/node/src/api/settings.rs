@@ -57,6 +57,8 @@ settings! {
     port: u16,
     /// Answer MS-QDP queries from anyone, unencrypted, on TCP port 2177.
     open_sink: bool,
+    /// Probe the resolver and the first hops past the router also while nobody looks at Health.
+    watch_internet: bool,
     /// Share with LocalSend devices, unless this one is hidden.
     localsend: bool,
     /// What a LocalSend device must know to make an offer. Empty for none.

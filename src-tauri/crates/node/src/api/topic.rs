@@ -10,7 +10,10 @@ pub enum Topic {
     /// Yields [`Update`](super::Update).
     State,
     /// Yields [`HealthUpdate`](super::HealthUpdate) for a device, a sink's address or, with no target, this machine.
+    /// The device probes past its router while this is subscribed.
     Health { target: Option<String> },
+    /// The same with only the radio's own readings, for which nothing is probed.
+    Radio { target: Option<String> },
     /// Yields [`DirectStatus`](super::DirectStatus). With `search`, the radio looks for devices while this is subscribed.
     Direct { search: bool },
     /// Yields [`DirectStatus`](super::DirectStatus). The radio listens for calls while this is subscribed.

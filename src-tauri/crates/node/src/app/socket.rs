@@ -126,12 +126,24 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
                 .await
         }
         Request::Subscribe(Topic::Health { target }) => {
-            let subject = subject::find(&parts.resolver, target).await?;
-            output
-                .relay(|updates| parts.health.subscribe(subject, updates).map(Ok))
-                .await
+            stream_health(parts, target, true, output).await
+        }
+        Request::Subscribe(Topic::Radio { target }) => {
+            stream_health(parts, target, false, output).await
         }
     }
+}
+
+async fn stream_health(
+    parts: &Parts,
+    target: Option<String>,
+    with_path: bool,
+    output: &mut Output,
+) -> Result<()> {
+    let subject = subject::find(&parts.resolver, target).await?;
+    output
+        .relay(|updates| parts.health.subscribe(subject, with_path, updates).map(Ok))
+        .await
 }
 
 async fn stream_state(mut feed: StateFeed, output: &mut Output) -> Result<()> {

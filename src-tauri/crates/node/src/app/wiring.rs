@@ -176,6 +176,7 @@ pub(super) fn start(
         services: vec![
             native,
             health.clone(),
+            health.path_service(),
             Arc::new(SpeedTests),
             Arc::new(Summons(direct.clone())),
         ],

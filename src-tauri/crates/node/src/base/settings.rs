@@ -44,6 +44,7 @@ impl SettingsStore {
             hidden: false,
             port: DEFAULT_PORT,
             open_sink: false,
+            watch_internet: false,
             localsend: false,
             localsend_pin: String::new(),
             listen: Listen::default(),

@@ -1,11 +1,12 @@
 //! The link speed and latency test between paired devices.
 
+use std::convert::Infallible;
 use std::io;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::api::{Link, Peer, PeerId, Result, SpeedResult};
 use crate::base::wire::Fault;
@@ -15,6 +16,9 @@ const PINGS: usize = 20;
 const BURST: Duration = Duration::from_secs(2);
 /// For a whole test, on either side. A slow link needs time to drain what was queued in a burst.
 const TIME_LIMIT: Duration = Duration::from_secs(40);
+/// Round trips are timed from this far into a burst, and with this pause between them.
+const QUEUE_FILLING: Duration = Duration::from_millis(500);
+const PING_PAUSE: Duration = Duration::from_millis(50);
 const BLOCK: usize = 32 << 10;
 
 /// What the tester asks for, one byte each.
@@ -53,14 +57,25 @@ pub(crate) async fn run(
             trips.push(asked.elapsed().as_secs_f64() * 1000.0);
         }
         trips.sort_by(f64::total_cmp);
+        // A second connection waits in the network's queues, and not in the burst's own buffers.
+        let link = session.route.link();
+        let beside = sessions
+            .connect(&peer.id, service::SPEED_TEST, Some(link))
+            .await;
+        let mut beside = beside.ok().map(Pinger::new);
+        let (send_bps, sending_latency_ms) = loaded(sending(&mut session), &mut beside).await?;
+        let (receive_bps, receiving_latency_ms) =
+            loaded(receiving(&mut session), &mut beside).await?;
         Ok(SpeedResult {
             peer: peer.name.clone(),
             demo: peer.demo,
-            link: session.route.link(),
+            link,
             latency_ms: trips[PINGS / 2],
             worst_latency_ms: trips[PINGS - 1],
-            send_bps: sending(&mut session).await?,
-            receive_bps: receiving(&mut session).await?,
+            send_bps,
+            receive_bps,
+            sending_latency_ms,
+            receiving_latency_ms,
         })
     };
     limited(test)
@@ -76,6 +91,51 @@ pub(super) async fn sending_rate(sessions: &Sessions, peer: &PeerId, via: Link) 
     limited(sending(&mut session))
         .await
         .map_err(|fault| fault.explain(&session.peer.name))
+}
+
+/// Times round trips on a session of its own.
+struct Pinger {
+    session: Session,
+    /// Whether an answer is still owed, since a burst may end at any moment.
+    is_waiting: bool,
+}
+
+impl Pinger {
+    fn new(session: Session) -> Self {
+        Self {
+            session,
+            is_waiting: false,
+        }
+    }
+
+    async fn ping(&mut self, trips: &mut Vec<f64>) -> io::Result<Infallible> {
+        sleep(QUEUE_FILLING).await;
+        loop {
+            let mut asked = None;
+            if !std::mem::replace(&mut self.is_waiting, true) {
+                asked = Some(ask(&mut self.session, PING).await?);
+            }
+            self.session.read_u8().await?;
+            self.is_waiting = false;
+            trips.extend(asked.map(|it| it.elapsed().as_secs_f64() * 1000.0));
+            sleep(PING_PAUSE).await;
+        }
+    }
+}
+
+/// A burst's rate, and the median round trip meanwhile.
+async fn loaded(
+    burst: impl Future<Output = io::Result<u64>>,
+    pinger: &mut Option<Pinger>,
+) -> io::Result<(u64, Option<f64>)> {
+    let mut trips = Vec::new();
+    let pinging = async { pinger.as_mut()?.ping(&mut trips).await.ok() };
+    let bps = tokio::select! {
+        bps = burst => bps?,
+        Some(never) = pinging => match never {},
+    };
+    trips.sort_by(f64::total_cmp);
+    Ok((bps, trips.get(trips.len() / 2).copied()))
 }
 
 async fn answer(mut session: Session) -> Result<(), Fault> {

@@ -16,6 +16,7 @@ use crate::links::{InUse, Route};
 pub(crate) mod service {
     pub(crate) const TRANSFER: &str = "transfer";
     pub(crate) const HEALTH: &str = "health";
+    pub(crate) const PATH: &str = "path";
     pub(crate) const SPEED_TEST: &str = "speed_test";
     pub(crate) const LISTEN: &str = "listen";
 }

@@ -117,6 +117,13 @@ impl<'a> Elements<'a> {
         })
     }
 
+    /// How many spatial streams it can receive, by its Wi-Fi 4 rates. A 6 GHz network lists none.
+    pub fn streams(&self) -> Option<u8> {
+        let rates_by_stream = self.find(id::HT_CAPABILITIES, &[])?.get(3..7)?;
+        let streams = rates_by_stream.iter().take_while(|&&rates| rates != 0);
+        Some(streams.count() as u8).filter(|&count| count > 0)
+    }
+
     fn ht_span(&self, primary: Channel) -> Option<Span> {
         let &[_, info] = self.find(id::HT_OPERATION, &[])?.first_chunk()?;
         // The low two bits place the secondary channel, and the third allows its use.

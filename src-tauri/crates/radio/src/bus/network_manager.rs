@@ -24,7 +24,10 @@ pub(crate) mod state {
     pub(crate) const DISCONNECTED: u32 = 30;
     pub(crate) const PREPARE: u32 = 40;
     pub(crate) const CONFIG: u32 = 50;
+    pub(crate) const NEED_AUTH: u32 = 60;
+    pub(crate) const IP_CONFIG: u32 = 70;
     pub(crate) const ACTIVATED: u32 = 100;
+    pub(crate) const FAILED: u32 = 120;
 }
 
 /// Values of NMActiveConnectionState.
@@ -47,8 +50,14 @@ pub(crate) struct Device {
 
 /// What NetworkManager signals, by object path.
 pub(crate) enum Signal {
-    DeviceState { device: String, state: u32 },
-    Deactivated { connection: String },
+    DeviceState {
+        device: String,
+        state: u32,
+        reason: u32,
+    },
+    Deactivated {
+        connection: String,
+    },
 }
 
 impl NetworkManager {
@@ -163,10 +172,11 @@ impl Signal {
         let path = header.path()?.to_string();
         match (header.interface()?.as_str(), header.member()?.as_str()) {
             (DEVICE, "StateChanged") => {
-                let (state, _old, _reason): (u32, u32, u32) = message.body().deserialize().ok()?;
+                let (state, _old, reason): (u32, u32, u32) = message.body().deserialize().ok()?;
                 Some(Self::DeviceState {
                     device: path,
                     state,
+                    reason,
                 })
             }
             (ACTIVE, "StateChanged") => {

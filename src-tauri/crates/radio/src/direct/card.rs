@@ -199,7 +199,7 @@ impl Driver {
         use network_manager::Signal::{Deactivated, DeviceState};
         let Devices { wifi, p2p } = &mut self.devices;
         match signal {
-            DeviceState { device, state }
+            DeviceState { device, state, .. }
                 if device == wifi.object.path || device == p2p.object.path =>
             {
                 if state < state::DISCONNECTED {

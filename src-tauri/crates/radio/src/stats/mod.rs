@@ -1,6 +1,8 @@
 //! Link statistics from the kernel, as an ordinary user.
 
 mod ethtool;
+mod events;
+mod link;
 mod netlink;
 mod records;
 #[cfg(test)]
@@ -11,12 +13,15 @@ use std::io;
 use std::path::Path;
 use std::time::Instant;
 
-use nearwave_proto::qwave::{Association, BssDesc, Counters};
+use nearwave_proto::ieee80211::Band;
+use nearwave_proto::qwave::BssDesc;
 
 use self::ethtool::Ethtool;
+pub use self::events::{CardEvent, CardEvents};
+pub use self::link::{Card, CardSettings, Details, Link, Shape};
 use self::netlink::{Dump, Nl80211};
 pub(crate) use self::records::Domain;
-use self::records::{Bss, Interface, Station, Survey};
+use self::records::{Bss, Interface, Role, Station, Survey, attr, shape_of_card};
 use self::tracker::{Source, Tracker};
 
 /// Exists once the kernel's Wi-Fi stack is loaded.
@@ -25,25 +30,6 @@ const WIFI_CLASS: &str = "/sys/class/ieee80211";
 const FCS_COUNTER: &str = "d_rx_crc_err";
 /// Its survey tunes the card to each channel in turn, which breaks the link.
 const DISRUPTIVE_SURVEY: &[u8] = b"brcmfmac";
-
-/// One wireless interface.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Card {
-    pub interface: String,
-    /// `None` while it has joined no network.
-    pub link: Option<Link>,
-}
-
-/// A connection to an access point, or a host's to its client, as the driver gives it.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Link {
-    pub association: Association,
-    pub rssi_dbm: Option<i32>,
-    pub link_speed_bps: Option<u64>,
-    /// Running counts, which may wrap or start again.
-    pub totals: Counters,
-    pub channel_busy_percent: Option<u8>,
-}
 
 /// Reads every wireless interface of this network namespace, over one kept socket.
 #[derive(Debug, Default)]
@@ -129,9 +115,7 @@ impl Sampler {
 /// The kernel's scan cache for the card that `interface` belongs to. It blocks.
 pub(crate) fn cached_networks(interface: &str) -> io::Result<Vec<BssDesc>> {
     let mut nl80211 = Nl80211::open()?;
-    let interfaces = nl80211.dump(Dump::Interfaces, None, Interface::read)?;
-    let named = interfaces.iter().find(|each| each.name == interface);
-    let index = named.ok_or(io::ErrorKind::NotFound)?.index;
+    let index = nl80211.interface(interface)?.index;
     let cache = nl80211.dump(Dump::Scan, Some(index), Bss::read)?;
     let current = cache
         .iter()
@@ -141,9 +125,29 @@ pub(crate) fn cached_networks(interface: &str) -> io::Result<Vec<BssDesc>> {
 
 /// The frequencies of the links that a multi-link connection is using. It blocks.
 pub(crate) fn active_links(interface: &str) -> io::Result<Vec<u32>> {
-    let interfaces = Nl80211::open()?.dump(Dump::Interfaces, None, Interface::read)?;
-    let named = interfaces.into_iter().filter(|each| each.name == interface);
-    Ok(named.flat_map(|each| each.links).flatten().collect())
+    let links = Nl80211::open()?.interface(interface)?.links;
+    Ok(links.into_iter().flatten().collect())
+}
+
+/// How the card of `interface` is set up, and what it can do in `band`. It blocks.
+pub fn card_settings(interface: &str, band: Option<Band>) -> io::Result<CardSettings> {
+    let mut nl80211 = Nl80211::open()?;
+    let Interface { index, wiphy, .. } = nl80211.interface(interface)?;
+    let shapes = nl80211.dump(Dump::Cards, Some(index), |card| {
+        shape_of_card(card, band?).filter(|_| card.u32(attr::WIPHY) == wiphy)
+    });
+    let domains = nl80211.dump(Dump::Rules, None, Domain::read)?;
+    let own = domains
+        .iter()
+        .find(|it| it.self_managed && it.wiphy == wiphy);
+    let binding = own.or(domains.iter().find(|it| it.wiphy.is_none()));
+    Ok(CardSettings {
+        // A driver with no power saving refuses the question.
+        power_save: nl80211.power_save(index).unwrap_or_default(),
+        country: binding.map(|domain| domain.country.clone()),
+        firmware_sets_country: own.is_some(),
+        shape: shapes.unwrap_or_default().pop().unwrap_or_default(),
+    })
 }
 
 /// The system's regulatory domain, and those that cards have of their own.
@@ -166,6 +170,7 @@ impl Followed {
         };
         Card {
             interface: self.interface.name.clone(),
+            is_station: self.interface.role == Role::Station,
             link: self.tracker.read(&self.interface, &mut kernel, now),
         }
     }

@@ -9,18 +9,20 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
-use super::records::attr;
+use super::records::{Interface, attr};
 
 /// `struct nlmsghdr`, and the `struct genlmsghdr` after it.
 const HEADER_LEN: usize = 16;
 const GENERIC_HEADER_LEN: usize = 4;
 /// The kernel fits its datagrams to this. The longest message is a BSS with two sets of elements.
-const BUFFER_LEN: usize = 16 * 1024;
+pub(super) const BUFFER_LEN: usize = 16 * 1024;
 const TIMEOUT: Duration = Duration::from_secs(5);
+const GET_POWER_SAVE: u8 = 62;
 
 /// Values of `enum nl80211_commands`. None of these needs a privilege.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Dump {
+    Cards = 1,
     Interfaces = 5,
     Stations = 17,
     Rules = 31,
@@ -32,6 +34,8 @@ pub(super) enum Dump {
 pub(super) struct Nl80211 {
     socket: Socket,
     family: u16,
+    /// The multicast groups, by name.
+    groups: Vec<(Vec<u8>, u32)>,
     sequence: u32,
     buffer: Vec<u8>,
 }
@@ -49,14 +53,39 @@ impl Nl80211 {
         let mut this = Self {
             socket,
             family: libc::GENL_ID_CTRL as u16,
+            groups: Vec::new(),
             sequence: 0,
             buffer: vec![0; BUFFER_LEN],
         };
         let name = attribute(libc::CTRL_ATTR_FAMILY_NAME as u16, b"nl80211\0");
         this.send(libc::CTRL_CMD_GETFAMILY as u8, libc::NLM_F_ACK, &name)?;
-        let found = this.receive(|answer| answer.u16(libc::CTRL_ATTR_FAMILY_ID as u16))?;
-        this.family = *found.first().ok_or(io::ErrorKind::NotFound)?;
+        let mut found = this.receive(|answer| {
+            let family = answer.u16(libc::CTRL_ATTR_FAMILY_ID as u16)?;
+            Some((family, groups(answer).collect()))
+        })?;
+        (this.family, this.groups) = found.pop().ok_or(io::ErrorKind::NotFound)?;
         Ok(this)
+    }
+
+    /// The number of a multicast group.
+    pub(super) fn group(&self, name: &str) -> Option<u32> {
+        let named = self.groups.iter().find(|(it, _)| it == name.as_bytes());
+        named.map(|&(_, number)| number)
+    }
+
+    /// Fails with `NotFound` if no wireless interface has that name.
+    pub(super) fn interface(&mut self, name: &str) -> io::Result<Interface> {
+        let all = self.dump(Dump::Interfaces, None, Interface::read)?;
+        let named = all.into_iter().find(|each| each.name == name);
+        named.ok_or(io::ErrorKind::NotFound.into())
+    }
+
+    /// Whether the interface may doze between beacons.
+    pub(super) fn power_save(&mut self, interface: u32) -> io::Result<Option<bool>> {
+        let about = attribute(attr::IFINDEX, &interface.to_ne_bytes());
+        self.send(GET_POWER_SAVE, libc::NLM_F_ACK, &about)?;
+        let mut states = self.receive(|answer| answer.u32(attr::PS_STATE))?;
+        Ok(states.pop().map(|state| state != 0))
     }
 
     /// What `read` makes of each message of a dump, about one interface or all.
@@ -156,6 +185,24 @@ pub(super) fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
     let mut out = [&length.to_ne_bytes(), &kind.to_ne_bytes(), value].concat();
     out.resize(out.len().next_multiple_of(4), 0);
     out
+}
+
+/// The command and attributes of each event in a datagram.
+pub(super) fn events(datagram: &[u8]) -> impl Iterator<Item = (u8, Attributes<'_>)> {
+    messages(datagram, 0).filter_map(|(_, body)| {
+        let ([command, ..], attributes) = body.split_first_chunk::<GENERIC_HEADER_LEN>()?;
+        Some((*command, Attributes(attributes)))
+    })
+}
+
+fn groups(family: Attributes<'_>) -> impl Iterator<Item = (Vec<u8>, u32)> {
+    let groups = family.nested(libc::CTRL_ATTR_MCAST_GROUPS as u16);
+    groups.unwrap_or_default().iter().filter_map(|(_, group)| {
+        let group = Attributes(group);
+        let name = group.bytes(libc::CTRL_ATTR_MCAST_GRP_NAME as u16)?;
+        let number = group.u32(libc::CTRL_ATTR_MCAST_GRP_ID as u16)?;
+        Some((name.strip_suffix(&[0])?.to_vec(), number))
+    })
 }
 
 /// The type and body of each message in a datagram that answers request number `sequence`.

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use nearwave_proto::MacAddress;
-use nearwave_proto::ieee80211::{Band, Channel, Elements};
+use nearwave_proto::ieee80211::{Band, Channel, Elements, plausible_rssi};
 use nearwave_proto::qwave::{BssDesc, BssType, Counters, PhyType};
 
+use super::link::Shape;
 use super::netlink::Attributes;
 
 pub(super) mod attr {
@@ -15,11 +16,17 @@ pub(super) mod attr {
     pub(crate) const IFTYPE: u16 = 5;
     pub(crate) const MAC: u16 = 6;
     pub(crate) const STA_INFO: u16 = 21;
+    pub(crate) const WIPHY_BANDS: u16 = 22;
     pub(crate) const REG_ALPHA2: u16 = 33;
     pub(crate) const WIPHY_FREQ: u16 = 38;
+    pub(crate) const SCAN_SSIDS: u16 = 45;
     pub(crate) const BSS: u16 = 47;
     pub(crate) const SSID: u16 = 52;
+    pub(crate) const REASON_CODE: u16 = 54;
+    pub(crate) const DISCONNECTED_BY_AP: u16 = 71;
     pub(crate) const SURVEY_INFO: u16 = 84;
+    pub(crate) const DURATION: u16 = 87;
+    pub(crate) const PS_STATE: u16 = 93;
     pub(crate) const SELF_MANAGED_REG: u16 = 216;
     pub(crate) const MLO_LINKS: u16 = 312;
 }
@@ -31,11 +38,19 @@ pub(super) mod sta {
     pub(crate) const TX_PACKETS: u16 = 10;
     pub(crate) const TX_RETRIES: u16 = 11;
     pub(crate) const SIGNAL_AVG: u16 = 13;
+    pub(crate) const RX_BITRATE: u16 = 14;
     pub(crate) const FLAGS: u16 = 17;
+    pub(crate) const BEACON_LOSS: u16 = 18;
+    pub(crate) const BEACON_SIGNAL_AVG: u16 = 30;
     pub(crate) const FCS_ERROR_COUNT: u16 = 37;
     /// Inside a bit rate, in units of 100 kbit/s.
     pub(crate) const BITRATE: u16 = 1;
     pub(crate) const BITRATE32: u16 = 5;
+    /// Also inside a bit rate: Wi-Fi 4's index, the later ones' streams, and a flag for each width.
+    pub(crate) const MCS: u16 = 2;
+    pub(crate) const STREAMS: [u16; 3] = [7, 14, 20];
+    pub(crate) const WIDTHS_MHZ: [(u16, u32); 5] =
+        [(3, 40), (8, 80), (9, 160), (10, 160), (18, 320)];
     /// Bits of the flags.
     pub(crate) const TDLS_PEER: u32 = 1 << 6;
     pub(crate) const ASSOCIATED: u32 = 1 << 7;
@@ -55,11 +70,20 @@ pub(super) mod bss {
     pub(crate) const PRIVACY: u16 = 1 << 4;
 }
 
+pub(super) mod band {
+    pub(crate) const HT_MCS_SET: u16 = 3;
+    pub(crate) const HT_CAPABILITIES: u16 = 4;
+    pub(crate) const VHT_CAPABILITIES: u16 = 8;
+}
+
 pub(super) mod survey {
     pub(crate) const FREQUENCY: u16 = 1;
     pub(crate) const TIME: u16 = 4;
     pub(crate) const TIME_BUSY: u16 = 5;
 }
+
+/// Some drivers give this signal, or less, while they have no reading.
+const PLACEHOLDER_DBM: i32 = -95;
 
 /// What an interface does, in the order in which interfaces are listed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -74,6 +98,7 @@ pub(super) enum Role {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(super) struct Interface {
     pub(super) index: u32,
+    pub(super) wiphy: Option<u32>,
     pub(super) name: String,
     pub(super) role: Role,
     pub(super) address: MacAddress,
@@ -89,6 +114,10 @@ pub(super) struct Station {
     pub(super) address: MacAddress,
     pub(super) rssi_dbm: Option<i32>,
     pub(super) link_speed_bps: Option<u64>,
+    pub(super) receive_speed_bps: Option<u64>,
+    /// Of the rate at which it is sent to.
+    pub(super) shape: Shape,
+    pub(super) missed_beacons: Option<u32>,
     pub(super) totals: Counters,
     /// The figures of each link of a multi-link connection, where kernel and driver give them.
     pub(super) links: Vec<Station>,
@@ -134,6 +163,7 @@ impl Interface {
         let highest = links.iter().copied().max().flatten();
         Some(Self {
             index: message.u32(attr::IFINDEX)?,
+            wiphy: message.u32(attr::WIPHY),
             name: String::from_utf8_lossy(name.strip_suffix(&[0])?).into_owned(),
             role,
             address: MacAddress(message.array(attr::MAC)?),
@@ -154,17 +184,19 @@ impl Station {
                 return None;
             }
         }
-        let signal = info
-            .array(sta::SIGNAL)
-            .or_else(|| info.array(sta::SIGNAL_AVG));
-        let rate = info.nested(sta::TX_BITRATE).and_then(|rate| {
-            rate.u32(sta::BITRATE32)
-                .or_else(|| rate.u16(sta::BITRATE).map(u32::from))
-        });
+        let signals = [sta::SIGNAL, sta::SIGNAL_AVG, sta::BEACON_SIGNAL_AVG]
+            .map(|kind| plausible_rssi(i8::from_ne_bytes(info.array(kind)?).into()));
+        let signals = || signals.into_iter().flatten();
+        let sending = info.nested(sta::TX_BITRATE);
         Some(Self {
             address: MacAddress(message.array(attr::MAC)?),
-            rssi_dbm: signal.map(|dbm| i8::from_ne_bytes(dbm).into()),
-            link_speed_bps: rate.map(|rate| u64::from(rate) * 100_000),
+            rssi_dbm: signals()
+                .find(|&dbm| dbm > PLACEHOLDER_DBM)
+                .or(signals().next()),
+            link_speed_bps: sending.and_then(speed_bps),
+            receive_speed_bps: info.nested(sta::RX_BITRATE).and_then(speed_bps),
+            shape: sending.map(shape_of_rate).unwrap_or_default(),
+            missed_beacons: info.u32(sta::BEACON_LOSS),
             totals: Counters {
                 retries: info.u32(sta::TX_RETRIES),
                 transmitted: info.u32(sta::TX_PACKETS),
@@ -237,6 +269,16 @@ impl Bss {
             && (!self.joined, self.age) > (!other.joined, other.age)
     }
 
+    /// The most that the access point offers.
+    pub(super) fn shape(&self) -> Shape {
+        let elements = Elements::parse(&self.description.elements);
+        let span = Channel::from_frequency(self.frequency_mhz()).and_then(|it| elements.span(it));
+        Shape {
+            width_mhz: span.map(|span| span.width_mhz),
+            streams: elements.streams(),
+        }
+    }
+
     /// What the access point says in its BSS Load element.
     pub(super) fn busy_percent(&self) -> Option<u8> {
         let load = Elements::parse(&self.description.elements).load()?;
@@ -270,6 +312,47 @@ pub(super) fn channel_and_phy(frequency_mhz: u32) -> (u8, PhyType) {
         Some(channel) if channel.band() == Band::Ghz2 => (channel.number(), PhyType::G),
         Some(channel) => (channel.number(), PhyType::A),
         None => (0, PhyType::Unknown),
+    }
+}
+
+/// The most that a card can do in a band, by its Wi-Fi 4 and 5 abilities, which 6 GHz lacks.
+pub(super) fn shape_of_card(message: Attributes<'_>, band: Band) -> Option<Shape> {
+    let number = match band {
+        Band::Ghz2 => 0,
+        Band::Ghz5 => 1,
+        Band::Ghz6 => return None,
+    };
+    let abilities = message.nested(attr::WIPHY_BANDS)?.nested(number)?;
+    let rates_by_stream = abilities.bytes(band::HT_MCS_SET)?.get(..4)?;
+    let has_40 = abilities.u16(band::HT_CAPABILITIES)? & 0b10 != 0;
+    let vht = abilities.u32(band::VHT_CAPABILITIES);
+    Some(Shape {
+        width_mhz: Some(match vht.filter(|_| band == Band::Ghz5) {
+            Some(vht) if vht & 0b1100 != 0 => 160,
+            Some(_) => 80,
+            None if has_40 => 40,
+            None => 20,
+        }),
+        streams: Some(rates_by_stream.iter().filter(|&&it| it != 0).count() as u8),
+    })
+}
+
+fn speed_bps(rate: Attributes<'_>) -> Option<u64> {
+    let tenths = rate.u32(sta::BITRATE32);
+    let tenths = tenths.or_else(|| rate.u16(sta::BITRATE).map(u32::from))?;
+    Some(u64::from(tenths) * 100_000)
+}
+
+/// A rate from before Wi-Fi 4, or from a driver that gives only the figure, has no shape.
+fn shape_of_rate(rate: Attributes<'_>) -> Shape {
+    let byte = |kind| rate.array(kind).map(u8::from_ne_bytes);
+    let streams = sta::STREAMS.into_iter().find_map(byte);
+    let streams = streams.or(byte(sta::MCS).map(|index| index % 32 / 8 + 1));
+    let flagged = |&(flag, _): &(u16, u32)| rate.bytes(flag).is_some();
+    let wide = sta::WIDTHS_MHZ.into_iter().find(flagged);
+    Shape {
+        width_mhz: wide.map(|(_, mhz)| mhz).or(streams.map(|_| 20)),
+        streams,
     }
 }
 

@@ -31,9 +31,39 @@ fn a_station_gives_only_the_figures_that_its_driver_has() {
             transmitted: Some(39),
             ..Counters::default()
         },
-        links: Vec::new(),
+        ..Station::default()
     };
     assert_eq!(station, Some(expected));
+}
+
+#[test]
+fn a_placeholder_signal_gives_way_to_the_average_or_the_beacons() {
+    for (signals, expected) in [
+        ([Some(10), Some(-66), None], Some(-66)),
+        ([Some(-95), Some(-95), Some(-18)], Some(-18)),
+        ([Some(-128), None, Some(-40)], Some(-40)),
+        ([Some(-50), Some(-60), Some(-40)], Some(-50)),
+        ([Some(-96), Some(-95), Some(0)], Some(-96)),
+        ([Some(-128), Some(0), None], None),
+    ] {
+        let kinds = [sta::SIGNAL, sta::SIGNAL_AVG, sta::BEACON_SIGNAL_AVG];
+        let given = kinds.into_iter().zip(signals);
+        let given = given.filter_map(|(kind, dbm)| Some(attribute(kind, &i8::to_ne_bytes(dbm?))));
+        let station = station_with(&given.collect::<Vec<_>>()).unwrap();
+        assert_eq!(station.rssi_dbm, expected, "{signals:?}");
+    }
+}
+
+#[test]
+fn a_rate_gives_its_width_and_streams() {
+    let shape = |parts: &[Vec<u8>]| {
+        let station = station_with(&[attribute(sta::TX_BITRATE, &parts.concat())]).unwrap();
+        (station.shape.width_mhz, station.shape.streams)
+    };
+    assert_eq!(shape(&[attribute(sta::MCS, &[15])]), (Some(20), Some(2)));
+    let wifi_6 = [attribute(14, &[2]), attribute(10, &[])];
+    assert_eq!(shape(&wifi_6), (Some(160), Some(2)));
+    assert_eq!(shape(&[attribute(sta::BITRATE, &[60, 0])]), (None, None));
 }
 
 #[test]
@@ -276,7 +306,7 @@ fn station(number: u8) -> Station {
             transmitted: Some(100 * u32::from(number)),
             ..Counters::default()
         },
-        links: Vec::new(),
+        ..Station::default()
     }
 }
 

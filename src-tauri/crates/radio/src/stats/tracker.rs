@@ -6,7 +6,7 @@ use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::plausible_rssi;
 use nearwave_proto::qwave::{Association, BssType, Counters};
 
-use super::Link;
+use super::link::{Details, Link, Shape};
 use super::records::{Bss, Interface, Role, Station, Survey, channel_and_phy};
 
 /// Between two access points the kernel lists neither. A pause up to this long is no drop-out.
@@ -40,6 +40,7 @@ struct Connection {
     /// When the slow questions were last asked, and the scan cache's answer.
     refreshed: Instant,
     bss: Option<Bss>,
+    offered: Shape,
     /// The latest totals, and when they last changed.
     survey: Option<(Survey, Instant)>,
 }
@@ -90,11 +91,19 @@ impl Tracker {
                 .and_then(|bss| plausible_rssi(bss.description.rssi_dbm)),
             None => station.rssi_dbm,
         };
+        let rates = own.unwrap_or(station);
         Some(Link {
+            details: Details {
+                frequency_mhz: connection.frequency_mhz,
+                receive_speed_bps: rates.receive_speed_bps,
+                missed_beacons: station.missed_beacons,
+                in_use: rates.shape,
+                access_point: connection.offered,
+            },
             channel_busy_percent,
             association: connection.association.clone(),
             rssi_dbm,
-            link_speed_bps: own.unwrap_or(station).link_speed_bps,
+            link_speed_bps: rates.link_speed_bps,
             totals,
         })
     }
@@ -134,6 +143,7 @@ impl Connection {
             association,
             last_seen: now,
             refreshed: now,
+            offered: bss.as_ref().map(Bss::shape).unwrap_or_default(),
             bss,
             survey: survey.map(|totals| (totals, now)),
         }

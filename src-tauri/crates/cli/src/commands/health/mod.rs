@@ -1,3 +1,5 @@
+mod bars;
+mod path;
 mod text;
 
 use std::time::{Duration, SystemTime};
@@ -67,11 +69,6 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         // The history has all of a long watch, and none of a simulated one.
         since = Some(began).filter(|_| !report.overview.simulated);
     }
-    let milliseconds = |time: SystemTime| {
-        time.duration_since(SystemTime::UNIX_EPOCH)
-            .unwrap_or_default()
-            .as_millis() as u64
-    };
     let range = since.map(|since| TimeRange {
         from_ms: milliseconds(since),
         to_ms: milliseconds(SystemTime::now()),
@@ -98,6 +95,7 @@ async fn compare(
         tokio::try_join!(client.health(first), client.health(Some(second)))?.into();
     let [first, second] = devices.clone().map(|it| Judged {
         device: it.overview.device,
+        ssid: it.overview.ssid,
         findings: it.findings,
         verdict: it.verdict,
     });
@@ -115,6 +113,11 @@ async fn compare(
     .join("\n\n");
     cx.out
         .result(&json!({ "verdict": verdict, "devices": devices }), text)
+}
+
+fn milliseconds(time: SystemTime) -> u64 {
+    let since_epoch = time.duration_since(SystemTime::UNIX_EPOCH);
+    since_epoch.unwrap_or_default().as_millis() as u64
 }
 
 fn length(text: &str) -> Result<Duration, &'static str> {
@@ -141,14 +144,23 @@ async fn watch(client: &Client, target: Option<String>, cx: &Context) -> Result<
         let message = "The running node sent no snapshot. Restart it.";
         return Err(Error::new(ErrorCode::Internal, message));
     };
-    let mut said = None;
+    let (mut said, began_ms) = (None, milliseconds(SystemTime::now()));
     let mut unprinted = 0;
     loop {
         let update = tokio::select! {
             update = updates.next() => update?,
             () = cx.stopped() => return Ok(report),
         };
-        if let HealthUpdate::Delta { samples, marks, .. } = &update {
+        if let HealthUpdate::Delta {
+            samples,
+            marks,
+            events,
+            ..
+        } = &update
+        {
+            for event in events.iter().filter(|it| it.time_ms >= began_ms) {
+                cx.out.say(format!("{}.", event.kind))?;
+            }
             unprinted += samples.len();
             for mark in marks {
                 cx.out.say(text::mark(mark))?;
@@ -166,7 +178,8 @@ async fn watch(client: &Client, target: Option<String>, cx: &Context) -> Result<
         if unprinted >= SAMPLES_PER_LINE {
             unprinted = 0;
             let latest = report.samples.rchunks(SAMPLES_PER_LINE).next();
-            cx.out.say(text::line(latest.unwrap_or_default()))?;
+            cx.out
+                .say(text::line(latest.unwrap_or_default(), &report.path))?;
         }
     }
 }

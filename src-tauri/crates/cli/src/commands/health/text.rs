@@ -4,17 +4,19 @@ use std::time::Duration;
 
 use console::style;
 use indicatif::HumanDuration;
-use nearwave_node::api::{Grade, HealthReport, Mark, MarkKind, Network, Sample};
+use nearwave_node::api::{
+    Grade, HealthReport, Mark, MarkKind, Network, PathSample, Sample, Stage, Trips,
+};
 use nearwave_node::text::harmless;
 
+use super::bars::{CHART_WIDTH, bar};
+use super::path;
 use crate::output::table;
 use crate::words;
 
 const NOT_REPORTED: &str = "not reported";
 /// A ratio over fewer frames says little.
 const MIN_FRAMES: u64 = 100;
-const CHART_WIDTH: usize = 40;
-const BARS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 
 /// The name of a quantity, its summary in words, and its height in a chart, from 0 to 1.
 type Quantity = (&'static str, fn(&[Sample]) -> (String, Option<f64>));
@@ -32,6 +34,12 @@ const QUANTITIES: [Quantity; 4] = [
 
 pub(super) fn report(report: &HealthReport) -> String {
     let mut parts = vec![headline(report)];
+    if !report.verdict.way.is_empty() {
+        parts.push(table(
+            ["PART", "STATE", "FIGURE"],
+            report.verdict.way.iter().map(stage),
+        ));
+    }
     if let [first, .., last] = &report.samples[..] {
         let seconds = last.time_ms.saturating_sub(first.time_ms).div_ceil(1000);
         let rows = QUANTITIES.map(|(name, of)| {
@@ -49,9 +57,14 @@ pub(super) fn report(report: &HealthReport) -> String {
             ],
             rows,
         ));
+        parts.extend(path::probes(report, first.time_ms));
     }
+    parts.extend(path::facts(report));
+    parts.extend(path::incidents(report));
     parts.extend(report.findings.iter().map(|it| {
-        let lines = [&it.summary, &it.evidence, &it.advice].map(|line| harmless(line));
+        let mut lines =
+            Vec::from([&it.summary, &it.evidence, &it.advice].map(|line| harmless(line)));
+        lines.extend(it.command.as_deref().map(command));
         format!("{}: {}", style(it.severity).bold(), lines.join("\n  "))
     }));
     if !report.networks.is_empty() {
@@ -77,6 +90,7 @@ pub(super) fn headline(report: &HealthReport) -> String {
     };
     let mut lines = vec![summary.to_string()];
     lines.extend(verdict.advice.as_deref().map(harmless));
+    lines.extend(verdict.command.as_deref().map(command));
     if let (Some(ssid), Some(bssid)) = (&overview.ssid, &overview.bssid) {
         let device = words::device(&overview.device, overview.simulated);
         let channel = overview.channel.map(|number| format!(", channel {number}"));
@@ -89,10 +103,51 @@ pub(super) fn headline(report: &HealthReport) -> String {
     lines.join("\n")
 }
 
-/// The four quantities over a few samples.
-pub(super) fn line(samples: &[Sample]) -> String {
-    let parts = QUANTITIES.map(|(name, of)| format!("{name} {:<12}", of(samples).0));
+/// The latest round of probes, and the four quantities over a few samples.
+pub(super) fn line(samples: &[Sample], path: &[PathSample]) -> String {
+    let trips = |name: &str, trips: Option<Trips>| {
+        let Trips { lost, mean_ms, .. } = trips?;
+        let words = [
+            mean_ms.map(|ms| format!("{ms:.0} ms")),
+            (lost > 0).then(|| format!("{lost} lost")),
+        ];
+        Some(format!(
+            "{name} {:<14}",
+            words.into_iter().flatten().collect::<Vec<_>>().join(", ")
+        ))
+    };
+    let round = path.last().copied().unwrap_or_default();
+    let probed = [
+        trips("Router", round.router()),
+        trips("Internet", round.beyond),
+    ];
+    let radio = QUANTITIES.map(|(name, of)| (name, of(samples).0));
+    let reported = radio
+        .iter()
+        .filter(|(name, figure)| *name == "Signal" || figure != NOT_REPORTED);
+    let parts: Vec<_> = reported
+        .map(|(name, figure)| format!("{name} {figure:<11}"))
+        .chain(probed.into_iter().flatten())
+        .collect();
     parts.join("  ").trim_end().to_owned()
+}
+
+fn stage(stage: &Stage) -> [String; 3] {
+    let state = match stage.grade {
+        Grade::Good => "good",
+        Grade::Unknown => "-",
+        Grade::Warning => "WARNING",
+        Grade::Problem => "PROBLEM",
+    };
+    [
+        stage.part.to_string(),
+        state.to_owned(),
+        harmless(&stage.figure),
+    ]
+}
+
+fn command(command: &str) -> String {
+    format!("  {}", harmless(command))
 }
 
 pub(super) fn mark(mark: &Mark) -> &'static str {
@@ -127,7 +182,6 @@ fn name(ssid: &str) -> String {
 
 /// Leaves a blank where nothing was reported.
 fn chart(samples: &[Sample], of: fn(&[Sample]) -> (String, Option<f64>)) -> String {
-    let bar = |height: f64| BARS[(height.clamp(0.0, 1.0) * 7.0).round() as usize];
     let columns = samples.chunks(samples.len().div_ceil(CHART_WIDTH));
     columns
         .map(|column| of(column).1.map_or(' ', bar))

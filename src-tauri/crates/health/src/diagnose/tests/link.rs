@@ -60,7 +60,7 @@ fn a_driver_that_counts_no_retries_earns_no_praise() {
             diagnosis
                 .verdict
                 .summary
-                .contains("retries are not reported")
+                .ends_with("delay and loss are not measured.")
         );
     }
 }
@@ -77,8 +77,14 @@ fn placeholder_signals_are_neither_good_nor_a_dropout() {
 #[test]
 fn a_weak_signal_explains_its_own_errors() {
     for (rssi, severity) in [(-71, Warning), (-79, Problem)] {
-        let diagnosis = judge(30, |_, s| (s.rssi_dbm, s.retries) = (Some(rssi), Some(150)));
-        assert_eq!(found(&diagnosis), [(WeakSignal, severity)]);
+        let diagnosis = judge(30, |_, s| {
+            weaken(s, rssi);
+            s.retries = Some(150);
+        });
+        assert_eq!(
+            found(&diagnosis),
+            [(WeakSignal, severity), (SlowLink, severity)]
+        );
         assert!(
             diagnosis.findings[0]
                 .evidence
@@ -88,34 +94,48 @@ fn a_weak_signal_explains_its_own_errors() {
 }
 
 #[test]
+fn the_rate_decides_whether_a_weak_signal_matters() {
+    let at = |dbm, bps| {
+        judge(30, |_, s| (s.rssi_dbm, s.link_speed_bps) = (Some(dbm), bps))
+            .verdict
+            .grade
+    };
+    assert_eq!(at(-81, Some(144_000_000)), Grade::Good);
+    assert_eq!(at(-77, Some(8_000_000)), Grade::Problem);
+    assert_eq!(at(-81, None), Grade::Problem);
+}
+
+#[test]
 fn errors_despite_a_good_signal_are_interference() {
     let retrying = judge(30, |_, s| s.retries = Some(240));
-    assert_eq!(found(&retrying), [(Interference, Problem)]);
+    assert_eq!(found(&retrying), [(Interference, Warning)]);
     assert!(
         retrying.findings[0]
             .evidence
             .contains("120 retries per 100")
     );
     let damaged = judge(30, |_, s| s.fcs_errors = Some(60));
-    assert_eq!(found(&damaged), [(Interference, Warning)]);
+    assert_eq!(found(&damaged), [(Interference, Info)]);
 }
 
 #[test]
 fn a_long_watch_keeps_a_bad_spell_and_forgets_a_moment() {
     let weak_in = |range: std::ops::Range<usize>| {
         judge(3600, |i, s| {
-            s.rssi_dbm = Some(if range.contains(&(i / 4)) { -85 } else { -52 })
+            if range.contains(&(i / 4)) {
+                weaken(s, -85);
+            }
         })
     };
     let spell = weak_in(600..900);
-    assert_eq!(found(&spell), [(WeakSignal, Warning)]);
+    assert_eq!(found(&spell)[0], (WeakSignal, Warning));
     assert!(
         spell.findings[0]
             .evidence
             .contains("for 5 min out of 60 min")
     );
     assert_eq!(found(&weak_in(600..610)), []);
-    assert_eq!(found(&weak_in(3590..3600)), [(WeakSignal, Problem)]);
+    assert_eq!(found(&weak_in(3590..3600))[0], (WeakSignal, Problem));
 }
 
 #[test]
@@ -133,10 +153,10 @@ fn a_downsampled_history_is_judged_by_its_own_clock() {
 #[test]
 fn regular_bursts_are_periodic_interference() {
     for (period, length, severity, evidence) in [
-        (40, 20, Problem, "3 bursts of 5 s came 10 s apart"),
-        (16, 4, Problem, "8 bursts of 1 s came 4 s apart"),
-        (40, 4, Warning, "3 bursts of 1 s came 10 s apart"),
-        (8, 1, Warning, "came 2 s apart"),
+        (40, 20, Warning, "3 bursts of 5 s came 10 s apart"),
+        (16, 4, Warning, "8 bursts of 1 s came 4 s apart"),
+        (40, 4, Info, "3 bursts of 1 s came 10 s apart"),
+        (8, 1, Info, "came 2 s apart"),
     ] {
         let diagnosis = judge(30, |i, s| {
             s.retries = Some(if i % period < length { 140 } else { 8 })
@@ -200,8 +220,8 @@ fn dead_samples_give_dropouts_where_there_are_no_marks() {
 #[test]
 fn a_comparison_names_the_device_with_the_problem() {
     let good = judge(30, |_, _| {});
-    let weak = judge(30, |_, s| s.rssi_dbm = Some(-85));
-    let noisy = judge(30, |_, s| s.retries = Some(60));
+    let weak = judge(30, |_, s| weaken(s, -85));
+    let noisy = judge(30, |_, s| s.retries = Some(120));
     let unknown = diagnose(&[], &[], &[]);
     for (desk, sofa, grade, opening) in [
         (&good, &good, Grade::Good, "Both links are good"),

@@ -1,5 +1,7 @@
 mod link;
 mod neighbours;
+mod path;
+mod published;
 mod synthetic;
 
 use super::*;
@@ -23,6 +25,12 @@ fn history(seconds: usize, mut change: impl FnMut(usize, &mut Sample)) -> Vec<Sa
             sample
         })
         .collect()
+}
+
+/// A signal that holds the rate down.
+fn weaken(sample: &mut Sample, dbm: i32) {
+    let mbit = if dbm < BAD_SIGNAL_DBM { 6 } else { 26 };
+    (sample.rssi_dbm, sample.link_speed_bps) = (Some(dbm), Some(mbit * 1_000_000));
 }
 
 fn disconnect(sample: &mut Sample) {

@@ -38,7 +38,7 @@ fn a_crowded_channel_comes_with_the_best_one() {
     networks.push(heard(10, "Overlap", 2417, -45));
     networks.extend((11..15).map(|radio| heard(radio, "Far", 2462, -86)));
     let diagnosis = survey(&networks);
-    assert_eq!(found(&diagnosis), [(CrowdedChannel, Warning)]);
+    assert_eq!(found(&diagnosis), [(CrowdedChannel, Info)]);
     assert_eq!(
         diagnosis.findings[0].advice,
         "Set the access point to channel 11."
@@ -53,13 +53,37 @@ fn faint_neighbours_are_no_crowd() {
 }
 
 #[test]
-fn idle_neighbours_raise_no_alarm() {
-    let mut networks = crowd(2437);
-    networks[0].load = Some(BssLoad {
-        stations: 1,
-        channel_busy: 0.1,
-    });
-    assert_eq!(found(&survey(&networks)), [(CrowdedChannel, Info)]);
+fn neighbours_are_blamed_only_for_a_slow_link_on_a_channel_that_is_half_full() {
+    let main = |channel_busy, mbit: u64| {
+        let mut networks = crowd(2437);
+        networks[0].load = Some(BssLoad {
+            stations: 1,
+            channel_busy,
+        });
+        let samples = history(30, |_, s| s.link_speed_bps = Some(mbit * 1_000_000));
+        found(&diagnose(&samples, &[], &networks))[0]
+    };
+    assert_eq!(main(0.8, 144), (CrowdedChannel, Info));
+    assert_eq!(main(0.4, 20), (SlowLink, Warning));
+    assert_eq!(main(0.8, 20), (CrowdedChannel, Warning));
+}
+
+#[test]
+fn a_routers_bssids_may_differ_in_the_third_or_fifth_octet() {
+    let radios = |other: [u8; 6]| {
+        let at = |bssid, name| Network {
+            bssid: MacAddress(bssid),
+            ..heard(0, name, 2437, -50)
+        };
+        let networks = [
+            at([0x30, 0x11, 0x52, 0x1f, 0xbf, 0x5b], "Home"),
+            at(other, "Guest"),
+        ];
+        rate_channel(&networks, span(2437, 20)).neighbours
+    };
+    assert_eq!(radios([0x32, 0x11, 0x8f, 0x1f, 0xbf, 0x5b]), 1);
+    assert_eq!(radios([0x30, 0x11, 0x52, 0x1f, 0x80, 0x5c]), 1);
+    assert_eq!(radios([0x30, 0x11, 0x52, 0xd9, 0xd0, 0x5b]), 2);
 }
 
 #[test]
@@ -98,7 +122,7 @@ fn the_upper_5_ghz_channels_are_advised_only_where_others_use_them() {
     assert!(
         survey(&networks).findings[0]
             .advice
-            .ends_with("channel 52.")
+            .contains("channel 52. That channel is shared with radar")
     );
     networks.push(heard(10, "Upper", 5825, -80));
     assert!(
@@ -150,17 +174,21 @@ fn an_open_copy_of_the_network_is_never_advised() {
 #[test]
 fn a_weak_signal_is_sent_to_the_nearer_access_point() {
     let networks = [joined(5180, -80), heard(1, "Home", 5500, -50)];
-    let diagnosis = diagnose(&history(30, |_, s| s.rssi_dbm = Some(-80)), &[], &networks);
+    let diagnosis = diagnose(&history(30, |_, s| weaken(s, -80)), &[], &networks);
     assert_eq!(
         found(&diagnosis),
-        [(WeakSignal, Problem), (BetterAccessPoint, Info)]
+        [
+            (WeakSignal, Problem),
+            (SlowLink, Problem),
+            (BetterAccessPoint, Info)
+        ]
     );
     assert!(
         diagnosis
             .verdict
             .advice
             .unwrap()
-            .contains("nearer access point")
+            .contains("better access point")
     );
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::*;
+use crate::model::Finding;
 
 const RUNS: usize = 200;
 
@@ -37,14 +38,10 @@ fn known_causes_are_found_with_few_false_alarms() {
             let (mut hits, mut false_alarms) = (0, 0);
             for _ in 0..RUNS {
                 let diagnosis = diagnose(&simulate(cause, seconds, &mut random), &[], &[]);
-                let alarms = || {
-                    diagnosis
-                        .findings
-                        .iter()
-                        .filter(|f| f.severity > Severity::Info)
-                };
-                hits += usize::from(alarms().any(|alarm| Some(alarm.id) == expected));
-                false_alarms += usize::from(alarms().any(|alarm| Some(alarm.id) != expected));
+                let is_expected = |it: &Finding| Some(it.caused_by.unwrap_or(it.id)) == expected;
+                let findings = || diagnosis.findings.iter();
+                hits += usize::from(findings().any(is_expected));
+                false_alarms += usize::from(findings().any(|it| it.is_alarm() && !is_expected(it)));
             }
             println!("{cause:?}, {seconds} s: {hits} hits, {false_alarms} false alarms in {RUNS}");
             passed &= hits >= min_hits && false_alarms <= max_false_alarms;

@@ -73,15 +73,22 @@ fn render(whole: &HealthReport, format: Format) -> Result<Vec<u8>, Box<dyn std::
         overview,
         samples,
         marks,
+        path,
+        events,
+        incidents,
         networks,
         findings,
         verdict,
+        ..
     } = whole;
     let report = Report {
         device: &overview.device,
         simulated: overview.simulated,
         samples,
         marks,
+        path,
+        events,
+        incidents,
         networks,
         findings,
         verdict,

@@ -1,7 +1,9 @@
 //! Wi-Fi health: measuring this machine or another, and answering those who measure this one.
 
 mod export;
+mod measure;
 mod open_sink;
+mod path_feed;
 mod probe;
 mod recorder;
 mod report;

@@ -1,14 +1,14 @@
 //! Queries one device: this machine, a paired device or any sink.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 
 use nearwave_health::history::LOCAL;
-use nearwave_health::{Error as SessionError, Initiator, Monitor};
+use nearwave_health::{Error as SessionError, Initiator};
 use nearwave_proto::qwave::{self, Answer, Dialect, Scope};
 use tokio::net::TcpStream;
 use tokio_util::either::Either;
 
+use super::path_feed::{OwnPath, PathFeed};
 use crate::api::{
     Error, ErrorCode, HealthOverview, HealthSource, HealthStatus, Link, Peer, Result,
 };
@@ -33,11 +33,11 @@ type Open = Initiator<Either<Session, TcpStream>>;
 pub(super) struct Probe {
     pub(super) subject: Subject,
     pub(super) via: Option<Link>,
-    pub(super) monitor: Arc<Monitor>,
-    /// Whether this machine's own radio is.
-    pub(super) simulated: bool,
+    pub(super) own: OwnPath,
     pub(super) sessions: Sessions,
     pub(super) open: Option<Open>,
+    /// What the latest session ran over.
+    pub(super) link: Option<Link>,
     pub(super) may_dial: bool,
 }
 
@@ -45,7 +45,7 @@ impl Probe {
     /// What is known before the first answer.
     pub(super) fn overview(&self) -> HealthOverview {
         let (source, simulated) = match &self.subject {
-            Subject::Local(_) => (HealthSource::Local, self.simulated),
+            Subject::Local(_) => (HealthSource::Local, self.own.simulated),
             Subject::Paired(peer) => (HealthSource::Paired, peer.demo),
             Subject::Sink { .. } => (HealthSource::Sink, false),
         };
@@ -79,8 +79,19 @@ impl Probe {
         let Subject::Local(interface) = &self.subject else {
             return false;
         };
-        self.monitor.finish_scan(interface.as_deref()).await;
+        self.own.monitor.finish_scan(interface.as_deref()).await;
         true
+    }
+
+    /// The path of a device that has answered, after that time. A plain sink has none.
+    pub(super) fn follow_path(&self, after_ms: u64) -> Option<PathFeed> {
+        Some(match &self.subject {
+            Subject::Local(interface) => PathFeed::own(self.own.clone(), interface.clone()),
+            Subject::Paired(peer) => {
+                PathFeed::paired(self.sessions.clone(), peer.id.clone(), self.link?, after_ms)
+            }
+            Subject::Sink { .. } => return None,
+        })
     }
 
     /// `None` if the device is this machine and has no card.
@@ -93,13 +104,14 @@ impl Probe {
         let is_closed = matches!(reused, Err(SessionError::Closed | SessionError::Io(_)));
         let outcome = match &self.subject {
             Subject::Local(interface) => {
-                return Ok(self.monitor.query(interface.as_deref(), scope).await);
+                return Ok(self.own.monitor.query(interface.as_deref(), scope).await);
             }
             Subject::Paired(peer) if is_closed && self.may_dial => {
                 let session = self
                     .sessions
                     .connect(&peer.id, service::HEALTH, self.via)
                     .await?;
+                self.link = Some(session.route.link());
                 Initiator::new(Either::Left(session), Dialect::Extended)
                     .query(scope)
                     .await
@@ -134,6 +146,13 @@ async fn dial_sink(addresses: &[SocketAddr]) -> Result<TcpStream> {
                     there or its setting for port 2177 is on.";
         Error::new(error.code, format!("{error} {hint}"))
     })
+}
+
+/// The interface that another device is told about: the one on which it asks. With none to go by,
+/// as for the demo device on loopback, the main card answers.
+pub(super) fn interface_of(session: &Session, simulated: bool) -> Option<String> {
+    let ends = session.route.ip().filter(|_| !simulated)?;
+    Some(net::interface_of(ends.local).unwrap_or_default())
 }
 
 pub(crate) fn wireless_interfaces() -> Vec<String> {

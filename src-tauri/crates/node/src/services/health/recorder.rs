@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use futures_util::FutureExt;
 use nearwave_health::history::{History, LOCAL, MIGRATIONS, Period};
-use nearwave_health::{Monitor, Timeline};
+use nearwave_health::path::Cursor;
+use nearwave_health::{Timeline, now_ms};
 use nearwave_proto::qwave::Scope;
 use parking_lot::Mutex;
 use tokio::time::timeout;
 
-use super::report::now_ms;
-use crate::api::{CheckId, Error, ErrorCode, Mark, Result, Sample, TimeRange};
+use super::path_feed::OwnPath;
+use crate::api::{CheckId, Error, ErrorCode, Event, Mark, PathSample, Result, Sample, TimeRange};
 use crate::base::database;
 use crate::base::notices::Notices;
 use crate::base::tasks::Tasks;
@@ -22,18 +23,18 @@ const COLLECT_EVERY: Duration = Duration::from_secs(20);
 
 pub(super) struct Recorder {
     path: PathBuf,
-    monitor: Arc<Monitor>,
+    own: OwnPath,
     /// Opened when there is first something to keep or to ask. A failure stays, and is shown once.
     history: Mutex<Option<Result<History>>>,
-    local: Mutex<Timeline>,
+    local: Mutex<(Timeline, Cursor)>,
 }
 
 impl Recorder {
-    pub(super) fn new(state_dir: &Path, monitor: Arc<Monitor>) -> Arc<Self> {
+    pub(super) fn new(state_dir: &Path, own: OwnPath) -> Arc<Self> {
         let (path, (history, local)) = (state_dir.join("health.db"), Default::default());
         Arc::new(Self {
             path,
-            monitor,
+            own,
             history,
             local,
         })
@@ -69,6 +70,15 @@ impl Recorder {
         }
     }
 
+    pub(super) fn record_path(&self, device: &str, path: &[PathSample], events: &[Event]) {
+        if !path.is_empty() || !events.is_empty() {
+            _ = self.with_history(|history| {
+                history.record_path(device, path, events);
+                Ok(())
+            });
+        }
+    }
+
     pub(super) async fn period(
         self: &Arc<Self>,
         device: String,
@@ -86,9 +96,11 @@ impl Recorder {
 
     fn collect(&self) {
         // A node that stops at once may not have had its first reading, and never will.
-        if let Some(Some(answer)) = self.monitor.query(None, Scope::Samples).now_or_never() {
-            let (samples, marks) = self.local.lock().join(&answer, now_ms());
+        if let Some(Some(answer)) = self.own.monitor.query(None, Scope::Samples).now_or_never() {
+            let (samples, marks) = self.local.lock().0.join(&answer, now_ms());
             self.record(LOCAL, &samples, &marks);
+            let news = self.own.path.news(&mut self.local.lock().1);
+            self.record_path(LOCAL, &news.samples, &news.events);
         }
     }
 

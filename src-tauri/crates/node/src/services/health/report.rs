@@ -1,21 +1,22 @@
 //! Keeps a report up to date from a device's answers, and puts its status into words.
 
-use std::time::SystemTime;
-
-use nearwave_health::diagnose::diagnose;
-use nearwave_health::{Timeline, networks};
+use nearwave_health::diagnose::{Observed, diagnose, diagnose_now, diagnose_unjoined};
+use nearwave_health::path::News;
+use nearwave_health::{Timeline, networks, now_ms};
 use nearwave_proto::MacAddress;
 use nearwave_proto::ieee80211::Ssid;
-use nearwave_proto::qwave::{Answer, BssDesc, HISTORY_ROWS, Profile, SupportLevel};
+use nearwave_proto::qwave::{Answer, BssDesc, Profile, SupportLevel};
 
 use crate::api::{
-    Diagnosis, Error, Finding, FindingId, Grade, HealthOverview, HealthReport, HealthSource,
-    HealthStatus, HealthUpdate, Mark, Network, Sample, Verdict,
+    Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus,
+    HealthUpdate, Mark, Network, Sample, Setup, Verdict,
 };
 
 pub(super) struct Reporter {
     report: HealthReport,
     timeline: Timeline,
+    /// Of the path, until the next update.
+    news: News,
     /// The last list that came, since most queries do not ask for one.
     list: Vec<BssDesc>,
     /// Whether the device says that it keeps a history.
@@ -26,14 +27,8 @@ impl Reporter {
     pub(super) fn new(mut overview: HealthOverview) -> Self {
         let verdict = describe(&mut overview, false).unwrap_or(diagnose(&[], &[], &[]).verdict);
         Self {
-            report: HealthReport {
-                overview,
-                samples: Vec::new(),
-                marks: Vec::new(),
-                networks: Vec::new(),
-                findings: Vec::new(),
-                verdict,
-            },
+            report: HealthReport::blank(overview, verdict),
+            news: News::default(),
             timeline: Timeline::default(),
             list: Vec::new(),
             keeps_history: false,
@@ -47,6 +42,14 @@ impl Reporter {
     /// Whether the device has only just begun its history, whose first row has no counts.
     pub(super) fn is_warming_up(&self) -> bool {
         self.keeps_history && self.report.overview.wireless && self.report.samples.len() < 2
+    }
+
+    /// Takes news of the path, which goes into the next update.
+    pub(super) fn hear(&mut self, mut news: News) {
+        // A feed that is opened afresh begins with what the last one gave.
+        news.samples.retain(|it| !self.report.path.contains(it));
+        news.events.retain(|it| !self.report.events.contains(it));
+        self.news = news;
     }
 
     /// Takes an answer, or `None` for a machine with no card, and gives what changed.
@@ -98,6 +101,14 @@ impl Reporter {
         let (mut overview, mut networks) =
             (self.report.overview.clone(), self.report.networks.clone());
         overview.device = "the device".to_owned();
+        // A card's name may hold its address.
+        self.news.setup = self.report.setup.clone().map(|setup| Setup {
+            interface: None,
+            profile: None,
+            country: setup.country.filter(|it| it == "00"),
+            likely_country: None,
+            ..setup
+        });
         overview
             .ssid
             .iter_mut()
@@ -133,27 +144,43 @@ impl Reporter {
         (samples, marks): (Vec<Sample>, Vec<Mark>),
     ) -> Option<HealthUpdate> {
         let unmeasured = describe(&mut overview, self.keeps_history);
+        let News {
+            samples: path,
+            events,
+            setup,
+        } = std::mem::take(&mut self.news);
+        let old = &self.report;
+        let observed = Observed {
+            samples: &[&old.samples[..], &samples].concat(),
+            marks: &[&old.marks[..], &marks].concat(),
+            networks: &networks,
+            path: &[&old.path[..], &path].concat(),
+            events: &[&old.events[..], &events].concat(),
+            setup: setup.as_ref().or(old.setup.as_ref()),
+        };
+        let alone = |verdict| Diagnosis {
+            verdict,
+            findings: Vec::new(),
+        };
         let diagnosis = match (unmeasured, &overview.status) {
-            (None, _) => judge(
-                &[&self.report.samples[..], &samples].concat(),
-                &[&self.report.marks[..], &marks].concat(),
-                &networks,
-            ),
+            (None, _) => diagnose_now(observed),
             // The list alone can show a crowded channel.
             (Some(verdict), HealthStatus::NoHistory) => Diagnosis {
                 verdict,
                 ..diagnose(&[], &[], &networks)
             },
-            (Some(verdict), _) => Diagnosis {
-                verdict,
-                findings: Vec::new(),
-            },
+            (Some(verdict), HealthStatus::Wired) if observed.setup.is_some() => {
+                diagnose_unjoined(observed).unwrap_or(alone(verdict))
+            }
+            (Some(verdict), _) => alone(verdict),
         };
-        let old = &self.report;
         let update = HealthUpdate::Delta {
             overview: changed(&old.overview, overview),
             samples,
             marks,
+            path,
+            events,
+            setup: changed(&old.setup, setup).flatten(),
             networks: changed(&old.networks, networks),
             findings: changed(&old.findings, diagnosis.findings),
             verdict: changed(&old.verdict, diagnosis.verdict),
@@ -167,25 +194,13 @@ const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
     overview: None,
     samples: Vec::new(),
     marks: Vec::new(),
+    path: Vec::new(),
+    events: Vec::new(),
+    setup: None,
     networks: None,
     findings: None,
     verdict: None,
 };
-
-/// Judges the link as it is now, from as many samples as a single query holds. Drop-outs and an
-/// oven's slow rhythm need longer to show, and count for as long as the report keeps their samples.
-fn judge(samples: &[Sample], marks: &[Mark], networks: &[Network]) -> Diagnosis {
-    let since_ms = samples.first().map_or(0, |oldest| oldest.time_ms);
-    let marks = &marks[marks.partition_point(|mark| mark.time_ms < since_ms)..];
-    let whole = diagnose(samples, marks, networks);
-    let periodic = |finding: &Finding| finding.id == FindingId::PeriodicInterference;
-    match samples.len().checked_sub(HISTORY_ROWS) {
-        Some(older) if !whole.findings.iter().any(periodic) => {
-            diagnose(&samples[older..], marks, networks)
-        }
-        _ => whole,
-    }
-}
 
 /// Sets the explanation of a status that gives no samples to judge, and gives it as a verdict too.
 fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdict> {
@@ -234,50 +249,9 @@ fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdic
         HealthStatus::Unreachable { .. } => advice.clone(),
         _ => format!("{summary} {advice}"),
     });
-    Some(Verdict {
-        grade: Grade::Unknown,
-        summary,
-        advice: Some(advice),
-    })
+    Some(Verdict::new(Grade::Unknown, summary, Some(advice)))
 }
 
 fn changed<T: PartialEq>(old: &T, new: T) -> Option<T> {
     (*old != new).then_some(new)
-}
-
-pub(super) fn now_ms() -> u64 {
-    let since_epoch = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_epoch.as_millis() as u64
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The findings after five minutes of the signal and retries that `at` gives for each second.
-    fn findings(at: impl Fn(u64) -> (i32, u32)) -> Vec<FindingId> {
-        let sample = |step: u64| Sample {
-            time_ms: step * 250,
-            rssi_dbm: Some(at(step / 4).0),
-            retries: Some(at(step / 4).1),
-            transmitted: Some(200),
-            ..Sample::default()
-        };
-        let samples: Vec<_> = (0..1200).map(sample).collect();
-        let diagnosis = judge(&samples, &[], &[]);
-        diagnosis.findings.iter().map(|it| it.id).collect()
-    }
-
-    #[test]
-    fn a_weak_signal_is_forgotten_after_half_a_minute() {
-        let weak_until = |end| findings(|second| (if second < end { -85 } else { -50 }, 4));
-        assert_eq!(weak_until(290), [FindingId::WeakSignal]);
-        assert_eq!(weak_until(270), []);
-    }
-
-    #[test]
-    fn a_slow_rhythm_is_found_in_the_whole_watch() {
-        let oven = findings(|second| (-50, if second % 30 < 12 { 130 } else { 4 }));
-        assert_eq!(oven, [FindingId::PeriodicInterference]);
-    }
 }

@@ -5,12 +5,14 @@ use std::time::Duration;
 use nearwave_proto::qwave::{SAMPLE_INTERVAL, Scope};
 use tokio::time::Instant;
 
-use crate::api::Sample;
+use crate::api::{HealthReport, Sample};
 use crate::base::traffic::{self, QUIET_SPELL};
 
 /// The time between queries of a device that gives readings, and of one that does not.
 pub(super) const POLL_INTERVAL: Duration = Duration::from_millis(500);
 pub(super) const RETRY_INTERVAL: Duration = Duration::from_secs(2);
+/// A device that gives no path is asked again this seldom.
+pub(super) const REOPEN_INTERVAL: Duration = Duration::from_secs(15);
 /// A scan takes a card off its channel for seconds, which spoils the link that is being watched.
 const SCAN_INTERVAL: Duration = Duration::from_secs(300);
 /// The list costs the device nothing, and picks up a scan that outlasted its query.
@@ -45,9 +47,22 @@ impl Schedule {
     }
 }
 
-/// Whether the latest samples show next to no traffic, as they do where there is no link. A link
-/// whose driver counts nothing may be in use.
-pub(super) fn is_quiet(samples: &[Sample]) -> bool {
+/// Whether the latest samples show next to no traffic, as they do where there is no link.
+pub(super) fn is_quiet(report: &HealthReport) -> bool {
+    let rounds = report
+        .path
+        .iter()
+        .rev()
+        .take(QUIET_SPELL.as_secs() as usize);
+    // Only these counts leave the probes out.
+    match rounds.filter_map(|it| it.packet_rate).max() {
+        Some(rate) => !traffic::is_busy(rate.into(), Duration::from_secs(1)),
+        None => sends_little(&report.samples),
+    }
+}
+
+/// A link whose driver counts nothing may be in use.
+fn sends_little(samples: &[Sample]) -> bool {
     let Some(latest) = samples.last() else {
         return true;
     };

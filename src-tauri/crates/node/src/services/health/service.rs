@@ -3,36 +3,31 @@ use std::path::Path;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use nearwave_health::history::{LOCAL, Period};
+use nearwave_health::path::PathMonitor;
 use nearwave_health::radio::{SimulatedRadio, SystemRadio};
 use nearwave_health::{Monitor, Sink, diagnose};
 use nearwave_proto::qwave::{Dialect, Scope};
-use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep};
+use tokio::sync::{mpsc, watch};
 
 use super::export::{ReportFile, mask_addresses};
+use super::measure::{self, measure};
 use super::open_sink;
-use super::probe::{Probe, Subject};
+use super::path_feed::OwnPath;
+use super::probe::{Probe, Subject, interface_of};
 use super::recorder::Recorder;
 use super::report::Reporter;
-use super::schedule::{POLL_INTERVAL, RETRY_INTERVAL, Schedule, is_quiet};
 use crate::api::{
     Diagnosis, Grade, HealthLimits, HealthOverview, HealthReport, HealthStatus, HealthUpdate,
-    Judged, Link, Result, TimeRange, Verdict,
+    Judged, Link, Result, Settings, TimeRange, Verdict,
 };
-use crate::base::net;
 use crate::base::notices::Notices;
+use crate::base::power;
 use crate::base::settings::SettingsStore;
 use crate::base::tasks::Tasks;
 use crate::trust::{Service, Session, Sessions, service};
 
-/// A sink may begin to sample only when first asked (MS-QDP 3.2.5.2), so a single measurement
-/// asks up to this many times more.
-const WARM_UP_POLLS: usize = 4;
-
 pub(crate) struct Health {
-    monitor: Arc<Monitor>,
-    simulated: bool,
+    own: OwnPath,
     /// Apart from the open sink, so that strangers cannot take paired devices' places.
     paired: Sink,
     recorder: Arc<Recorder>,
@@ -49,29 +44,47 @@ impl Health {
             true => Monitor::new(SimulatedRadio::default()),
             false => Monitor::new(SystemRadio::default()),
         };
-        Arc::new(Self {
-            paired: Sink::new(monitor.clone(), Dialect::Extended),
-            recorder: Recorder::new(state_dir, monitor.clone()),
+        let own = OwnPath {
+            path: Arc::default(),
             monitor,
             simulated,
+        };
+        Arc::new(Self {
+            paired: Sink::new(own.monitor.clone(), Dialect::Extended),
+            recorder: Recorder::new(state_dir, own.clone()),
+            own,
             sessions,
         })
     }
 
     pub(crate) fn start(&self, settings: &SettingsStore, notices: &Notices, tasks: &Tasks) {
-        tasks.spawn(self.monitor.clone().run());
-        if !self.simulated {
+        let OwnPath {
+            path,
+            monitor,
+            simulated,
+        } = self.own.clone();
+        tasks.spawn(monitor.clone().run());
+        if simulated {
+            tasks.spawn(path.simulate(monitor));
+        } else {
+            tasks.spawn(follow_internet_setting(settings.watch(), path.clone()));
+            tasks.spawn(path.run(monitor.clone(), power::on_battery));
             tasks.spawn(open_sink::follow_setting(
                 settings.watch(),
-                self.monitor.clone(),
+                monitor,
                 notices.clone(),
             ));
             tasks.spawn_graceful(self.recorder.clone().run(notices.clone(), tasks.clone()));
         }
     }
 
+    /// What paired devices ask for beside MS-QDP.
+    pub(crate) fn path_service(&self) -> Arc<dyn Service> {
+        Arc::new(self.own.clone())
+    }
+
     pub(crate) async fn measure(&self, subject: Subject) -> Result<HealthReport> {
-        Ok(measure(&mut self.probe(subject, None))
+        Ok(measure(&mut self.probe(subject, None), true)
             .await?
             .report()
             .clone())
@@ -96,7 +109,7 @@ impl Health {
     ) -> Result<HealthReport> {
         let mut probe = self.probe(subject, None);
         // The past can be reported on without the device, though then with no list of networks.
-        let mut reporter = match measure(&mut probe).await {
+        let mut reporter = match measure(&mut probe, range.is_none()).await {
             Err(_) if range.is_some() => Reporter::new(probe.overview()),
             measured => measured?,
         };
@@ -114,9 +127,14 @@ impl Health {
     }
 
     /// Sends a snapshot and then changes, until the receiver is dropped.
-    pub(crate) async fn subscribe(&self, subject: Subject, updates: mpsc::Sender<HealthUpdate>) {
+    pub(crate) async fn subscribe(
+        &self,
+        subject: Subject,
+        with_path: bool,
+        updates: mpsc::Sender<HealthUpdate>,
+    ) {
         tokio::select! {
-            () = self.watch(self.probe(subject, None), &updates) => {}
+            () = measure::watch(self.probe(subject, None), with_path, &self.recorder, &updates) => {}
             () = updates.closed() => {}
         }
     }
@@ -131,50 +149,11 @@ impl Health {
         Probe {
             subject,
             via,
-            monitor: self.monitor.clone(),
-            simulated: self.simulated,
+            own: self.own.clone(),
             sessions: self.sessions.clone(),
             open: None,
+            link: None,
             may_dial: true,
-        }
-    }
-
-    async fn watch(&self, mut probe: Probe, updates: &mpsc::Sender<HealthUpdate>) {
-        let mut reporter = Reporter::new(probe.overview());
-        let report = reporter.report().clone();
-        _ = updates.send(HealthUpdate::Snapshot { report }).await;
-        let (mut schedule, mut gives_readings) = (Schedule::new(Instant::now()), false);
-        loop {
-            // A simulated scan disturbs nothing, and whoever names a sink has asked for its scan.
-            let report = reporter.report();
-            let may_scan = report.overview.simulated
-                || matches!(probe.subject, Subject::Sink { .. })
-                || is_quiet(&report.samples);
-            let scope = match gives_readings {
-                true => schedule.next(Instant::now(), may_scan),
-                false => Scope::Samples,
-            };
-            let outcome = probe.query(scope).await;
-            gives_readings = matches!(&outcome, Ok(Some(answer)) if answer.statistics.is_some());
-            let update = match outcome {
-                Ok(answer) => reporter.answered(answer),
-                Err(error) => reporter.failed(error),
-            };
-            // This machine's own link is recorded whether or not it is watched.
-            if let Some(HealthUpdate::Delta { samples, marks, .. }) = &update
-                && let Some(key) = probe.key().filter(|key| key != LOCAL)
-            {
-                self.recorder.record(&key, samples, marks);
-            }
-            if let Some(update) = update {
-                _ = updates.send(update).await;
-            }
-            sleep(if gives_readings {
-                POLL_INTERVAL
-            } else {
-                RETRY_INTERVAL
-            })
-            .await;
         }
     }
 
@@ -187,15 +166,10 @@ impl Health {
     ) -> Result<HealthReport> {
         let period = match probe.key() {
             Some(key) => Some(self.recorder.period(key, range).await?)
-                .filter(|period| !period.samples.is_empty()),
+                .filter(|period| !period.samples.is_empty() || !period.incidents.is_empty()),
             None => None,
         };
-        let Some(Period {
-            samples,
-            marks,
-            diagnosis: Diagnosis { verdict, findings },
-        }) = period
-        else {
+        let Some(period) = period else {
             let summary = "Nothing is stored for that time.".to_owned();
             let advice = "This machine's Wi-Fi is recorded while Nearwave runs, another device's while it is watched, and the demo's never.".to_owned();
             let overview = HealthOverview {
@@ -203,32 +177,29 @@ impl Health {
                 explanation: Some(format!("{summary} {advice}")),
                 ..now.overview
             };
-            let verdict = Verdict {
-                grade: Grade::Unknown,
-                summary,
-                advice: Some(advice),
-            };
             return Ok(HealthReport {
-                overview,
-                samples: Vec::new(),
-                marks: Vec::new(),
-                findings: Vec::new(),
-                verdict,
-                ..now
+                networks: now.networks,
+                ..HealthReport::blank(
+                    overview,
+                    Verdict::new(Grade::Unknown, summary, Some(advice)),
+                )
             });
         };
-        let overview = HealthOverview {
-            status: HealthStatus::Stored,
-            explanation: None,
-            ..now.overview
-        };
         Ok(HealthReport {
-            overview,
-            samples,
-            marks,
-            findings,
-            verdict,
-            ..now
+            overview: HealthOverview {
+                status: HealthStatus::Stored,
+                explanation: None,
+                ..now.overview
+            },
+            samples: period.samples,
+            marks: period.marks,
+            path: period.path,
+            events: period.events,
+            setup: None,
+            incidents: period.incidents,
+            networks: now.networks,
+            findings: period.diagnosis.findings,
+            verdict: period.diagnosis.verdict,
         })
     }
 }
@@ -241,9 +212,7 @@ impl Service for Health {
     fn serve(&self, session: Session) -> BoxFuture<'_, ()> {
         Box::pin(async {
             let (ends, remote) = (session.route.ip(), session.route.remote());
-            // With no interface to go by, as for the demo device on loopback, the main card answers.
-            let local = ends.filter(|_| !self.simulated).map(|ends| ends.local);
-            let interface = local.map(|local| net::interface_of(local).unwrap_or_default());
+            let interface = interface_of(&session, self.own.simulated);
             let from = ends.map_or(Ipv4Addr::UNSPECIFIED.into(), |ends| ends.remote.ip());
             open_sink::log_end(
                 remote,
@@ -266,13 +235,18 @@ impl Sampler {
 
 /// Says which of two devices has the problem.
 pub(crate) fn compare(first: Judged, second: Judged) -> Verdict {
+    let compare = match (&first.ssid, &second.ssid) {
+        (Some(one), Some(other)) if one != other => diagnose::compare_apart,
+        _ => diagnose::compare,
+    };
     let split = |Judged {
                      device,
                      findings,
                      verdict,
+                     ..
                  }| (device, Diagnosis { verdict, findings });
     let (first, second) = (split(first), split(second));
-    diagnose::compare((&first.0, &first.1), (&second.0, &second.1))
+    compare((&first.0, &first.1), (&second.0, &second.1))
 }
 
 pub(crate) fn limits() -> HealthLimits {
@@ -284,24 +258,16 @@ pub(crate) fn limits() -> HealthLimits {
         retry_problem: diagnose::RETRY_LIMITS.problem,
         fcs_warning: diagnose::FCS_LIMITS.warning,
         fcs_problem: diagnose::FCS_LIMITS.problem,
+        delay_warning_ms: diagnose::DELAY_LIMITS.warning,
+        delay_problem_ms: diagnose::DELAY_LIMITS.problem,
     }
 }
 
-async fn measure(probe: &mut Probe) -> Result<Reporter> {
-    let mut reporter = Reporter::new(probe.overview());
-    reporter.answered(probe.query(Scope::Scan).await?);
-    if probe.finish_scan().await {
-        reporter.answered(probe.query(Scope::Networks).await?);
-    }
-    for _ in 0..WARM_UP_POLLS {
-        if !reporter.is_warming_up() {
-            break;
+async fn follow_internet_setting(mut settings: watch::Receiver<Settings>, path: Arc<PathMonitor>) {
+    loop {
+        path.set_always_beyond(settings.borrow_and_update().watch_internet);
+        if settings.changed().await.is_err() {
+            return;
         }
-        sleep(POLL_INTERVAL).await;
-        let Ok(answer) = probe.query(Scope::Samples).await else {
-            break;
-        };
-        reporter.answered(answer);
     }
-    Ok(reporter)
 }

@@ -1,13 +1,19 @@
 //! What is measured and what is concluded from it. The field names are the JSON keys, and `None`
 //! always means "not reported".
 
-use std::fmt;
+mod finding;
+mod path;
 
 use nearwave_proto::MacAddress;
 pub use nearwave_proto::ieee80211::{Band, Security};
 use nearwave_proto::ieee80211::{Channel, Elements, Span, Ssid, plausible_rssi};
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
+
+pub use self::finding::{
+    Diagnosis, Finding, FindingId, Grade, Incident, Part, Severity, Stage, Verdict,
+};
+pub use self::path::{Away, Event, EventKind, PathSample, Probing, Setup, Shape, Trips};
 
 /// One reading of a link. The four counters hold what happened since the reading before it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, TS)]
@@ -136,75 +142,6 @@ pub enum MarkKind {
     Dropout,
     /// The link came back after a drop-out.
     Reconnect,
-}
-
-/// One thing that is wrong or worth knowing, with the figures behind it and one remedy.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
-pub struct Finding {
-    pub id: FindingId,
-    pub severity: Severity,
-    pub summary: String,
-    pub evidence: String,
-    pub advice: String,
-}
-
-/// Among findings of one severity, the earlier kind is the likelier cause of the later.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
-#[serde(rename_all = "kebab-case")]
-pub enum FindingId {
-    WeakSignal,
-    PeriodicInterference,
-    Interference,
-    Dropouts,
-    CrowdedChannel,
-    BetterAccessPoint,
-    BetterBand,
-    RetriesNotReported,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, TS)]
-#[serde(rename_all = "kebab-case")]
-pub enum Severity {
-    Info,
-    Warning,
-    Problem,
-}
-
-impl fmt::Display for Severity {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(match self {
-            Self::Info => "info",
-            Self::Warning => "warning",
-            Self::Problem => "problem",
-        })
-    }
-}
-
-/// The one sentence that comes first, and what to do about it.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
-pub struct Verdict {
-    pub grade: Grade,
-    pub summary: String,
-    pub advice: Option<String>,
-}
-
-/// Ordered by how much attention a link needs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, TS)]
-#[serde(rename_all = "kebab-case")]
-pub enum Grade {
-    Good,
-    /// There is too little data to judge.
-    Unknown,
-    Warning,
-    Problem,
-}
-
-/// All that is concluded about one link.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, TS)]
-pub struct Diagnosis {
-    pub verdict: Verdict,
-    /// The most severe first.
-    pub findings: Vec<Finding>,
 }
 
 mod mac_text {

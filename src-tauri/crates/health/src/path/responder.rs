@@ -1,0 +1,180 @@
+//! A router that answers some kind of probe. Only the silence of one that has answered is a loss.
+
+use std::io;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use parking_lot::Mutex;
+use tokio::time::{Instant, sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::card::Card;
+use super::probe;
+use crate::model::{Probing, Trips};
+
+/// A trial is twice as many probes as a firewall's usual allowance for a burst.
+const TRIAL: u32 = 10;
+const TRIAL_STEP: Duration = Duration::from_millis(50);
+/// With this many answered, no other kind is tried.
+const ENOUGH: usize = 8;
+/// Half of what Linux allows one address, since another laptop may share it.
+const RATIONED_STEP: Duration = Duration::from_millis(1900);
+
+/// Where a router is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Hop {
+    pub(super) address: IpAddr,
+    /// The default router is 1.
+    pub(super) number: u8,
+    /// An address that lies behind it.
+    pub(super) towards: IpAddr,
+}
+
+pub(super) struct Responder {
+    pub(super) hop: Hop,
+    pub(super) kind: Probing,
+    /// How many probes of its trial were answered.
+    pub(super) answered: usize,
+    /// It answers only so many a second.
+    rationed: bool,
+    latest: Mutex<Latest>,
+    /// Cancelled when it has stopped answering this kind, but answers another.
+    pub(super) changed: CancellationToken,
+}
+
+#[derive(Default)]
+struct Latest {
+    sent: Option<Instant>,
+    answered: Option<Instant>,
+    trip_ms: Option<f32>,
+}
+
+impl Responder {
+    /// Finds the kind of probe that `hop` answers best.
+    pub(super) async fn find(card: &Card<'_>, hop: Hop) -> Option<Self> {
+        let mut best: Option<Self> = None;
+        for kind in [Probing::Echo, Probing::Reset] {
+            card.absences.wait_for_return().await;
+            let answers = trial(card, hop, kind, TRIAL).await;
+            let found = Self::new(hop, kind, &answers);
+            if found.answered >= ENOUGH {
+                return Some(found);
+            }
+            if found.merit() > best.as_ref().map_or((false, 0), Self::merit) {
+                best = Some(found);
+            }
+        }
+        if best.is_none() {
+            let answers = trial(card, hop, Probing::Expiry, 2).await;
+            best = Some(Self::new(hop, Probing::Expiry, &answers)).filter(|it| it.answered > 0);
+        }
+        best
+    }
+
+    fn new(hop: Hop, kind: Probing, answers: &[bool]) -> Self {
+        let answered = answers.iter().filter(|&&it| it).count();
+        // Real loss is spread over a trial, while an allowance runs out.
+        let ran_out = answered < ENOUGH && answers.is_sorted_by(|a, b| a >= b);
+        Self {
+            hop,
+            kind,
+            answered,
+            rationed: ran_out || kind == Probing::Expiry,
+            latest: Mutex::default(),
+            changed: CancellationToken::new(),
+        }
+    }
+
+    fn merit(&self) -> (bool, usize) {
+        (!self.rationed, self.answered)
+    }
+
+    /// One probe. `None` if it says nothing about the path, or is not this router's turn.
+    pub(super) async fn probe(&self, card: &Card<'_>) -> Option<Trips> {
+        let sent = Instant::now();
+        {
+            let mut latest = self.latest.lock();
+            if self.rationed && latest.sent.is_some_and(|at| sent - at < RATIONED_STEP) {
+                return None;
+            }
+            latest.sent = Some(sent);
+        }
+        match ask(card, self.hop, self.kind).await {
+            Ok(true) => {
+                let ms = sent.elapsed().as_secs_f32() * 1000.0;
+                let mut latest = self.latest.lock();
+                latest.answered = Some(Instant::now());
+                Some(Trips::answered(ms, latest.trip_ms.replace(ms)))
+            }
+            Ok(false) => self.was_lost(card, sent).await.then_some(Trips::LOST),
+            Err(_) => None,
+        }
+    }
+
+    /// Tells a lost probe from one that a firewall, here or there, has begun to drop.
+    async fn was_lost(&self, card: &Card<'_>, sent: Instant) -> bool {
+        let has_answered = || self.latest.lock().answered > Some(sent);
+        if has_answered() {
+            return true;
+        }
+        let kinds = [Probing::Echo, Probing::Reset, Probing::Expiry];
+        let [echo, reset, expiry] = kinds.map(|kind| ask(card, self.hop, kind));
+        let (echo, reset, expiry) = tokio::join!(echo, reset, expiry);
+        // An empty UDP packet is never forbidden, except by a firewall such as a VPN's.
+        let is_blocked = expiry.is_err();
+        let outcomes = kinds.into_iter().zip([echo, reset, expiry]);
+        let answering: Vec<_> = outcomes
+            .filter(|it| matches!(it.1, Ok(true)))
+            .map(|it| it.0)
+            .collect();
+        if answering.contains(&self.kind) || has_answered() || answering.is_empty() && !is_blocked {
+            return true;
+        }
+        self.changed.cancel();
+        false
+    }
+}
+
+async fn trial(card: &Card<'_>, hop: Hop, kind: Probing, count: u32) -> Vec<bool> {
+    let nth = |number| async move {
+        sleep(TRIAL_STEP * number).await;
+        ask(card, hop, kind).await.unwrap_or(false)
+    };
+    join_all((0..count).map(nth)).await
+}
+
+async fn ask(card: &Card<'_>, hop: Hop, kind: Probing) -> io::Result<bool> {
+    let interface = &card.interface;
+    let answered = async {
+        Ok(match kind {
+            Probing::Echo => probe::echo(interface, hop.address).await?.is_some(),
+            Probing::Reset => probe::reset(interface, hop.address).await?.is_some(),
+            _ => probe::expiry(interface, hop.towards, hop.number)
+                .await?
+                // A router whose line is down turns away what was meant for the hops behind it.
+                .is_some_and(|it| it.expired || hop.number == 1 || it.from == hop.address),
+        })
+    };
+    card.count_probe(answered).await
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_allowance_that_runs_out_is_told_from_loss() {
+        let address = IpAddr::from([192, 0, 2, 1]);
+        let hop = Hop {
+            address,
+            number: 1,
+            towards: address,
+        };
+        let rationed = ["1111100000", "1000000000", "1011010110", "1111111110"].map(|answers| {
+            let answers: Vec<_> = answers.chars().map(|it| it == '1').collect();
+            Responder::new(hop, Probing::Echo, &answers).rationed
+        });
+        assert_eq!(rationed, [true, true, false, false]);
+    }
+}

@@ -32,8 +32,9 @@ const BETWEEN_TRIES: Duration = Duration::from_secs(2);
 const LONGER_SEARCH: Duration = Duration::from_secs(5);
 /// How often an invitation is repeated: it reaches the other card only while that listens.
 const REINVITE: Duration = Duration::from_secs(12);
-/// How long to search for word that a device has left the network that rules out a link.
-const NEWS_WAIT: Duration = Duration::from_secs(8);
+/// How long to search for word that a device has left the network that rules out a link. Its
+/// beacon says so up to 5 s late, and after that it must still be met between its own scans.
+const NEWS_WAIT: Duration = Duration::from_secs(15);
 
 pub(super) enum Intent {
     Call(PeerId),

@@ -12,6 +12,7 @@ from harness.radio import Lab
 
 ROUNDS = int(os.environ.get("NEARWAVE_BENCH_ROUNDS", "3"))
 FIRST_SEED = int(os.environ.get("NEARWAVE_BENCH_SEED", "1"))
+NAMES = os.environ.get("NEARWAVE_BENCH_CAUSES", "").split() or list(SCENARIOS)
 TARGET = 0.95
 
 
@@ -20,14 +21,16 @@ def test_causes(tmp_path):
     with closing(Guest(tmp_path)) as guest:
         lab = Lab(guest)
         for seed in range(FIRST_SEED, FIRST_SEED + ROUNDS):
-            for name in SCENARIOS:
+            for name in NAMES:
+                lab.air()
                 cause, named, report = run(lab, name, seed)
                 lab.reset()
                 right[name] += named == cause
                 mark = "ok" if named == cause else "MISSED"
                 print(f"{name}, seed {seed}: {mark}: {report['verdict']['summary']}", flush=True)
-    for name, (cause, _) in SCENARIOS.items():
+    causes = {name: SCENARIOS[name][0] for name in NAMES}
+    for name, cause in causes.items():
         print(f"| {name} | {cause or 'no alarm'} | {right[name]} of {ROUNDS} |")
-    faulty = [right[name] for name, (cause, _) in SCENARIOS.items() if cause]
+    faulty = [right[name] for name in NAMES if causes[name]]
     assert sum(faulty) >= TARGET * ROUNDS * len(faulty)
-    assert all(right[name] == ROUNDS for name, (cause, _) in SCENARIOS.items() if not cause)
+    assert all(right[name] == ROUNDS for name in NAMES if not causes[name])

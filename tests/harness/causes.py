@@ -43,7 +43,7 @@ def idle(lab, chance):
 @scenario(None)
 def busy(lab, chance):
     home = home_of(lab, chance)
-    home.air.set(home.laptop, home.router, signal=chance.randint(-62, -45), loss=0.1)
+    home.air(signal=chance.randint(-62, -45), loss=0.1)
     home.queue(home.router, "out", "tbf rate 1mbit burst 4kb latency 15ms")
     home.call()
     home.load("upload")
@@ -54,7 +54,7 @@ def busy(lab, chance):
 @scenario(None)
 def far_but_fast(lab, chance):
     home = home_of(lab, chance)
-    home.air.set(home.laptop, home.router, signal=chance.randint(-77, -72))
+    home.air(signal=chance.randint(-77, -72))
     home.call()
     home.wait(10)
     return home
@@ -91,14 +91,14 @@ def loss(lab, chance):
 @scenario("high-latency")
 def delay(lab, chance):
     home = home_of(lab, chance)
-    home.air.set(home.laptop, home.router, delay_ms=chance.randint(35, 120))
+    home.air(delay_ms=chance.randint(35, 120))
     return home
 
 
 @scenario("weak-signal")
 def far_and_slow(lab, chance):
     home = home_of(lab, chance)
-    home.air.set(home.laptop, home.router, signal=chance.randint(-87, -83))
+    home.air(signal=chance.randint(-87, -83))
     home.call()
     home.wait(10)
     return home
@@ -108,7 +108,7 @@ def far_and_slow(lab, chance):
 def damaged_frames(lab, chance):
     # The kernel counts no retries for the aggregated frames of 802.11n.
     home = home_of(lab, chance, "ieee80211n=0")
-    home.air.set(home.laptop, home.router, loss=chance.uniform(0.4, 0.55))
+    home.air(loss=chance.uniform(0.4, 0.55))
     home.call()
     home.wait(10)
     return home
@@ -128,7 +128,7 @@ def dozing(lab, chance):
     home = home_of(lab, chance)
     home.laptop.sh("iw dev wlan0 set power_save on")
     lab.undo(home.laptop, "iw dev wlan0 set power_save off")
-    home.air.doze(home.laptop, chance.choice([200, 300]))
+    lab.air().doze(home.laptop, chance.choice([200, 300]))
     return home
 
 

@@ -1,6 +1,4 @@
-"""A home in the radio lab: a laptop, a router on the lab's medium, and a line with two hops."""
-
-from harness.waiting import wait_for
+"""A home in the radio lab: a laptop, a router, and a line with two hops."""
 
 ROUTER, PROVIDER, CORE = "192.0.2.1", "100.64.1.2", "100.64.2.2"
 FORWARDING = "sysctl -qw net.ipv4.ip_forward={0} net.ipv6.conf.all.forwarding={0}"
@@ -13,7 +11,6 @@ class Home:
     def __init__(self, lab, *settings, pings=False, ipv6=False, join=True):
         self.lab, self.laptop, self.router = lab, lab.laptop("a"), lab.access_point("ap1")
         self.provider, self.core = lab.wired_host("provider"), lab.wired_host("core")
-        self.air = lab.air()
         self.router.up("Home", 6, *settings)
         self._lay_cables()
         self.resolver = self.server("resolver", 0)
@@ -23,6 +20,10 @@ class Home:
         if join:
             self.laptop.join(self.router)
             self.laptop.serve()
+
+    def air(self, **path):
+        """Sets what lies between the laptop and the router."""
+        self.lab.air().set(self.laptop, self.router, **path)
 
     def allow_pings(self, laptop):
         """Lets its users have ICMP sockets, which the kernel does not by itself."""
@@ -65,10 +66,6 @@ class Home:
 
     def health(self, *arguments):
         return self.laptop.json("health", *arguments)
-
-    def wait_joined(self):
-        state = "nmcli -g GENERAL.STATE device show wlan0"
-        wait_for(lambda: self.laptop.sh(state).startswith("100"), "the laptop to join")
 
     def _lay_cables(self):
         hosts = [self.router, self.provider, self.core]

@@ -66,6 +66,8 @@ class Lab:
 
     def air(self):
         """Has our own medium carry every frame, until the scenario ends."""
+        if self._air:
+            return self._air
         # The driver refuses a medium while any radio has two channels.
         for host in list(self._hosts.values()):
             if any(not radio.startswith("1:") for radio in CARDS[host.card]):

@@ -1,6 +1,7 @@
 //! Follows what the kernel and the daemons say about the card whose path is measured.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -29,10 +30,10 @@ const ADDRESS_PATIENCE: Duration = Duration::from_secs(10);
 const FAILURE_KEPT_MS: u64 = 600_000;
 const NO_COUNTRY: &str = "00";
 
-pub(super) struct Card<'a> {
+pub(super) struct Card {
     pub(super) interface: String,
-    pub(super) path: &'a PathMonitor,
-    monitor: &'a Monitor,
+    pub(super) path: Arc<PathMonitor>,
+    monitor: Arc<Monitor>,
     pub(super) absences: Absences,
     /// Running counts.
     pub(super) scans: AtomicU32,
@@ -50,8 +51,8 @@ pub(super) struct Conditions {
     pub(super) sign_in_page: bool,
 }
 
-impl<'a> Card<'a> {
-    pub(super) fn new(interface: String, path: &'a PathMonitor, monitor: &'a Monitor) -> Self {
+impl Card {
+    pub(super) fn new(interface: String, path: Arc<PathMonitor>, monitor: Arc<Monitor>) -> Self {
         Self {
             interface,
             path,
@@ -80,7 +81,7 @@ impl<'a> Card<'a> {
     }
 
     /// Never ends.
-    pub(super) async fn follow(&self) {
+    pub(super) async fn follow(self: Arc<Self>) {
         let daemons = timeout(DAEMON_TIMEOUT, Daemons::connect()).await;
         let daemons = daemons.ok().and_then(Result::ok);
         tokio::join!(

@@ -11,7 +11,7 @@ use super::responder::{Hop, Responder};
 /// Far enough to be past a modem and the line, and no further.
 const MAX_HOPS: u8 = 5;
 
-pub(super) async fn find(card: &Card<'_>, router: IpAddr) -> Option<Responder> {
+pub(super) async fn find(card: &Card, router: IpAddr) -> Option<Responder> {
     card.absences.wait_for_return().await;
     let hops = trace(card, router).await;
     // Trouble on the way shows at every later hop, so of two the better one tells the truth. The
@@ -34,11 +34,11 @@ pub(super) async fn find(card: &Card<'_>, router: IpAddr) -> Option<Responder> {
 }
 
 /// The hops past the router that answer, nearest first.
-async fn trace(card: &Card<'_>, router: IpAddr) -> Vec<Hop> {
+async fn trace(card: &Card, router: IpAddr) -> Vec<Hop> {
     let ask = |number, towards| async move {
         let asked = card.count_probe(probe::expiry(&card.interface, towards, number));
         Some(Hop {
-            address: asked.await.ok()??.from,
+            address: asked.await.ok()??.1.from,
             number,
             towards,
         })

@@ -20,6 +20,7 @@ mod traffic;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use tokio_util::task::AbortOnDropHandle;
 
 pub use self::log::{Cursor, Look, News, PathMonitor};
 pub use self::traffic::Traffic;
@@ -43,8 +44,12 @@ impl PathMonitor {
             let measure = async {
                 match station {
                     Some(interface) => {
-                        let card = card::Card::new(interface, &self, &monitor);
-                        tokio::join!(card.follow(), rounds::run(&card, on_battery));
+                        let card =
+                            Arc::new(card::Card::new(interface, self.clone(), monitor.clone()));
+                        // A task of its own, so that reading the daemons delays no probe's answer.
+                        let _following =
+                            AbortOnDropHandle::new(tokio::spawn(card.clone().follow()));
+                        rounds::run(&card, on_battery).await;
                     }
                     None => std::future::pending().await,
                 }

@@ -1,4 +1,5 @@
-//! Three ways in which an ordinary user can make a router answer. Each sends one packet.
+//! Three ways in which an ordinary user can make a router answer. Each sends one packet, and
+//! gives the round trip.
 //!
 //! `Ok(None)` means that it left and no answer came. An error means that it never left: the
 //! socket is forbidden, a firewall here stopped it, or there is no route.
@@ -6,7 +7,7 @@
 use std::io::{self, IoSliceMut};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6};
 use std::os::fd::AsRawFd;
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
 use nix::libc;
 use nix::net::if_::if_nametoindex;
@@ -52,7 +53,7 @@ pub(super) fn nowhere(like: IpAddr) -> [IpAddr; 2] {
 }
 
 /// An ICMP echo request, which `net.ipv4.ping_group_range` may forbid.
-pub(super) async fn echo(interface: &str, to: IpAddr) -> io::Result<Option<()>> {
+pub(super) async fn echo(interface: &str, to: IpAddr) -> io::Result<Option<Duration>> {
     let (protocol, request) = match to {
         IpAddr::V4(_) => (Protocol::ICMPV4, 8),
         IpAddr::V6(_) => (Protocol::ICMPV6, 128),
@@ -60,17 +61,16 @@ pub(super) async fn echo(interface: &str, to: IpAddr) -> io::Result<Option<()>> 
     let socket = open(interface, to, Type::DGRAM, protocol)?;
     socket.connect(&scoped(interface, to, 0)?.into())?;
     // The kernel fills in the checksum and an identifier of this socket's own.
-    socket.send(&[request, 0, 0, 0, 0, 0, 0, 1])?;
-    let socket = UdpSocket::from_std(socket.into())?;
-    let answer = timeout(TIMEOUT, socket.recv(&mut [0; 8])).await;
-    Ok(matches!(answer, Ok(Ok(_))).then_some(()))
+    let answer = exchange(socket, &[request, 0, 0, 0, 0, 0, 0, 1], Interest::READABLE).await?;
+    Ok(answer.map(|(trip, _)| trip))
 }
 
 /// A TCP connection to a closed port, whose refusal is the answer.
-pub(super) async fn reset(interface: &str, to: IpAddr) -> io::Result<Option<()>> {
+pub(super) async fn reset(interface: &str, to: IpAddr) -> io::Result<Option<Duration>> {
     let socket = open(interface, to, Type::STREAM, Protocol::TCP)?;
     socket.set_linger(Some(Duration::ZERO))?;
-    match socket.connect(&scoped(interface, to, CLOSED_PORT)?.into()) {
+    let (address, sent) = (scoped(interface, to, CLOSED_PORT)?, Instant::now());
+    match socket.connect(&address.into()) {
         Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => return Err(error),
         _ => {}
     }
@@ -80,11 +80,15 @@ pub(super) async fn reset(interface: &str, to: IpAddr) -> io::Result<Option<()>>
     }
     let failure = stream.take_error()?;
     let answered = failure.is_none_or(|it| it.kind() == io::ErrorKind::ConnectionRefused);
-    Ok(answered.then_some(()))
+    Ok(answered.then(|| sent.elapsed()))
 }
 
 /// An empty UDP packet that may take only so many hops. Routers answer about one a second.
-pub(super) async fn expiry(interface: &str, to: IpAddr, hops: u8) -> io::Result<Option<Complaint>> {
+pub(super) async fn expiry(
+    interface: &str,
+    to: IpAddr,
+    hops: u8,
+) -> io::Result<Option<(Duration, Complaint)>> {
     let socket = open(interface, to, Type::DGRAM, Protocol::UDP)?;
     if to.is_ipv4() {
         socket.set_ttl_v4(hops.into())?;
@@ -93,14 +97,9 @@ pub(super) async fn expiry(interface: &str, to: IpAddr, hops: u8) -> io::Result<
         socket.set_unicast_hops_v6(hops.into())?;
         setsockopt(&socket, sockopt::Ipv6RecvErr, &true)?;
     }
-    socket.send_to(&[], &SocketAddr::new(to, TRACE_PORT).into())?;
-    let socket = UdpSocket::from_std(socket.into())?;
-    let complaint = socket.async_io(Interest::ERROR, || read_complaint(&socket));
-    Ok(timeout(TIMEOUT, complaint)
-        .await
-        .ok()
-        .and_then(Result::ok)
-        .flatten())
+    socket.connect(&SocketAddr::new(to, TRACE_PORT).into())?;
+    let answer = exchange(socket, &[], Interest::ERROR).await?;
+    Ok(answer.and_then(|(trip, complaint)| Some((trip, complaint?))))
 }
 
 /// Whether the system would send to `to` through this interface. It sends nothing.
@@ -136,22 +135,54 @@ fn open(interface: &str, to: IpAddr, kind: Type, protocol: Protocol) -> io::Resu
     Ok(socket)
 }
 
-fn read_complaint(socket: &UdpSocket) -> io::Result<Option<Complaint>> {
+/// The kernel notes when the answer arrives, so a busy processor adds nothing to the round trip.
+async fn exchange(
+    socket: Socket,
+    packet: &[u8],
+    answer: Interest,
+) -> io::Result<Option<(Duration, Option<Complaint>)>> {
+    setsockopt(&socket, sockopt::ReceiveTimestampns, &true)?;
+    let (began, sent) = (Instant::now(), SystemTime::now());
+    socket.send(packet)?;
+    let socket = UdpSocket::from_std(socket.into())?;
+    let flags = if answer.is_error() {
+        MsgFlags::MSG_ERRQUEUE
+    } else {
+        MsgFlags::empty()
+    };
+    let heard = timeout(TIMEOUT, socket.async_io(answer, || receive(&socket, flags))).await;
+    Ok(heard.ok().and_then(Result::ok).map(|(arrived, complaint)| {
+        // The clock may have been set meanwhile.
+        let stamped = arrived.and_then(|it| it.duration_since(sent).ok());
+        (stamped.unwrap_or(TIMEOUT).min(began.elapsed()), complaint)
+    }))
+}
+
+fn receive(
+    socket: &UdpSocket,
+    flags: MsgFlags,
+) -> io::Result<(Option<SystemTime>, Option<Complaint>)> {
     /// ICMP's and ICMPv6's numbers for "time exceeded".
     const EXPIRED: [u8; 2] = [11, 3];
-    let mut control = nix::cmsg_space!(libc::sock_extended_err, libc::sockaddr_in6);
+    let mut control = nix::cmsg_space!(libc::timespec, libc::sock_extended_err, libc::sockaddr_in6);
     let mut data = [IoSliceMut::new(&mut [])];
-    let flags = MsgFlags::MSG_ERRQUEUE;
     let message = recvmsg::<()>(socket.as_raw_fd(), &mut data, Some(&mut control), flags)?;
-    Ok(message.cmsgs()?.find_map(|control| match control {
-        ControlMessageOwned::Ipv4RecvErr(error, Some(from)) => Some(Complaint {
-            from: from.sin_addr.s_addr.to_ne_bytes().into(),
-            expired: error.ee_type == EXPIRED[0],
-        }),
-        ControlMessageOwned::Ipv6RecvErr(error, Some(from)) => Some(Complaint {
-            from: from.sin6_addr.s6_addr.into(),
-            expired: error.ee_type == EXPIRED[1],
-        }),
-        _ => None,
-    }))
+    let (mut arrived, mut complaint) = (None, None);
+    let mut complain = |from, expired| complaint = Some(Complaint { from, expired });
+    for control in message.cmsgs()? {
+        match control {
+            ControlMessageOwned::ScmTimestampns(time) => {
+                arrived = Some(SystemTime::UNIX_EPOCH + Duration::from(time))
+            }
+            ControlMessageOwned::Ipv4RecvErr(error, Some(from)) => complain(
+                from.sin_addr.s_addr.to_ne_bytes().into(),
+                error.ee_type == EXPIRED[0],
+            ),
+            ControlMessageOwned::Ipv6RecvErr(error, Some(from)) => {
+                complain(from.sin6_addr.s6_addr.into(), error.ee_type == EXPIRED[1])
+            }
+            _ => {}
+        }
+    }
+    Ok((arrived, complaint))
 }

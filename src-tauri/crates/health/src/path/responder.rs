@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::card::Card;
-use super::probe;
+use super::probe::{self, Complaint};
 use crate::model::{Probing, Trips};
 
 /// A trial is twice as many probes as a firewall's usual allowance for a burst.
@@ -52,7 +52,7 @@ struct Latest {
 
 impl Responder {
     /// Finds the kind of probe that `hop` answers best.
-    pub(super) async fn find(card: &Card<'_>, hop: Hop) -> Option<Self> {
+    pub(super) async fn find(card: &Card, hop: Hop) -> Option<Self> {
         let mut best: Option<Self> = None;
         for kind in [Probing::Echo, Probing::Reset] {
             card.absences.wait_for_return().await;
@@ -91,7 +91,7 @@ impl Responder {
     }
 
     /// One probe. `None` if it says nothing about the path, or is not this router's turn.
-    pub(super) async fn probe(&self, card: &Card<'_>) -> Option<Trips> {
+    pub(super) async fn probe(&self, card: &Card) -> Option<Trips> {
         let sent = Instant::now();
         {
             let mut latest = self.latest.lock();
@@ -101,19 +101,19 @@ impl Responder {
             latest.sent = Some(sent);
         }
         match ask(card, self.hop, self.kind).await {
-            Ok(true) => {
-                let ms = sent.elapsed().as_secs_f32() * 1000.0;
+            Ok(Some(trip)) => {
+                let ms = trip.as_secs_f32() * 1000.0;
                 let mut latest = self.latest.lock();
                 latest.answered = Some(Instant::now());
                 Some(Trips::answered(ms, latest.trip_ms.replace(ms)))
             }
-            Ok(false) => self.was_lost(card, sent).await.then_some(Trips::LOST),
+            Ok(None) => self.was_lost(card, sent).await.then_some(Trips::LOST),
             Err(_) => None,
         }
     }
 
     /// Tells a lost probe from one that a firewall, here or there, has begun to drop.
-    async fn was_lost(&self, card: &Card<'_>, sent: Instant) -> bool {
+    async fn was_lost(&self, card: &Card, sent: Instant) -> bool {
         let has_answered = || self.latest.lock().answered > Some(sent);
         if has_answered() {
             return true;
@@ -125,7 +125,7 @@ impl Responder {
         let is_blocked = expiry.is_err();
         let outcomes = kinds.into_iter().zip([echo, reset, expiry]);
         let answering: Vec<_> = outcomes
-            .filter(|it| matches!(it.1, Ok(true)))
+            .filter(|it| matches!(it.1, Ok(Some(_))))
             .map(|it| it.0)
             .collect();
         if answering.contains(&self.kind) || has_answered() || answering.is_empty() && !is_blocked {
@@ -136,27 +136,29 @@ impl Responder {
     }
 }
 
-async fn trial(card: &Card<'_>, hop: Hop, kind: Probing, count: u32) -> Vec<bool> {
+async fn trial(card: &Card, hop: Hop, kind: Probing, count: u32) -> Vec<bool> {
     let nth = |number| async move {
         sleep(TRIAL_STEP * number).await;
-        ask(card, hop, kind).await.unwrap_or(false)
+        ask(card, hop, kind).await.is_ok_and(|trip| trip.is_some())
     };
     join_all((0..count).map(nth)).await
 }
 
-async fn ask(card: &Card<'_>, hop: Hop, kind: Probing) -> io::Result<bool> {
+async fn ask(card: &Card, hop: Hop, kind: Probing) -> io::Result<Option<Duration>> {
     let interface = &card.interface;
-    let answered = async {
-        Ok(match kind {
-            Probing::Echo => probe::echo(interface, hop.address).await?.is_some(),
-            Probing::Reset => probe::reset(interface, hop.address).await?.is_some(),
-            _ => probe::expiry(interface, hop.towards, hop.number)
-                .await?
-                // A router whose line is down turns away what was meant for the hops behind it.
-                .is_some_and(|it| it.expired || hop.number == 1 || it.from == hop.address),
-        })
+    // A router whose line is down turns away what was meant for the hops behind it.
+    let is_own = |it: Complaint| it.expired || hop.number == 1 || it.from == hop.address;
+    let trip = async {
+        match kind {
+            Probing::Echo => probe::echo(interface, hop.address).await,
+            Probing::Reset => probe::reset(interface, hop.address).await,
+            _ => {
+                let answer = probe::expiry(interface, hop.towards, hop.number).await?;
+                Ok(answer.filter(|it| is_own(it.1)).map(|it| it.0))
+            }
+        }
     };
-    card.count_probe(answered).await
+    card.count_probe(trip).await
 }
 
 #[cfg(test)]

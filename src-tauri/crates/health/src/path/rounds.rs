@@ -26,7 +26,7 @@ const EXPOSURE: Duration = Duration::from_millis(200);
 const POWER_EVERY: Duration = Duration::from_secs(60);
 
 /// Never ends.
-pub(super) async fn run(card: &Card<'_>, on_battery: fn() -> bool) {
+pub(super) async fn run(card: &Card, on_battery: fn() -> bool) {
     let mut gauges = Gauges::new(card, on_battery);
     let mut demand = card.path.demand.subscribe();
     _ = timeout(START_DELAY, demand.wait_for(|it| it.is_looked_at())).await;
@@ -41,12 +41,7 @@ pub(super) async fn run(card: &Card<'_>, on_battery: fn() -> bool) {
 }
 
 /// Ends with the network. Probes that are still out then are not lost, but forgotten.
-async fn run_on(
-    card: &Card<'_>,
-    network: Option<&Network>,
-    targets: &Targets,
-    gauges: &mut Gauges,
-) {
+async fn run_on(card: &Card, network: Option<&Network>, targets: &Targets, gauges: &mut Gauges) {
     let (mut demand, mut pace) = (card.path.demand.subscribe(), Pace::default());
     let (mut rounds, mut next) = (FuturesOrdered::new(), Instant::now());
     loop {
@@ -75,7 +70,7 @@ async fn run_on(
     }
 }
 
-async fn round(card: &Card<'_>, targets: &Targets, plan: Plan, sample: PathSample) -> PathSample {
+async fn round(card: &Card, targets: &Targets, plan: Plan, sample: PathSample) -> PathSample {
     let began = Instant::now();
     let round = Round {
         card,
@@ -129,7 +124,7 @@ async fn round(card: &Card<'_>, targets: &Targets, plan: Plan, sample: PathSampl
 }
 
 struct Round<'a> {
-    card: &'a Card<'a>,
+    card: &'a Card,
     is_in_use: bool,
     resolvers: Vec<SocketAddr>,
 }
@@ -177,7 +172,7 @@ struct Gauges {
 }
 
 impl Gauges {
-    fn new(card: &Card<'_>, on_battery: fn() -> bool) -> Self {
+    fn new(card: &Card, on_battery: fn() -> bool) -> Self {
         Self {
             read_at: Instant::now(),
             traffic: Traffic::of(&card.interface),
@@ -189,7 +184,7 @@ impl Gauges {
     }
 
     /// A sample that lacks only what probes find.
-    fn read(&mut self, card: &Card<'_>) -> PathSample {
+    fn read(&mut self, card: &Card) -> PathSample {
         use std::mem::replace;
         let now = Instant::now();
         if now >= self.power.1 + POWER_EVERY {

@@ -39,7 +39,7 @@ pub(super) struct Targets {
 pub(super) struct Target(Mutex<(Probing, Option<Arc<Responder>>)>);
 
 impl Network {
-    pub(super) fn of(card: &Card<'_>) -> Option<Self> {
+    pub(super) fn of(card: &Card) -> Option<Self> {
         Some(Self {
             ssid: card.link()?.association.ssid,
             routers: routes::routers(&card.interface),
@@ -53,7 +53,7 @@ impl Network {
 
 impl Targets {
     /// Never ends.
-    pub(super) async fn keep(&self, card: &Card<'_>, network: Option<&Network>) {
+    pub(super) async fn keep(&self, card: &Card, network: Option<&Network>) {
         let [ipv4, ipv6] = network.map_or([None; 2], |network| network.routers);
         self.publish(card);
         tokio::join!(
@@ -64,7 +64,7 @@ impl Targets {
         );
     }
 
-    async fn keep_router(&self, card: &Card<'_>, target: &Target, address: Option<IpAddr>) {
+    async fn keep_router(&self, card: &Card, target: &Target, address: Option<IpAddr>) {
         let Some(address) = address else { return };
         let hop = Hop {
             address,
@@ -74,7 +74,7 @@ impl Targets {
         self.hold(card, target, || Responder::find(card, hop)).await;
     }
 
-    async fn keep_beyond(&self, card: &Card<'_>, router: Option<IpAddr>) {
+    async fn keep_beyond(&self, card: &Card, router: Option<IpAddr>) {
         let Some(router) = router else { return };
         let (mut demand, mut known) = (card.path.demand.subscribe(), None);
         loop {
@@ -109,7 +109,7 @@ impl Targets {
     }
 
     /// Never ends.
-    async fn hold<F>(&self, card: &Card<'_>, target: &Target, find: impl Fn() -> F)
+    async fn hold<F>(&self, card: &Card, target: &Target, find: impl Fn() -> F)
     where
         F: Future<Output = Option<Responder>>,
     {
@@ -135,23 +135,17 @@ impl Targets {
         }
     }
 
-    async fn use_until_changed(&self, card: &Card<'_>, target: &Target, responder: Arc<Responder>) {
+    async fn use_until_changed(&self, card: &Card, target: &Target, responder: Arc<Responder>) {
         self.set(card, target, responder.kind, Some(responder.clone()));
         responder.changed.cancelled().await;
     }
 
-    fn set(
-        &self,
-        card: &Card<'_>,
-        target: &Target,
-        state: Probing,
-        responder: Option<Arc<Responder>>,
-    ) {
+    fn set(&self, card: &Card, target: &Target, state: Probing, responder: Option<Arc<Responder>>) {
         *target.0.lock() = (state, responder);
         self.publish(card);
     }
 
-    fn publish(&self, card: &Card<'_>) {
+    fn publish(&self, card: &Card) {
         let state = |target: &Target| target.0.lock().0;
         card.path.set_up(|setup| {
             setup.router = state(&self.routers[0]).max(state(&self.routers[1]));

@@ -136,7 +136,9 @@ def dozing(lab, chance):
 def scanning_widget(lab, chance):
     home = home_of(lab, chance)
     pause = chance.randint(1, 4)
-    home.laptop.spawn("sh", "-c", f"while :; do iw dev wlan0 scan passive >/dev/null; sleep {pause}; done")
+    home.laptop.spawn(
+        "sh", "-c", f"while :; do iw dev wlan0 scan passive >/dev/null; sleep {pause}; done"
+    )
     home.call()
     home.wait(15)
     return home
@@ -243,7 +245,9 @@ def bad_line(lab, chance):
 @scenario("upstream-trouble")
 def dead_line(lab, chance):
     home = home_of(lab, chance)
-    home.router.sh(chance.choice(["ip link set out down", "tc qdisc add dev out root netem loss 100%"]))
+    home.router.sh(
+        chance.choice(["ip link set out down", "tc qdisc add dev out root netem loss 100%"])
+    )
     return home
 
 

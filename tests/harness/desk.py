@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import subprocess
+import time
 from pathlib import Path
 
 from harness.guest import Guest
@@ -91,8 +92,8 @@ class Desk(Laptop):
     def logged_in(self):
         return bool(self.sh(f"pgrep --euid {self.user} --exact xfce4-session", status=None))
 
-    def suspend_and_wake(self):
-        """Suspends to memory through logind, and has QEMU wake the machine once it has stopped."""
+    def suspend_and_wake(self, seconds=0):
+        """Suspends to memory through logind, and has QEMU wake the machine that much later."""
         monitor = self.lab.guest.monitor
         count = "$(cat /sys/power/suspend_stats/success)"
         script = f"was={count} && systemctl suspend && while [ {count} = $was ]; do sleep 0.2; done"
@@ -101,6 +102,7 @@ class Desk(Laptop):
         def awake():
             # The machine may also wake by itself, so the kernel's count is the proof.
             if monitor("query-status")["status"] == "suspended":
+                time.sleep(seconds)
                 monitor("system_wakeup")
             return not sleeping.running
 

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from harness import wait_for
+from harness.home import findings
 from harness.radio import paired_laptops, send_noise
 
 
@@ -74,7 +75,7 @@ def test_a_roam_gives_a_mark_and_no_spike_and_leaving_is_a_dropout(lab):
     a = lab.laptop("a")
     a.join(first)
     second = lab.access_point("ap2").up("Home", 11)
-    channels = {mac(first): 1, mac(second): 11}
+    channels = {first.address: 1, second.address: 11}
     a.serve()
 
     def roam():
@@ -111,7 +112,7 @@ def test_neighbours_give_the_free_channel(lab, home):
     # A hidden one answers no probe, and a quick scan often misses its beacon.
     hidden = lab.access_point("ap3").up("Bakery", 4, "ignore_broadcast_ssid=2", "beacon_int=50")
     listen = "iw dev wlan0 scan freq 2427 passive"
-    wait_for(lambda: mac(hidden) in a.sh(listen, status=None), "its beacon")
+    wait_for(lambda: hidden.address in a.sh(listen, status=None), "its beacon")
     a.serve()
     report = health(a, lambda it: len(it["networks"]) >= 4, "the neighbours")
     heard = {(it["ssid"], it["channel"], it["security"], it["joined"]) for it in report["networks"]}
@@ -164,19 +165,11 @@ def station(laptop):
     }
 
 
-def mac(host):
-    return host.sh("cat /sys/class/net/wlan0/address").strip()
-
-
 def set_path_loss(lab, sender, decibels):
     """Others hear this radio at its transmit power less this much. It starts at 50."""
     path = f"/sys/kernel/debug/ieee80211/{sender.name}/hwsim/rx_rssi"
     # The file holds a negative number, but takes only unsigned ones.
     lab.guest.start("sh", "-c", f"echo {2**64 - decibels} >{path}").wait()
-
-
-def findings(report):
-    return {finding["id"]: finding for finding in report["findings"]}
 
 
 def latest(report, key):

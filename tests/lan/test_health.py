@@ -1,6 +1,7 @@
 """`nearwave health` against an independent MS-QDP sink, and `nearwave sink` against raw sockets."""
 
 import contextlib
+import re
 import signal
 import struct
 
@@ -95,7 +96,7 @@ def test_a_sink_that_starts_sampling_when_asked_gives_samples(laptop, tv, sink):
 
 
 def test_the_text_report_is_harmless_and_invents_nothing(laptop, tv, sink):
-    sink.record([Row(rssi=-84, fcs_errors=0)] * 120)
+    sink.record([Row(rssi=-84, link_speed=6_500_000, fcs_errors=0)] * 120)
     sink.networks += [
         Bss("02:00:00:00:21:00", b"\x1b[2Jcaf\xe9", 1, 2412, -80),
         Bss("02:00:00:00:31:00", b"\0", 11, 2462, -81),
@@ -103,6 +104,7 @@ def test_the_text_report_is_harmless_and_invents_nothing(laptop, tv, sink):
     text = laptop.run("health", tv.interface.ipv4).stdout
     assert "weak" in text.splitlines()[0].lower()
     assert "FCS errors  not reported" in text
+    assert re.search(r"^Router +- +Not measured", text, re.MULTILINE)
     assert "(hidden)" in text
     assert "\x1b" not in text
 

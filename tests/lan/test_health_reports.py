@@ -18,7 +18,7 @@ def weak(device):
     """The address of a sink with a weak signal, and a better access point in reach."""
     television = device("television")
     with Sink(television.host.listen(2177), joined=JOINED, networks=[JOINED, STRONGER]) as sink:
-        sink.record([Row(rssi=-82)] * 120)
+        sink.record([Row(rssi=-82, link_speed=6_500_000)] * 120)
         yield television.interface.ipv4
 
 
@@ -51,6 +51,11 @@ def test_a_watched_device_is_remembered_across_a_restart_until_erased(alice, wea
     past = alice.json("health", weak, "--since", "1h")
     assert {sample["rssi_dbm"] for sample in past["samples"]} == {None, -82}
     assert past["findings"][0]["id"] == "weak-signal"
+    assert [incident["cause"] for incident in past["incidents"]] == ["weak-signal"]
+    for extension in ("html", "svg", "csv"):
+        alice.run("health", weak, "--since", "1h", "--report", f"past.{extension}")
+        assert past["incidents"][0]["summary"] in (alice.home / f"past.{extension}").read_text()
+    assert "INCIDENT" in alice.run("health", weak, "--since", "1h").stdout
     alice.run("health", "--erase-history")
     assert alice.json("health", weak, "--since", "1w")["samples"] == []
 

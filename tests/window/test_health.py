@@ -4,6 +4,7 @@ import pytest
 
 from harness import qwave, wait_for
 from harness.qwave import Row, Sink
+from harness.window import Window
 
 # The height, from 0 at the bottom of a chart's plot to 1 at its top, of the line at each end.
 LINE_ENDS = """
@@ -86,11 +87,29 @@ def test_devices_with_nothing_to_chart_are_explained(window, television):
 
 def test_history_comparison_and_speed_test(desk, window, laptop, television):
     with Sink(television.host.listen(2177)) as sink:
-        sink.record([Row(rssi=-84)] * 120)
+        sink.record([Row(rssi=-84, link_speed=6_500_000, fcs_errors=0)] * 120)
         watch(window, television.interface.ipv4).shows("very weak")
     window.click("Hour").shows("−84 dBm", "[data-measure=signal]").shows("very weak")
-    window.screenshot("history").click("Save report").shows("of the time on screen").click("Cancel")
+    window.shows("not reported", "li[data-measure=fcs]").shows(
+        "not measured", "li[data-measure=delay]"
+    )
+    window.shows("Problem here", "[data-part=wifi]").check("history")
+    window.script("document.querySelector('[data-incidents] button').click()")
+    window.shows("Zoom out").shows("very weak", "[data-incidents]").click("Save report").shows(
+        "of the time on screen"
+    ).click("Cancel")
 
     window.click("Live").choose("Compare with", "laptop")
     window.shows("too little data to judge either link", "[data-comparison]")
     window.click("Test speed").shows("Round trip", "dialog").shows("Mbit/s", "dialog")
+    window.shows("While sending", "dialog").check("speed-test")
+
+
+def test_the_demo_shows_the_way_and_its_delay(desk):
+    window = Window(desk, "--demo").click("Pair with Demo laptop").click("Codes match")
+    window.click("Decline").click("Nearby").click("Wi-Fi health of Demo laptop")
+    window.shows("Internet", "[data-measure=delay]")
+    window.shows("Power saving off", "[data-part=device]").shows("dBm", "[data-part=wifi]")
+    window.shows(" ms, ", "[data-part=router]").shows(" ms, ", "[data-part=internet]")
+    wait_for(lambda: window.script(LINE_ENDS, "delay"), "a line")
+    window.shows("Simulated readings").check("health-demo")

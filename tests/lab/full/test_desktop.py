@@ -147,6 +147,16 @@ def test_a_link_is_made_again_after_a_suspend(lab, desk):
     assert send_noise(b, desk)["link"] == "direct"
 
 
+def test_a_sleep_is_no_drop_out(lab, desk):
+    desk.join(lab.access_point("ap1").up("Home", 6))
+    desk.serve().json("health")
+    desk.suspend_and_wake(seconds=10)
+    wait_for(desk.network, "the network")
+    now, past = desk.json("health"), desk.json("health", "--since", "1h")
+    assert "dropout" in [mark["kind"] for mark in past["marks"]]
+    assert "dropouts" not in [it["id"] for it in now["findings"] + past["findings"]]
+
+
 def test_it_starts_at_login_in_the_tray_and_an_offer_is_a_notification(lab, desk):
     with DeskWindow(desk) as window:
         window.click("Settings").click("Start at login")

@@ -9,8 +9,9 @@ use crate::bus::{self, Heard, Object, Signals};
 use crate::{Error, Result};
 
 const BLUEZ: &str = "org.bluez";
-/// The value of NMConnectivityState for a sign-in page.
+/// Values of NMConnectivityState.
 const PORTAL: u32 = 2;
+const FULL: u32 = 4;
 
 /// Values of NMDeviceStateReason.
 mod reason {
@@ -42,7 +43,9 @@ pub enum Outcome {
     Joined,
     /// The user gave up.
     Abandoned,
-    /// The handshake failed, or there was no password to try.
+    /// The handshake failed, and NetworkManager asks for the password again.
+    PasswordDoubted,
+    /// It has given up for want of one.
     PasswordRefused,
     NoAddress,
 }
@@ -73,9 +76,9 @@ impl Daemons {
         if let Some(active) = path("ActiveConnection").await {
             managed.profile = object.at(&active).get(ACTIVE, "Uuid").await.ok();
         }
-        for family in ["Ip4Connectivity", "Ip6Connectivity"] {
-            managed.sign_in_page |= object.get(DEVICE, family).await == Ok(PORTAL);
-        }
+        let ipv4 = object.get(DEVICE, "Ip4Connectivity").await.ok();
+        let both = [ipv4, object.get(DEVICE, "Ip6Connectivity").await.ok()];
+        managed.sign_in_page = both.contains(&Some(PORTAL)) && !both.contains(&Some(FULL));
         Ok(managed)
     }
 
@@ -145,9 +148,8 @@ fn outcome(state: u32, why: u32) -> Option<Outcome> {
     Some(match (state, why) {
         (state::ACTIVATED, _) => Outcome::Joined,
         (_, USER_REQUESTED) => Outcome::Abandoned,
-        (state::NEED_AUTH, SUPPLICANT_DISCONNECT) | (state::FAILED, NO_SECRETS) => {
-            Outcome::PasswordRefused
-        }
+        (state::NEED_AUTH, SUPPLICANT_DISCONNECT) => Outcome::PasswordDoubted,
+        (state::FAILED, NO_SECRETS) => Outcome::PasswordRefused,
         (
             state::FAILED,
             IP_CONFIG_UNAVAILABLE | IP_CONFIG_EXPIRED | DHCP_START_FAILED..=DHCP_FAILED,

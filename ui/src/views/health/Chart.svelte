@@ -4,7 +4,7 @@
   import type { Mark } from '../../generated/Mark';
   import type { PathSeries } from './path';
   import { clock, createPlot, resize } from './plot';
-  import { extremes, percent, type Measure, type Values, type Zone } from './series';
+  import { extremes, type Measure, type Values, type Zone } from './series';
   import { nearest, type Timeline } from './timeline.svelte';
 
   interface Props {
@@ -39,7 +39,7 @@
   const range = $derived(extremes(values));
   const absence = $derived(path ? 'Measuring…' : 'Too little traffic');
   const reading = $derived(
-    [value !== null && measure.format(value), loss && `${percent(100 * loss)} lost`]
+    [value !== null && measure.format(value), loss && `${loss < 0.01 ? 'under 1' : Math.round(100 * loss)} % lost`]
       .filter(Boolean)
       .join(', ') || (range ? '–' : absence),
   );

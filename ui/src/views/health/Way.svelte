@@ -55,7 +55,6 @@
     align-items: center;
     min-height: 126px;
     padding: 12px 4px 6px;
-    border: 1.5px solid transparent;
     border-radius: 10px;
     text-align: center;
   }
@@ -64,14 +63,19 @@
   li:not(:last-child)::after {
     content: '';
     position: absolute;
+    z-index: 1;
     top: 31px;
     left: calc(50% + 28px);
-    width: calc(100% - 53px);
+    width: calc(100% - 56px);
     border-top: 2px dotted var(--outline);
   }
 
   .bad {
-    border-color: var(--tone);
+    background: var(--tone-soft);
+  }
+
+  .bad > :global(span) {
+    background: var(--surface);
   }
 
   h3 {

@@ -30,7 +30,7 @@ export interface Measure<Id = MeasureId | 'delay'> {
   format: (value: number) => string;
 }
 
-export const percent = (value: number) => `${value.toFixed(value < 9.95 ? 1 : 0)} %`;
+const percent = (value: number) => `${value.toFixed(value < 9.95 ? 1 : 0)} %`;
 
 export const DELAY: Measure = {
   id: 'delay',

@@ -28,6 +28,10 @@ pub(super) fn weigh(case: &Case, findings: &mut [Finding]) {
     if get(findings, Bufferbloat).is_some_and(|it| it.part == Part::Wifi) {
         blame(findings, Bufferbloat, &[PacketLoss]);
     }
+    // Stored averages mix the probes that a scan disturbed with the others.
+    if !case.recording.is_live {
+        blame(findings, FrequentScans, &[HighLatency]);
+    }
     for cause in [Bufferbloat, PacketLoss, UpstreamTrouble] {
         blame(findings, cause, &[DnsTrouble]);
     }

@@ -27,7 +27,13 @@ const RESTART_OR_COMPARE: &str = "Compare with another device on this network. I
     trouble, restart the router. If not, it is this device's card or place.";
 
 pub(super) fn packet_loss(case: &Case) -> Option<Finding> {
-    let Loss { trips, is_current } = case.leg(PathSample::router).loss(LOSS_LIMITS.warning)?;
+    // A router may ration its answers to so many probes.
+    let router = case.leg(PathSample::router).only(|it, _| !it.steady);
+    let Loss {
+        trips,
+        share,
+        is_current,
+    } = router.loss(LOSS_LIMITS.warning)?;
     let mut evidence = format!("{} of {} probes got no answer.", trips.lost, trips.sent);
     let families =
         [case.leg(|it| it.router_ipv4), case.leg(|it| it.router_ipv6)].map(|it| it.total());
@@ -39,14 +45,14 @@ pub(super) fn packet_loss(case: &Case) -> Option<Finding> {
     }
     Some(Finding {
         severity: LOSS_LIMITS.severity(trips.loss()),
-        summary: match trips.lost == trips.sent {
+        summary: match share >= 1.0 {
             true => format!(
                 "The router {} not answer.",
                 case.tense(is_current, "does", "did")
             ),
             false => format!(
                 "{} of packets to the router {} lost.",
-                percent(trips.loss()),
+                percent(share),
                 case.tense(is_current, "are", "were")
             ),
         },

@@ -5,12 +5,16 @@ use super::commands;
 use crate::model::{EventKind, Finding, FindingId, Severity};
 
 pub(super) fn failed_joining(case: &Case) -> Option<Finding> {
-    let is_failure = |kind: &EventKind| !matches!(kind, EventKind::Disconnect { .. });
-    let kind = match case.recording.is_live {
-        true => case.setup.failure?.kind,
-        false => case.events.iter().map(|it| it.kind).rfind(is_failure)?,
+    // In the past, one that a working link followed is only an incident.
+    let last_reading_ms = case.recording.samples.last().map_or(0, |it| it.time_ms);
+    let failure = match case.recording.is_live {
+        true => case.setup.failure?,
+        false => *case
+            .events
+            .last()
+            .filter(|it| it.time_ms >= last_reading_ms)?,
     };
-    explain_failure(case, kind)
+    explain_failure(case, failure.kind)
 }
 
 pub(super) fn explain_failure(case: &Case, kind: EventKind) -> Option<Finding> {
@@ -19,11 +23,13 @@ pub(super) fn explain_failure(case: &Case, kind: EventKind) -> Option<Finding> {
         EventKind::WrongPassword => Some(Finding {
             severity,
             summary: format!(
-                "The Wi-Fi password {} wrong or missing.",
-                case.tense(true, "is", "was")
+                "The Wi-Fi password {} to be wrong or missing.",
+                case.tense(true, "seems", "seemed")
             ),
-            evidence: "NetworkManager reached the access point, but had no password that it took."
-                .into(),
+            evidence:
+                "NetworkManager could not join, and asked for another password. At the edge of \
+                       range that can happen with the right one too."
+                    .into(),
             advice: "Choose the network again, and type its password afresh.".into(),
             ..Finding::of(FindingId::WrongPassword)
         }),

@@ -153,7 +153,8 @@ fn remedy(case: &Case, outage: &Outage, was_weak: bool) -> Finding {
         _ if was_weak => (Part::Wifi, MOVE_CLOSER, None),
         Some(false) if !is_silence => (
             Part::Device,
-            "Look for firmware errors in the kernel's log, and update the kernel and its firmware.",
+            "Unless the device was just waking or changing access points, look for firmware errors \
+             in the kernel's log.",
             Some("sudo journalctl --dmesg --priority warning --since -1h".to_owned()),
         ),
         _ if outage.end_ms.is_none() => (

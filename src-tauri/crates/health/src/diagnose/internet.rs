@@ -92,7 +92,7 @@ pub(super) fn upstream_trouble(case: &Case) -> Option<Finding> {
             ),
             false => format!(
                 "{} of packets {} lost {place}.",
-                percent(loss.trips.loss()),
+                percent(loss.share),
                 case.tense(loss.is_current, "are", "were")
             ),
         };
@@ -146,6 +146,7 @@ pub(super) fn dns_trouble(case: &Case) -> Option<Finding> {
         .iter()
         .find_map(|it| it.last(LOOK_UPS).usual_ms())
         .unwrap_or(0.0);
+    let is_elsewhere = case.setup.beyond == Probing::Elsewhere;
     let unanswered = |leg: &Leg| format!("{} of {}", leg.total().lost, leg.total().sent);
     let (severity, summary, evidence) = if has_failed(&a) {
         let is_current = a.last(1).total().lost > 0;
@@ -172,6 +173,8 @@ pub(super) fn dns_trouble(case: &Case) -> Option<Finding> {
                 unanswered(&aaaa)
             ),
         )
+    } else if is_elsewhere {
+        return None;
     } else {
         let slow = [&a, &aaaa]
             .into_iter()
@@ -193,7 +196,11 @@ pub(super) fn dns_trouble(case: &Case) -> Option<Finding> {
         severity,
         summary,
         evidence,
-        advice: "Restart the router. If it goes on, choose another DNS server in this connection's settings.".into(),
+        advice: match is_elsewhere {
+            true => "Reconnect the VPN or the cable, through which look-ups go.",
+            false => "Restart the router. If it goes on, choose another DNS server in this connection's settings.",
+        }
+        .into(),
         ..Finding::of(FindingId::DnsTrouble)
     })
 }

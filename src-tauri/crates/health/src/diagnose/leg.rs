@@ -22,6 +22,8 @@ pub(super) struct Leg<'a> {
 
 pub(super) struct Loss {
     pub trips: Trips,
+    /// The share to name: while it lasts, the one that the charts show.
+    pub share: f64,
     pub is_current: bool,
 }
 
@@ -108,9 +110,11 @@ impl<'a> Leg<'a> {
         // Loss that has just begun is not diluted by the time before it.
         let has_risen = lately.lost >= MIN_COUNT && lately.loss() >= 2.0 * whole.loss();
         let trips = if has_risen { lately } else { whole };
+        let is_current = lately.loss() >= least;
         (trips.lost >= MIN_COUNT && trips.loss() >= least).then_some(Loss {
             trips,
-            is_current: lately.lost > 0,
+            share: if is_current { lately } else { trips }.loss(),
+            is_current,
         })
     }
 

@@ -141,7 +141,7 @@ fn in_lower_case(sentence: &str) -> String {
 }
 
 fn percent(share: f64) -> String {
-    format!("{:.0} %", share * 100.0)
+    format!("{} %", (share * 100.0).round())
 }
 
 pub(crate) fn duration(ms: u64) -> String {

@@ -45,6 +45,9 @@ pub(super) fn merge(samples: &[PathSample], step_ms: u64) -> Vec<PathSample> {
             ..PathSample::default()
         };
         step.iter().for_each(|sample| merged.merge(sample));
+        // One scan must not set a whole half minute's probes aside.
+        let away = || step.iter().filter_map(|it| it.away);
+        merged.away = away().max().filter(|_| 2 * away().count() >= step.len());
         merged
     });
     merged.collect()

@@ -157,8 +157,10 @@ impl PathSample {
         self.sent_bps.max(self.received_bps)
     }
 
-    /// Adds a later sample. Counts add up, and of rates the highest is kept.
+    /// Adds a later sample. Counts add up, of rates the highest is kept, and `away` is that of the one
+    /// with more probes.
     pub fn merge(&mut self, next: &Self) {
+        let own_probes = self.router().map(|it| it.sent);
         for (own, more) in self.trips_mut().into_iter().zip(next.trips()) {
             *own = Trips::sum([*own, more]);
         }
@@ -169,7 +171,9 @@ impl PathSample {
         let beacons = [self.missed_beacons, next.missed_beacons].into_iter();
         self.missed_beacons = beacons.flatten().reduce(u32::saturating_add);
         self.scans = self.scans.saturating_add(next.scans);
-        self.away = self.away.max(next.away);
+        if next.router().map(|it| it.sent) > own_probes {
+            self.away = next.away;
+        }
         self.power_save = next.power_save.or(self.power_save);
         self.steady |= next.steady;
         self.bluetooth_audio |= next.bluetooth_audio;
@@ -275,7 +279,9 @@ impl Add for Trips {
 impl std::fmt::Display for EventKind {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let (reason, by_access_point) = match *self {
-            Self::WrongPassword => return out.write_str("The password was refused"),
+            Self::WrongPassword => {
+                return out.write_str("NetworkManager had no password that worked");
+            }
             Self::NoAddress => return out.write_str("The network gave no address"),
             Self::Disconnect {
                 reason,
@@ -292,7 +298,7 @@ impl std::fmt::Display for EventKind {
             (true, _) => "The access point ended the connection",
             (false, Some(Self::LEAVING)) => "The device left on purpose",
             (false, Some(Self::INACTIVITY)) => "The access point's beacons stopped arriving",
-            (false, _) => "The card or its driver ended the connection",
+            (false, _) => "The card or its driver let go of the connection",
         })?;
         reason.map_or(Ok(()), |code| write!(out, " (reason {code})"))
     }

@@ -28,6 +28,8 @@ const DAEMON_TIMEOUT: Duration = Duration::from_secs(2);
 const ADDRESS_PATIENCE: Duration = Duration::from_secs(10);
 /// A failure that nobody has tried to mend for this long is not what the user came about.
 const FAILURE_KEPT_MS: u64 = 600_000;
+/// In waking time. Longer than the pause between rounds on battery.
+const SLEEP_FOLLOWS_WITHIN: Duration = Duration::from_secs(60);
 const NO_COUNTRY: &str = "00";
 
 pub(super) struct Card {
@@ -39,6 +41,7 @@ pub(super) struct Card {
     pub(super) scans: AtomicU32,
     pub(super) probes: AtomicU64,
     pub(super) conditions: Mutex<Conditions>,
+    disconnected: Mutex<Option<(Instant, Event)>>,
     /// Asks for the settings to be read at once.
     stale: Notify,
 }
@@ -61,6 +64,7 @@ impl Card {
             scans: AtomicU32::default(),
             probes: AtomicU64::default(),
             conditions: Mutex::default(),
+            disconnected: Mutex::default(),
             stale: Notify::new(),
         }
     }
@@ -116,10 +120,28 @@ impl Card {
             CardEvent::Disconnected {
                 reason,
                 by_access_point,
-            } => self.path.note(now(EventKind::Disconnect {
-                reason,
-                by_access_point,
-            })),
+            } => {
+                let event = now(EventKind::Disconnect {
+                    reason,
+                    by_access_point,
+                });
+                *self.disconnected.lock() = Some((Instant::now(), event));
+                self.path.note(event);
+            }
+        }
+    }
+
+    /// Samples from just before a sleep are timed by counting back from after it. The disconnection
+    /// that came with the sleep is noted again among them, so that it explains their drop-out.
+    pub(super) fn allow_for_sleep(&self) {
+        let mut latest = self.disconnected.lock();
+        latest.take_if(|(heard, _)| heard.elapsed() > SLEEP_FOLLOWS_WITHIN);
+        if let Some((heard, event)) = &mut *latest {
+            let counted_back_ms = now_ms().saturating_sub(heard.elapsed().as_millis() as u64);
+            if counted_back_ms > event.time_ms + 1000 {
+                event.time_ms = counted_back_ms;
+                self.path.note(*event);
+            }
         }
     }
 
@@ -128,11 +150,14 @@ impl Card {
         loop {
             if let Ok(mut outcomes) = daemons.outcomes(&self.interface).await {
                 while let Some(outcome) = outcomes.next().await {
-                    self.fail(match outcome {
-                        Outcome::Joined | Outcome::Abandoned => None,
-                        Outcome::PasswordRefused => Some(EventKind::WrongPassword),
-                        Outcome::NoAddress => Some(EventKind::NoAddress),
-                    });
+                    let show = |failure| self.path.set_up(|setup| setup.failure = failure);
+                    match outcome {
+                        Outcome::Joined | Outcome::Abandoned => show(None),
+                        // The next try may work, so it is not for the history yet.
+                        Outcome::PasswordDoubted => show(Some(now(EventKind::WrongPassword))),
+                        Outcome::PasswordRefused => self.fail(EventKind::WrongPassword),
+                        Outcome::NoAddress => self.fail(EventKind::NoAddress),
+                    }
                     self.stale.notify_one();
                 }
             }
@@ -140,10 +165,10 @@ impl Card {
         }
     }
 
-    fn fail(&self, kind: Option<EventKind>) {
-        let event = kind.map(now);
-        self.path.set_up(|setup| setup.failure = event);
-        event.into_iter().for_each(|event| self.path.note(event));
+    fn fail(&self, kind: EventKind) {
+        let event = now(kind);
+        self.path.set_up(|setup| setup.failure = Some(event));
+        self.path.note(event);
     }
 
     async fn follow_settings(&self, daemons: Option<&Daemons>) {
@@ -158,7 +183,7 @@ impl Card {
             let is_waiting = link.is_some() && managed.expects_address && !has_address;
             waiting_since = is_waiting.then(|| waiting_since.unwrap_or_else(Instant::now));
             if waiting_since.is_some_and(|it| it.elapsed() >= ADDRESS_PATIENCE) && !has_failed {
-                self.fail(Some(EventKind::NoAddress));
+                self.fail(EventKind::NoAddress);
                 has_failed = true;
             }
             has_failed &= is_waiting;

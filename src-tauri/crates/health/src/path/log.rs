@@ -86,8 +86,13 @@ impl PathMonitor {
         fn after<T: Copy>(seen: u64, all: &VecDeque<(u64, T)>) -> impl Iterator<Item = T> {
             all.iter().filter(move |it| it.0 > seen).map(|it| it.1)
         }
-        let (log, oldest_ms) = (self.log.borrow(), now_ms().saturating_sub(Self::KEPT_MS));
+        let log = self.log.borrow();
         let seen = std::mem::replace(&mut cursor.0, log.count);
+        // One that has been reading all along also gets what came before a sleep.
+        let oldest_ms = match seen {
+            0 => now_ms().saturating_sub(Self::KEPT_MS),
+            _ => 0,
+        };
         News {
             samples: after(seen, &log.samples)
                 .filter(|it| it.time_ms >= oldest_ms)

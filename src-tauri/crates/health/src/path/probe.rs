@@ -107,7 +107,7 @@ pub(super) fn is_routed_through(interface: &str, to: IpAddr) -> bool {
     let source = |socket: io::Result<Socket>| {
         let socket = socket.ok()?;
         socket
-            .connect(&SocketAddr::new(to, TRACE_PORT).into())
+            .connect(&scoped(interface, to, TRACE_PORT).ok()?.into())
             .ok()?;
         Some(socket.local_addr().ok()?.as_socket()?.ip())
     };

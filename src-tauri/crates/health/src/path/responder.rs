@@ -13,8 +13,9 @@ use super::card::Card;
 use super::probe::{self, Complaint};
 use crate::model::{Probing, Trips};
 
-/// A trial is twice as many probes as a firewall's usual allowance for a burst.
-const TRIAL: u32 = 10;
+/// What a firewall's limit lets through at once, unless it is told otherwise.
+const USUAL_BURST: usize = 5;
+const TRIAL: u32 = 2 * USUAL_BURST as u32;
 const TRIAL_STEP: Duration = Duration::from_millis(50);
 /// With this many answered, no other kind is tried.
 const ENOUGH: usize = 8;
@@ -75,7 +76,8 @@ impl Responder {
     fn new(hop: Hop, kind: Probing, answers: &[bool]) -> Self {
         let answered = answers.iter().filter(|&&it| it).count();
         // Real loss is spread over a trial, while an allowance runs out.
-        let ran_out = answered < ENOUGH && answers.is_sorted_by(|a, b| a >= b);
+        let at_first = answers.iter().take_while(|&&it| it).count();
+        let ran_out = answered < ENOUGH && (at_first == answered || at_first >= USUAL_BURST);
         Self {
             hop,
             kind,
@@ -88,6 +90,12 @@ impl Responder {
 
     fn merit(&self) -> (bool, usize) {
         (!self.rationed, self.answered)
+    }
+
+    /// Whether the latest probes were answered.
+    pub(super) fn is_answering(&self) -> bool {
+        let latest = self.latest.lock();
+        latest.answered.map(|it| it + probe::TIMEOUT) >= latest.sent
     }
 
     /// One probe. `None` if it says nothing about the path, or is not this router's turn.
@@ -122,7 +130,9 @@ impl Responder {
         let [echo, reset, expiry] = kinds.map(|kind| ask(card, self.hop, kind));
         let (echo, reset, expiry) = tokio::join!(echo, reset, expiry);
         // An empty UDP packet is never forbidden, except by a firewall such as a VPN's.
-        let is_blocked = expiry.is_err();
+        // And a router that is also on a cable may send its answers there.
+        let is_blocked =
+            expiry.is_err() || !probe::is_routed_through(&card.interface, self.hop.address);
         let outcomes = kinds.into_iter().zip([echo, reset, expiry]);
         let answering: Vec<_> = outcomes
             .filter(|it| matches!(it.1, Ok(Some(_))))
@@ -173,7 +183,7 @@ mod tests {
             number: 1,
             towards: address,
         };
-        let rationed = ["1111100000", "1000000000", "1011010110", "1111111110"].map(|answers| {
+        let rationed = ["1111100000", "1111110010", "1011010110", "1111111110"].map(|answers| {
             let answers: Vec<_> = answers.chars().map(|it| it == '1').collect();
             Responder::new(hop, Probing::Echo, &answers).rationed
         });

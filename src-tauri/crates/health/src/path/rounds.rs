@@ -47,6 +47,7 @@ async fn run_on(card: &Card, network: Option<&Network>, targets: &Targets, gauge
     loop {
         tokio::select! {
             () = sleep_until(next) => {
+                card.allow_for_sleep();
                 if Network::of(card).as_ref() != network {
                     return;
                 }

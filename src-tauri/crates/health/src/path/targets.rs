@@ -104,7 +104,7 @@ impl Targets {
                 () = rerouted => {}
                 _ = demand.wait_for(|it| !it.allows_beyond()) => {}
             }
-            known = self.beyond.responder();
+            known = self.beyond.responder().filter(|it| it.is_answering());
         }
     }
 

@@ -147,7 +147,7 @@ fn trouble_before_the_router_is_not_blamed_on_the_line() {
     assert_eq!(found(&lossy), [(PacketLoss, Problem)]);
     assert_eq!(
         lossy.verdict.summary,
-        "12 % of packets to the router are lost."
+        "13 % of packets to the router are lost."
     );
     assert_eq!(
         grades(&lossy),
@@ -225,7 +225,7 @@ fn the_air_is_only_a_note_until_it_is_felt_and_then_it_is_the_cause() {
     assert_eq!(diagnosis.findings[1].caused_by, Some(WeakSignal));
     assert_eq!(
         diagnosis.verdict.summary,
-        "The signal is very weak, so 12 % of packets to the router are lost."
+        "The signal is very weak, so 13 % of packets to the router are lost."
     );
     assert_eq!(
         grades(&diagnosis),
@@ -368,6 +368,20 @@ fn a_drop_out_has_its_reason_and_closing_the_lid_is_none() {
         assert!(diagnosis.verdict.summary.contains(words), "{diagnosis:?}");
         assert!(!diagnosis.verdict.advice.unwrap().contains("power saving"));
     }
+}
+
+#[test]
+fn a_wrong_password_that_was_put_right_is_only_an_incident() {
+    let mut scene = Scene::healthy();
+    scene.events = vec![Event {
+        time_ms: 5000,
+        kind: EventKind::WrongPassword,
+    }];
+    let (diagnosis, incidents) = diagnose_past(scene.observed());
+    assert_eq!(
+        (diagnosis.verdict.grade, incidents[0].cause),
+        (Grade::Good, WrongPassword)
+    );
 }
 
 #[test]

@@ -226,6 +226,7 @@ async fn follow(
 ) -> Result<(), Fault> {
     /// Rounds are a second apart, and two looks at the other clock differ by less than this.
     const LEAST_STEP_MS: u64 = 500;
+    const MAX_REFUSED: u32 = 3;
     let Item::Begin {
         version: VERSION,
         now_ms: theirs_ms,
@@ -242,6 +243,8 @@ async fn follow(
         *latest_ms = if fits { *time_ms } else { *latest_ms };
         fits
     };
+    // What the peer remembers comes before its first set-up, and may be known already.
+    let mut refused = None;
     loop {
         let mut item = step(wire::receive(stream)).await?;
         let is_wanted = match &mut item {
@@ -265,6 +268,16 @@ async fn follow(
             }
             _ => true,
         };
+        refused = match item {
+            Item::Sample(_) if !is_wanted => refused.map(|count| count + 1),
+            Item::Sample(_) => refused.and(Some(0)),
+            Item::Setup(_) => refused.or(Some(0)),
+            _ => refused,
+        };
+        // One of the clocks has been set, and a new feed compares them afresh.
+        if refused >= Some(MAX_REFUSED) {
+            return Err(Fault::malformed("samples out of time"));
+        }
         if is_wanted && items.send(item).await.is_err() {
             return Ok(());
         }

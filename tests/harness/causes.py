@@ -153,7 +153,8 @@ def flapping(lab, chance):
         target = (second, home.router)[turn % 2].address
 
         def has_moved(target=target):
-            move = f"wpa_cli -i wlan0 roam {target} | grep -q OK || nmcli device wifi list --rescan yes"
+            roam = f"wpa_cli -i wlan0 roam {target} | grep -q OK"
+            move = f"{roam} || nmcli device wifi list --rescan yes"
             home.laptop.sh(f"{move}; sleep 1", status=None)
             return target in home.laptop.sh("iw dev wlan0 link")
 

@@ -77,7 +77,8 @@ class Home:
             self.lab.undo(near, "ip link del out")
             far.sh(
                 f"ip address add 100.64.{number}.2/24 dev in; ip link set in up;"
-                f" for near in 192.0.2.0/24 100.64.0.0/16; do ip route add $near via 100.64.{number}.1; done"
+                f" ip route add 192.0.2.0/24 via 100.64.{number}.1;"
+                f" ip route add 100.64.0.0/16 via 100.64.{number}.1"
             )
             near.sh(f"ip route add default via 100.64.{number}.2; {FORWARDING.format(1)}")
         self.core.sh(FORWARDING.format(1))

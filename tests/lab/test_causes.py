@@ -64,9 +64,9 @@ def test_another_laptop_settles_whose_trouble_it_is_and_history_keeps_it(lab):
     b.join(home.router)
     pair(a, b.serve())
     address = b.sh("nmcli -g IP4.ADDRESS device show wlan0").split("/")[0]
-    # Every fourth, and only what the router itself would answer.
-    lossy = f"ip daddr {ROUTER} numgen inc mod 4 0 drop"
-    home.firewall(home.router, "input", f"ip saddr {address} {lossy}")
+    # The session between the laptops is spared, so that it does not stall.
+    lossy = f"ip saddr {address} ip daddr {{ {ROUTER}, 100.64.0.0/16 }} numgen random mod 4 0 drop"
+    home.firewall(home.router, "prerouting", lossy)
     result = a.json("health", "--with", "b")
     assert result["verdict"]["summary"].startswith("The problem is at b, not at a.")
     theirs = result["devices"][1]

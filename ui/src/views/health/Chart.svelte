@@ -39,7 +39,10 @@
   const range = $derived(extremes(values));
   const absence = $derived(path ? 'Measuring…' : 'Too little traffic');
   const reading = $derived(
-    [value !== null && measure.format(value), loss && `${loss < 0.01 ? 'under 1' : Math.round(100 * loss)} % lost`]
+    [
+      value !== null && measure.format(value),
+      loss && `${loss < 0.01 ? 'under 1' : Math.round(100 * loss)} % lost`,
+    ]
       .filter(Boolean)
       .join(', ') || (range ? '–' : absence),
   );

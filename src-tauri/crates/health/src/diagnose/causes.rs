@@ -33,7 +33,9 @@ pub(super) fn weigh(case: &Case, findings: &mut [Finding]) {
         blame(findings, FrequentScans, &[HighLatency]);
     }
     for cause in [Bufferbloat, PacketLoss, UpstreamTrouble] {
-        blame(findings, cause, &[DnsTrouble]);
+        if get(findings, cause).is_some_and(Finding::is_alarm) {
+            blame(findings, cause, &[DnsTrouble]);
+        }
     }
 
     let cause = IN_THE_AIR

@@ -35,13 +35,28 @@ pub(super) fn packet_loss(case: &Case) -> Option<Finding> {
         is_current,
     } = router.loss(LOSS_LIMITS.warning)?;
     let mut evidence = format!("{} of {} probes got no answer.", trips.lost, trips.sent);
-    let families =
-        [case.leg(|it| it.router_ipv4), case.leg(|it| it.router_ipv6)].map(|it| it.total());
-    for (name, other) in [("IPv4", families[1]), ("IPv6", families[0])] {
-        // Only if the other family would surely have shown the same loss.
-        if other.lost == 0 && f64::from(other.sent) * trips.loss() >= f64::from(2 * MIN_COUNT) {
-            evidence += &format!(" All were over {name}.");
-        }
+    // Whether other probes, which would surely have shown such a loss, show none.
+    let is_spared = |other: Trips| {
+        other.lost == 0 && f64::from(other.sent) * trips.loss() >= f64::from(2 * MIN_COUNT)
+    };
+    let passing = case
+        .leg(|it| it.router().filter(|it| it.lost > 0).and(it.beyond))
+        .total();
+    if is_spared(passing) {
+        return Some(Finding {
+            summary: "The router skips some probes, but what passes through it arrives.".into(),
+            evidence: format!(
+                "{evidence} All {} to a hop behind it were answered.",
+                passing.sent
+            ),
+            advice: "Nothing needs doing: many routers limit their own answers.".into(),
+            ..Finding::of(FindingId::PacketLoss)
+        });
+    }
+    if is_spared(case.leg(|it| it.router_ipv6).total()) {
+        evidence += " All were over IPv4.";
+    } else if is_spared(case.leg(|it| it.router_ipv4).total()) {
+        evidence += " All were over IPv6.";
     }
     Some(Finding {
         severity: LOSS_LIMITS.severity(trips.loss()),

@@ -9,6 +9,8 @@ use crate::model::{Band, Finding, FindingId, Severity};
 /// With this many other networks heard and none stronger than this, the antenna is suspect.
 const FAINT_NETWORKS: usize = 4;
 const FAINT_DBM: i32 = -75;
+/// A scan that heard the joined access point more differently than this was made somewhere else.
+const SAME_PLACE_DB: u32 = 10;
 /// No real link sends this many frames without one retry.
 const MAX_FRAMES_WITHOUT_RETRY: u64 = 500;
 
@@ -26,6 +28,12 @@ pub(super) fn weak_signal(case: &Case, alternative: Option<&Alternative>) -> Opt
         "It was around {rssi} dBm {}. A good signal is {GOOD_SIGNAL_DBM} dBm or stronger.",
         trouble.extent()
     );
+    let is_from_here = |dbm: i32| dbm.abs_diff(rssi) <= SAME_PLACE_DB;
+    let alternative = alternative.filter(|_| {
+        case.joined
+            .and_then(|it| it.rssi_dbm)
+            .is_some_and(is_from_here)
+    });
     let mut advice = alternative.map_or_else(|| MOVE_CLOSER.into(), Alternative::advice);
     let networks = case.networks;
     if networks.len() > FAINT_NETWORKS && networks.iter().all(|it| it.rssi_dbm <= Some(FAINT_DBM)) {

@@ -59,9 +59,10 @@ fn without_alarm(case: &Case) -> Verdict {
 
     let router = case.leg(PathSample::router);
     if let Some(answers) = answers(case, &router) {
-        let link = match rssi.or(rate.map(|_| 0)) {
-            Some(_) => format!(", at {radio}"),
-            None => String::new(),
+        let link = match (rssi, rate) {
+            (Some(..GOOD_SIGNAL_DBM), _) | (Some(_), None) => format!(", at {radio}"),
+            (_, Some(bps)) => format!(", at {}", mbit(bps)),
+            (None, None) => String::new(),
         };
         let summary = format!("The link {is} good: the router {answers}{link}.");
         return Verdict::new(Grade::Good, summary, past_the_router(case));

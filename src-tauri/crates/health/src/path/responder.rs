@@ -40,6 +40,8 @@ pub(super) struct Responder {
     /// It answers only so many a second.
     rationed: bool,
     latest: Mutex<Latest>,
+    /// When its silence was last looked into.
+    checked: tokio::sync::Mutex<Option<Instant>>,
     /// Cancelled when it has stopped answering this kind, but answers another.
     pub(super) changed: CancellationToken,
 }
@@ -84,6 +86,7 @@ impl Responder {
             answered,
             rationed: ran_out || kind == Probing::Expiry,
             latest: Mutex::default(),
+            checked: Default::default(),
             changed: CancellationToken::new(),
         }
     }
@@ -126,11 +129,23 @@ impl Responder {
         if has_answered() {
             return true;
         }
+        // One check serves all the probes before it, or checks would use up the router's allowance.
+        let mut checked = self.checked.lock().await;
+        if *checked < Some(sent) && !self.changed.is_cancelled() {
+            *checked = Some(Instant::now());
+            if self.is_filtered(card).await && !has_answered() {
+                self.changed.cancel();
+            }
+        }
+        !self.changed.is_cancelled()
+    }
+
+    async fn is_filtered(&self, card: &Card) -> bool {
         let kinds = [Probing::Echo, Probing::Reset, Probing::Expiry];
         let [echo, reset, expiry] = kinds.map(|kind| ask(card, self.hop, kind));
         let (echo, reset, expiry) = tokio::join!(echo, reset, expiry);
-        // An empty UDP packet is never forbidden, except by a firewall such as a VPN's.
-        // And a router that is also on a cable may send its answers there.
+        // An empty UDP packet is never forbidden, except by a firewall such as a VPN's. And a
+        // router that is also on a cable may send its answers there.
         let is_blocked =
             expiry.is_err() || !probe::is_routed_through(&card.interface, self.hop.address);
         let outcomes = kinds.into_iter().zip([echo, reset, expiry]);
@@ -138,11 +153,7 @@ impl Responder {
             .filter(|it| matches!(it.1, Ok(Some(_))))
             .map(|it| it.0)
             .collect();
-        if answering.contains(&self.kind) || has_answered() || answering.is_empty() && !is_blocked {
-            return true;
-        }
-        self.changed.cancel();
-        false
+        !answering.contains(&self.kind) && (is_blocked || !answering.is_empty())
     }
 }
 

@@ -7,7 +7,7 @@ use tokio::time::interval;
 
 use super::log::PathMonitor;
 use super::pace::SECOND;
-use crate::model::{PathSample, Probing, Setup, Trips};
+use crate::model::{Away, PathSample, Probing, Setup, Trips};
 use crate::radio::{Link, noise};
 use crate::{Monitor, now_ms};
 
@@ -29,6 +29,7 @@ impl PathMonitor {
             };
             self.set_up(|setup| {
                 *setup = Setup {
+                    profile: Some("demo".to_owned()),
                     link: link.details.in_use.into(),
                     card: link.details.in_use.into(),
                     access_point: link.details.access_point.into(),
@@ -44,10 +45,11 @@ impl PathMonitor {
 }
 
 fn sample(second: u32, link: &Link) -> PathSample {
+    let is_scanning = second % 80 == 15;
     let is_far = link.rssi_dbm < Some(-76);
     let is_jammed = link.channel_busy_percent > Some(50);
     let (air_ms, air_loss) = match (is_far, is_jammed) {
-        (true, _) => (24.0, 0.1),
+        (true, _) => (24.0, 0.16),
         (_, true) => (70.0, 0.0),
         _ => (3.0, 0.0),
     };
@@ -80,6 +82,8 @@ fn sample(second: u32, link: &Link) -> PathSample {
         packet_rate: Some(600),
         receive_speed_bps: link.details.receive_speed_bps,
         missed_beacons: Some(0),
+        scans: u32::from(is_scanning),
+        away: is_scanning.then_some(Away::Scan),
         power_save: Some(false),
         ..PathSample::default()
     }

@@ -27,7 +27,7 @@ type Neighbour = (&'static str, u32, u32, u8, Security, i32);
 /// The first is the joined network.
 const NEIGHBOURHOOD: [Neighbour; 10] = [
     ("Demo Home", 2437, 20, 6, Security::Wpa2Wpa3, -48),
-    ("Demo Home", 5180, 80, 6, Security::Wpa2Wpa3, -74),
+    ("Demo Home", 5180, 80, 6, Security::Wpa2Wpa3, -68),
     ("Demo Upstairs", 2412, 20, 4, Security::Wpa2, -67),
     ("Demo Upstairs", 5500, 160, 6, Security::Wpa3, -76),
     ("Demo Bakery", 2462, 20, 4, Security::Owe, -71),
@@ -79,7 +79,7 @@ impl Scene {
         let rssi_dbm = (-48.0 - 34.0 * away + 1.5 * self.noise(0)).round() as i32;
         let transmitted = (520.0 - 340.0 * away - 180.0 * oven) * (1.0 + 0.15 * self.noise(1));
         let received = (760.0 - 520.0 * away - 300.0 * oven) * (1.0 + 0.15 * self.noise(2));
-        let retry_ratio = (0.03 + 0.3 * away + 0.42 * oven) * (1.0 + 0.3 * self.noise(3));
+        let retry_ratio = (0.03 + 0.3 * away + 0.62 * oven) * (1.0 + 0.3 * self.noise(3));
         let fcs_ratio = (0.006 + 0.08 * away + 0.17 * oven) * (1.0 + 0.4 * self.noise(4));
         let counts = [
             transmitted * retry_ratio,

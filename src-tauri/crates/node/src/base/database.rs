@@ -48,6 +48,12 @@ pub(crate) fn open(path: &Path, migrations: &[&str]) -> Result<Connection> {
     Ok(db)
 }
 
+pub(crate) fn in_memory(migrations: &[&str]) -> Result<Connection> {
+    let db = Connection::open_in_memory()?;
+    db.execute_batch(&migrations.join(";"))?;
+    Ok(db)
+}
+
 /// The file appears whole or not at all, so an empty one is always a damaged one. It has mode 0600,
 /// which SQLite's own files take from it.
 fn create(path: &Path, migrations: &[&str]) -> Result<(), Box<dyn std::error::Error>> {

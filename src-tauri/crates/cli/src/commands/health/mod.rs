@@ -66,8 +66,8 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         if args.report.is_none() {
             return cx.out.result(&report, text::report(&report));
         }
-        // The history has all of a long watch, and none of a simulated one.
-        since = Some(began).filter(|_| !report.overview.simulated);
+        // The history has all of a long watch.
+        since = Some(began);
     }
     let range = since.map(|since| TimeRange {
         from_ms: milliseconds(since),

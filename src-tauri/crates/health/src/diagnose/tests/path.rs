@@ -118,7 +118,7 @@ fn good_says_what_was_measured() {
     let diagnosis = Scene::healthy().judge();
     assert_eq!(
         diagnosis.verdict.summary,
-        "The link is good: the router answers in 3 ms with no loss, at -52 dBm, 144 Mbit/s."
+        "The link is good: the router answers in 3 ms with no loss, at 144 Mbit/s."
     );
     assert_eq!(
         (found(&diagnosis), grades(&diagnosis)),
@@ -156,6 +156,12 @@ fn trouble_before_the_router_is_not_blamed_on_the_line() {
     let slow =
         Scene::new(|_, it| (it.router_ipv4, it.beyond) = (trips(4, 0, 180.0), trips(2, 0, 192.0)));
     assert_eq!(found(&slow.judge()), [(HighLatency, Problem)]);
+}
+
+#[test]
+fn a_router_that_skips_probes_and_passes_the_rest_on_loses_nothing() {
+    let scene = Scene::new(|_, it| it.router_ipv4 = trips(4, 2, 3.0));
+    assert_eq!(found(&scene.judge()), [(PacketLoss, Info)]);
 }
 
 #[test]

@@ -53,7 +53,7 @@ pub(super) async fn watch(
     recorder: &Recorder,
     updates: &mpsc::Sender<HealthUpdate>,
 ) {
-    let mut reporter = Reporter::new(probe.overview());
+    let (mut reporter, key) = (Reporter::new(probe.overview()), probe.key());
     let report = reporter.report().clone();
     _ = updates.send(HealthUpdate::Snapshot { report }).await;
     let (mut schedule, mut gives_readings) = (Schedule::new(Instant::now()), false);
@@ -93,7 +93,7 @@ pub(super) async fn watch(
                 events,
                 ..
             } = &update
-                && let Some(key) = probe.key().filter(|key| key != LOCAL)
+                && key != LOCAL
             {
                 recorder.record(&key, samples, marks);
                 recorder.record_path(&key, path, events);

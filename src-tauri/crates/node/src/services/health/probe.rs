@@ -63,15 +63,14 @@ impl Probe {
         }
     }
 
-    /// Whose stored history this is. A simulated device has none.
-    pub(super) fn key(&self) -> Option<String> {
-        let key = match &self.subject {
+    /// Whose history this is.
+    pub(super) fn key(&self) -> String {
+        match &self.subject {
             Subject::Local(None) => LOCAL.to_owned(),
             Subject::Local(Some(interface)) => format!("@{interface}"),
             Subject::Paired(peer) => peer.id.to_string(),
             Subject::Sink { .. } => self.name().to_lowercase(),
-        };
-        (!self.overview().simulated).then_some(key)
+        }
     }
 
     /// Waits for this machine's scan, which outlasts a query, and says whether there was one.

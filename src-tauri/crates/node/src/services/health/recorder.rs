@@ -22,7 +22,7 @@ use crate::base::tasks::Tasks;
 const COLLECT_EVERY: Duration = Duration::from_secs(20);
 
 pub(super) struct Recorder {
-    path: PathBuf,
+    path: Option<PathBuf>,
     own: OwnPath,
     /// Opened when there is first something to keep or to ask. A failure stays, and is shown once.
     history: Mutex<Option<Result<History>>>,
@@ -30,13 +30,13 @@ pub(super) struct Recorder {
 }
 
 impl Recorder {
-    pub(super) fn new(state_dir: &Path, own: OwnPath) -> Arc<Self> {
-        let (path, (history, local)) = (state_dir.join("health.db"), Default::default());
+    /// With no folder it keeps what it is given in memory, as befits simulated readings.
+    pub(super) fn new(state_dir: Option<&Path>, own: OwnPath) -> Arc<Self> {
         Arc::new(Self {
-            path,
+            path: state_dir.map(|folder| folder.join("health.db")),
             own,
-            history,
-            local,
+            history: Mutex::default(),
+            local: Mutex::default(),
         })
     }
 
@@ -74,7 +74,10 @@ impl Recorder {
         if !path.is_empty() || !events.is_empty() {
             _ = self.with_history(|history| {
                 history.record_path(device, path, events);
-                Ok(())
+                match self.path {
+                    Some(_) => Ok(()),
+                    None => history.flush(now_ms()),
+                }
             });
         }
     }
@@ -96,7 +99,9 @@ impl Recorder {
 
     fn collect(&self) {
         // A node that stops at once may not have had its first reading, and never will.
-        if let Some(Some(answer)) = self.own.monitor.query(None, Scope::Samples).now_or_never() {
+        if self.path.is_some()
+            && let Some(Some(answer)) = self.own.monitor.query(None, Scope::Samples).now_or_never()
+        {
             let (samples, marks) = self.local.lock().0.join(&answer, now_ms());
             self.record(LOCAL, &samples, &marks);
             let news = self.own.path.news(&mut self.local.lock().1);
@@ -114,7 +119,12 @@ impl Recorder {
     }
 
     fn with_history<T>(&self, work: impl FnOnce(&mut History) -> rusqlite::Result<T>) -> Result<T> {
-        let open = || Ok(History::new(database::open(&self.path, MIGRATIONS)?)?);
+        let open = || {
+            Ok(History::new(match &self.path {
+                Some(path) => database::open(path, MIGRATIONS)?,
+                None => database::in_memory(MIGRATIONS)?,
+            })?)
+        };
         match self.history.lock().get_or_insert_with(open) {
             Ok(history) => Ok(work(history)?),
             Err(error) => Err(error.clone()),

@@ -31,6 +31,8 @@ pub(crate) struct Health {
     /// Apart from the open sink, so that strangers cannot take paired devices' places.
     paired: Sink,
     recorder: Arc<Recorder>,
+    /// The demo device's readings never reach the disk.
+    demo_recorder: Arc<Recorder>,
     sessions: Sessions,
 }
 
@@ -51,7 +53,8 @@ impl Health {
         };
         Arc::new(Self {
             paired: Sink::new(own.monitor.clone(), Dialect::Extended),
-            recorder: Recorder::new(state_dir, own.clone()),
+            recorder: Recorder::new(Some(state_dir), own.clone()),
+            demo_recorder: Recorder::new(None, own.clone()),
             own,
             sessions,
         })
@@ -133,8 +136,10 @@ impl Health {
         with_path: bool,
         updates: mpsc::Sender<HealthUpdate>,
     ) {
+        let probe = self.probe(subject, None);
+        let recorder = self.recorder_of(&probe);
         tokio::select! {
-            () = measure::watch(self.probe(subject, None), with_path, &self.recorder, &updates) => {}
+            () = measure::watch(probe, with_path, recorder, &updates) => {}
             () = updates.closed() => {}
         }
     }
@@ -157,6 +162,13 @@ impl Health {
         }
     }
 
+    fn recorder_of(&self, probe: &Probe) -> &Arc<Recorder> {
+        match probe.overview().simulated {
+            true => &self.demo_recorder,
+            false => &self.recorder,
+        }
+    }
+
     /// Puts what is stored in place of a report's readings, and keeps its names and networks.
     async fn with_stored_readings(
         &self,
@@ -164,14 +176,10 @@ impl Health {
         now: HealthReport,
         range: TimeRange,
     ) -> Result<HealthReport> {
-        let period = match probe.key() {
-            Some(key) => Some(self.recorder.period(key, range).await?)
-                .filter(|period| !period.samples.is_empty() || !period.incidents.is_empty()),
-            None => None,
-        };
-        let Some(period) = period else {
+        let period = self.recorder_of(probe).period(probe.key(), range).await?;
+        if period.samples.is_empty() && period.incidents.is_empty() {
             let summary = "Nothing is stored for that time.".to_owned();
-            let advice = "This machine's Wi-Fi is recorded while Nearwave runs, another device's while it is watched, and the demo's never.".to_owned();
+            let advice = "This machine's Wi-Fi is recorded while Nearwave runs, and another device's while it is watched.".to_owned();
             let overview = HealthOverview {
                 status: HealthStatus::NoHistory,
                 explanation: Some(format!("{summary} {advice}")),
@@ -184,7 +192,7 @@ impl Health {
                     Verdict::new(Grade::Unknown, summary, Some(advice)),
                 )
             });
-        };
+        }
         Ok(HealthReport {
             overview: HealthOverview {
                 status: HealthStatus::Stored,

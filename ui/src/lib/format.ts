@@ -74,7 +74,7 @@ export function deviceName(name: string, demo: boolean): string {
   return demo && !/\bdemo\b/i.test(name) ? `${isolated(name)} (Demo)` : isolated(name);
 }
 
-/** Gives the figures in one of the node's sentences the minus sign that the charts have. */
-export function withMinus(text: string): string {
-  return text.replace(/-(?=\d+ dBm)/g, '−');
+/** Gives the figures in one of the node's sentences the charts' minus sign, and keeps a rate on one line. */
+export function typeset(text: string): string {
+  return text.replace(/-(?=\d+ dBm)/g, '−').replace(/ (?=Mbit\/s)/g, '\u00a0');
 }

@@ -3,7 +3,7 @@
   import type { Incident } from '../../generated/Incident';
   import Icon from '../../lib/components/Icon.svelte';
   import Section from '../../lib/components/Section.svelte';
-  import { withMinus } from '../../lib/format';
+  import { typeset } from '../../lib/format';
   import { around, lengthOf } from './incidents';
   import type { Timeline } from './timeline.svelte';
 
@@ -30,7 +30,7 @@
           <span class="sign" data-tone={tone}><Icon name={tone} /></span>
           <span class="when figures">{start(incident)}</span>
           <span class="length figures muted">{lengthOf(incident)}</span>
-          <span class="why">{withMinus(incident.summary)}</span>
+          <span class="why">{typeset(incident.summary)}</span>
         </button>
       </li>
     {:else}

@@ -6,7 +6,7 @@
   import type { Verdict } from '../../generated/Verdict';
   import Badge from '../../lib/components/Badge.svelte';
   import Emblem from '../../lib/components/Emblem.svelte';
-  import { withMinus } from '../../lib/format';
+  import { typeset } from '../../lib/format';
   import type { IconName, Tone } from '../../lib/icons';
   import Command from './Command.svelte';
 
@@ -38,10 +38,10 @@
   <div class="verdict" data-grade={verdict.grade}>
     <Emblem {icon} {tone} size={44} />
     <div class="grow">
-      <h2>{withMinus(verdict.summary)}</h2>
+      <h2>{typeset(verdict.summary)}</h2>
       {#if verdict.advice}<p>{verdict.advice}</p>{/if}
       {#if verdict.command}<Command command={verdict.command} {where} />{/if}
-      {#if main}<p class="muted small">{withMinus(main.evidence)}</p>{/if}
+      {#if main}<p class="muted small">{typeset(main.evidence)}</p>{/if}
       <p class="visually-hidden" role="status">{announcement}</p>
     </div>
   </div>
@@ -56,7 +56,7 @@
       </summary>
       <p>{finding.advice}</p>
       {#if finding.command}<Command command={finding.command} {where} />{/if}
-      <p class="muted small">{withMinus(finding.evidence)}</p>
+      <p class="muted small">{typeset(finding.evidence)}</p>
     </details>
   {/each}
 </div>

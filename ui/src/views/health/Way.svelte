@@ -4,7 +4,7 @@
   import type { Part } from '../../generated/Part';
   import type { Stage } from '../../generated/Stage';
   import Emblem from '../../lib/components/Emblem.svelte';
-  import { withMinus } from '../../lib/format';
+  import { typeset } from '../../lib/format';
   import type { IconName, Tone } from '../../lib/icons';
 
   const STATES: Record<Grade, [Tone, string]> = {
@@ -32,7 +32,7 @@
     <li data-part={part} data-grade={grade} data-tone={tone} class:bad={isBad}>
       <Emblem {icon} {tone} />
       <h3><bdi>{name}</bdi></h3>
-      <p class="figures small muted">{withMinus(figure)}</p>
+      <p class="figures small muted">{typeset(figure)}</p>
       <p class="small state" class:visually-hidden={!isBad}>{state}</p>
     </li>
   {/each}

@@ -75,6 +75,9 @@ impl Monitor {
         if scope == Scope::Scan {
             self.scan(interface).await;
         }
+        if scope != Scope::Samples {
+            self.list_joined(interface).await;
+        }
         self.with_card(interface, |TrackedCard { state, .. }| {
             let supported = state.profile().support != SupportLevel::None;
             Answer {
@@ -152,6 +155,21 @@ impl Monitor {
         });
         if let Some(scan) = scan.flatten() {
             _ = timeout(SCAN_WAIT, scan.cancelled()).await;
+        }
+    }
+
+    /// Replaces a list that is from before the card joined its network, with no new scan.
+    async fn list_joined(&self, interface: Option<&str>) {
+        let outdated = self.with_card(interface, |card| {
+            let (joined, list) = (card.link.as_ref()?.association.bssid, card.state.networks());
+            (!list.is_empty() && list.iter().all(|it| it.bssid != joined))
+                .then(|| card.name.clone())
+        });
+        if let Some(name) = outdated.flatten() {
+            let heard = self.radio.heard(&name).await;
+            if !heard.is_empty() {
+                self.with_card(Some(&name), |card| card.state.set_networks(heard));
+            }
         }
     }
 

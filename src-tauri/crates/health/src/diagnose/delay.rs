@@ -31,10 +31,10 @@ pub(super) fn packet_loss(case: &Case) -> Option<Finding> {
     let router = case.leg(PathSample::router).only(|it, _| !it.steady);
     let Loss {
         trips,
-        share,
+        shown,
         is_current,
     } = router.loss(LOSS_LIMITS.warning)?;
-    let mut evidence = format!("{} of {} probes got no answer.", trips.lost, trips.sent);
+    let mut evidence = format!("{} of {} probes got no answer.", shown.lost, shown.sent);
     // Whether other probes, which would surely have shown such a loss, show none.
     let is_spared = |other: Trips| {
         other.lost == 0 && f64::from(other.sent) * trips.loss() >= f64::from(2 * MIN_COUNT)
@@ -60,14 +60,14 @@ pub(super) fn packet_loss(case: &Case) -> Option<Finding> {
     }
     Some(Finding {
         severity: LOSS_LIMITS.severity(trips.loss()),
-        summary: match share >= 1.0 {
+        summary: match router.is_dead() {
             true => format!(
                 "The router {} not answer.",
                 case.tense(is_current, "does", "did")
             ),
             false => format!(
                 "{} of packets to the router {} lost.",
-                percent(share),
+                percent(shown.loss()),
                 case.tense(is_current, "are", "were")
             ),
         },

@@ -56,11 +56,7 @@ pub(super) fn outages(case: &Case) -> Vec<Outage> {
             None => {}
         }
     }
-    let leaving = EventKind::Disconnect {
-        reason: Some(EventKind::LEAVING),
-        by_access_point: false,
-    };
-    outages.retain(|outage| outage.why != Some(leaving));
+    outages.retain(|outage| outage.why != Some(EventKind::LEFT));
     outages.sort_by_key(|outage| (outage.end_ms.is_none(), outage.start_ms));
     outages
 }

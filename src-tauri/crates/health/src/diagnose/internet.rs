@@ -66,33 +66,29 @@ pub(super) fn upstream_trouble(case: &Case) -> Option<Finding> {
         }),
         ..Finding::of(FindingId::UpstreamTrouble)
     };
-    // With no figure for the router, loss and delay could be the Wi-Fi's.
-    let place = match router.rounds.is_empty() {
-        true => "on the way to the internet",
-        false => "past the router",
+    // With few figures for the router, loss and delay could be the Wi-Fi's.
+    let is_router_known = 3 * router.total().sent > beyond.total().sent;
+    let place = match is_router_known {
+        true => "past the router",
+        false => "on the Wi-Fi or the line",
     };
 
+    let near_loss = router.total().loss().max(router.lately().total().loss());
     let margin = match router.loss(super::LOSS_LIMITS.warning) {
         Some(_) => CLEAR_EXCESS,
+        None if is_router_known => chance(router.total(), beyond.total()).max(LOSS_LIMITS.warning),
         None => LOSS_LIMITS.warning,
     };
-    let near_loss = router.total().loss().max(router.lately().total().loss());
     let lossy = beyond.loss(near_loss + margin).map(|loss| {
-        let Trips { lost, sent, .. } = loss.trips;
-        let latest = beyond.last(MIN_COUNT as usize).total();
-        let is_dead = case.tense(
-            true,
-            latest.lost == latest.sent && latest.lost > MIN_COUNT,
-            lost == sent,
-        );
-        let summary = match is_dead {
+        let Trips { lost, sent, .. } = loss.shown;
+        let summary = match beyond.is_dead() {
             true => format!(
-                "Nothing {} {place}.",
+                "Nothing {} past the router.",
                 case.tense(true, "answers", "answered")
             ),
             false => format!(
                 "{} of packets {} lost {place}.",
-                percent(loss.share),
+                percent(loss.shown.loss()),
                 case.tense(loss.is_current, "are", "were")
             ),
         };
@@ -203,6 +199,13 @@ pub(super) fn dns_trouble(case: &Case) -> Option<Finding> {
         .into(),
         ..Finding::of(FindingId::DnsTrouble)
     })
+}
+
+/// How far two shares of loss may differ with one cause: two standard errors.
+fn chance(first: Trips, second: Trips) -> f64 {
+    let loss = (first + second).loss();
+    let rarity = 1.0 / f64::from(first.sent.max(1)) + 1.0 / f64::from(second.sent.max(1));
+    2.0 * (loss * (1.0 - loss) * rarity).sqrt()
 }
 
 fn added_by_the_line(sample: &PathSample) -> Option<Trips> {

@@ -22,8 +22,8 @@ pub(super) struct Leg<'a> {
 
 pub(super) struct Loss {
     pub trips: Trips,
-    /// The share to name: while it lasts, the one that the charts show.
-    pub share: f64,
+    /// The probes to name: while it lasts, those of the charts' figure.
+    pub shown: Trips,
     pub is_current: bool,
 }
 
@@ -113,9 +113,21 @@ impl<'a> Leg<'a> {
         let is_current = lately.loss() >= least;
         (trips.lost >= MIN_COUNT && trips.loss() >= least).then_some(Loss {
             trips,
-            share: if is_current { lately } else { trips }.loss(),
+            shown: if is_current { lately } else { trips },
             is_current,
         })
+    }
+
+    /// Whether it has stopped answering, or in the past never did.
+    pub(super) fn is_dead(&self) -> bool {
+        let latest = self
+            .last(if self.is_live {
+                PRESENT_ROUNDS
+            } else {
+                usize::MAX
+            })
+            .total();
+        latest.lost == latest.sent && latest.lost >= MIN_COUNT
     }
 
     /// A delay of `least_ms` that lasts.
@@ -161,7 +173,7 @@ pub(crate) fn is_conclusive(rounds: &[PathSample], setup: &Setup) -> bool {
     let beyond = Leg::new(calm(), |it| it.beyond, true);
     let is_clear = |probing: Probing, leg: &Leg| {
         let is_enough = leg.rounds.len() + 1 >= CLOSE_ROUNDS;
-        !probing.is_measuring() || is_enough && !(1..=MIN_COUNT).contains(&leg.total().lost)
+        !probing.is_measuring() || is_enough && !(1..=2 * MIN_COUNT).contains(&leg.total().lost)
     };
     let may_be_dozing = rounds
         .iter()

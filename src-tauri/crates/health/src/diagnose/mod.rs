@@ -32,7 +32,7 @@ pub use self::channels::{ChannelRating, best_channel, rate_channel};
 pub use self::compare::{compare, compare_apart};
 pub use self::incidents::diagnose_past;
 pub(crate) use self::leg::is_conclusive;
-use crate::model::{Diagnosis, FindingId, Mark, Network, Sample, Severity};
+use crate::model::{Diagnosis, EventKind, FindingId, Mark, Network, Sample, Severity};
 
 /// From here up, a signal is good enough for calls.
 pub const GOOD_SIGNAL_DBM: i32 = -67;
@@ -99,7 +99,23 @@ pub fn diagnose_now(observed: Observed<'_>) -> Diagnosis {
     let Observed { samples, marks, .. } = observed;
     let since_ms = samples.first().map_or(0, |oldest| oldest.time_ms);
     let marks = &marks[marks.partition_point(|mark| mark.time_ms < since_ms)..];
-    let observed = Observed { marks, ..observed };
+    // What came before the user reconnected or changed a setting is about another link.
+    let left = observed
+        .events
+        .iter()
+        .rfind(|it| it.kind == EventKind::LEFT);
+    let left_ms = left.map_or(0, |it| it.time_ms);
+    let samples = &samples[samples.partition_point(|it| it.time_ms < left_ms)..];
+    let path = &observed.path[observed.path.partition_point(|it| it.time_ms < left_ms)..];
+    let path = path
+        .chunk_by(|a, b| a.power_save == b.power_save || a.power_save.is_none())
+        .next_back();
+    let observed = Observed {
+        samples,
+        marks,
+        path: path.unwrap_or_default(),
+        ..observed
+    };
     let mut case = Case::new(observed, true);
     let rhythm = bursts::periodic_interference(&case.recording, case.band());
     case.narrow(

@@ -62,12 +62,18 @@ pub(super) fn slow_link(case: &Case) -> Option<Finding> {
 }
 
 fn sending(case: &Case) -> Option<(Severity, String, String)> {
+    // Under probes alone, a rate may just be finding its level after joining.
+    let has_traffic = case.path.is_empty() || case.path.iter().any(PathSample::is_in_use);
+    let fastest = case.recording.samples.iter().filter_map(speed).max()?;
+    let is_tried = has_traffic || is_slow(fastest, false);
     let trouble = case.recording.trouble(|stretch: &Stretch| {
         let is_far = stretch.rssi_dbm.is_some_and(is_weak);
         let retries = stretch
             .tally(ErrorCounter::Retries)
             .map_or(0.0, |it| it.rate());
-        let bps = stretch.speed_bps.filter(|_| is_far || stretch.is_sending)?;
+        let bps = stretch
+            .speed_bps
+            .filter(|_| is_far || stretch.is_sending && is_tried)?;
         Some(
             is_slow(bps, is_far)
                 || retries >= RETRY_LIMITS.problem
@@ -88,7 +94,7 @@ fn sending(case: &Case) -> Option<(Severity, String, String)> {
         None => format!("The link ran at only {}.", mbit(usual)),
     };
     let evidence = format!(
-        "It sent at about {} {}, and about half of a rate arrives.",
+        "It sent at about {} {}. Real speeds are about half of the rate.",
         mbit(usual),
         trouble.extent()
     );
@@ -133,6 +139,7 @@ fn receiving(case: &Case) -> Option<(Severity, String, String)> {
 }
 
 fn below_its_means(case: &Case) -> Option<(Severity, String, String)> {
+    case.path.iter().find(|it| it.is_in_use())?;
     let (card, access_point) = (case.setup.card, case.setup.access_point);
     let width = card.width_mhz.min(access_point.width_mhz);
     let streams = card.streams.min(access_point.streams);

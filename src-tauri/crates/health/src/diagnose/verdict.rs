@@ -90,7 +90,10 @@ fn without_alarm(case: &Case) -> Verdict {
     let (is_pending, why) = match case.setup.router {
         _ if !recording.is_live => (false, None),
         _ if !case.has_setup => (false, Some("This device gives only its radio's counters.")),
-        Probing::Off => (false, Some("This network has no router to probe.")),
+        Probing::Off => (
+            false,
+            Some("This network has no router, and so no internet."),
+        ),
         Probing::Silent | Probing::Elsewhere => (
             false,
             Some("The router answers no kind of probe, or a firewall here stops them."),
@@ -146,6 +149,9 @@ fn past_the_router(case: &Case) -> Option<String> {
     match case.setup.beyond {
         Probing::Elsewhere => {
             Some("The internet is reached through a VPN or a cable, which is not measured.".into())
+        }
+        Probing::Silent if case.path.iter().all(|it| it.dns_a.is_none()) => {
+            Some("It seems to have no internet: nothing answers past the router, and no resolver is set.".into())
         }
         Probing::Silent => {
             Some("No hop past the router answers probes, so the line is not measured.".into())

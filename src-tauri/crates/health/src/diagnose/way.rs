@@ -17,9 +17,10 @@ pub(super) fn stages(case: &Case, findings: &[Finding], overall: Grade) -> Vec<S
     let has_radio =
         case.recording.figure(signal).is_some() || case.recording.figure(speed).is_some();
     let look_up = || {
+        let ms = case.leg(|it| it.dns_a).shown_ms();
         Some(format!(
             "Names in {}",
-            millis(case.leg(|it| it.dns_a).shown_ms()?)
+            millis(ms.filter(|_| case.setup.beyond != Probing::Elsewhere)?)
         ))
     };
     let figures = [
@@ -143,10 +144,12 @@ fn device(case: &Case, findings: &[Finding]) -> Option<String> {
 fn trips(case: &Case, of: fn(&PathSample) -> Option<Trips>) -> Option<String> {
     let leg = Leg::new(case.path, of, case.recording.is_live).lately();
     let total = Some(leg.total()).filter(|it| it.sent > 0)?;
-    Some(match (leg.shown_ms(), total.lost) {
-        (None, _) => "No answer".into(),
-        (Some(ms), 0) => format!("{}, no loss", millis(ms)),
-        (Some(ms), _) if total.loss() < 0.01 => format!("{}, under 1 % lost", millis(ms)),
-        (Some(ms), _) => format!("{}, {} lost", millis(ms), percent(total.loss())),
-    })
+    Some(
+        match (leg.shown_ms().filter(|_| !leg.is_dead()), total.lost) {
+            (None, _) => "No answer".into(),
+            (Some(ms), 0) => format!("{}, no loss", millis(ms)),
+            (Some(ms), _) if total.loss() < 0.01 => format!("{}, under 1 % lost", millis(ms)),
+            (Some(ms), _) => format!("{}, {} lost", millis(ms), percent(total.loss())),
+        },
+    )
 }

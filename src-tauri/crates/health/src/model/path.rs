@@ -306,8 +306,12 @@ impl std::fmt::Display for EventKind {
 
 impl EventKind {
     /// The reasons that Linux gives when it is told to disconnect, and when it hears no beacons.
-    pub(crate) const LEAVING: u16 = 3;
+    const LEAVING: u16 = 3;
     pub(crate) const INACTIVITY: u16 = 4;
+    pub(crate) const LEFT: Self = Self::Disconnect {
+        reason: Some(Self::LEAVING),
+        by_access_point: false,
+    };
 }
 
 impl Probing {

@@ -60,7 +60,12 @@ impl Responder {
         for kind in [Probing::Echo, Probing::Reset] {
             card.absences.wait_for_return().await;
             let answers = trial(card, hop, kind, TRIAL).await;
-            let found = Self::new(hop, kind, &answers);
+            let mut found = Self::new(hop, kind, &answers);
+            // Loss looks like that now and then, and an allowance every time.
+            if found.rationed && found.answered > 0 {
+                let again = Self::new(hop, kind, &trial(card, hop, kind, TRIAL).await);
+                found = if again.rationed { found } else { again };
+            }
             if found.answered >= ENOUGH {
                 return Some(found);
             }

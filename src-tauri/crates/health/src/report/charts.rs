@@ -72,6 +72,12 @@ impl<'a> Sheet<'a> {
                     .iter()
                     .map(|it| (format!("{} {}", it.summary, it.evidence), 15, MUTED)),
             );
+            parts.extend(
+                report
+                    .incidents
+                    .first()
+                    .map(|_| ("Incidents".to_owned(), 18, INK)),
+            );
             parts.extend(report.incidents.iter().take(MAX_INCIDENTS).map(|it| {
                 let [start, length] = when(it);
                 (format!("{start}, for {length}: {}", it.summary), 15, INK)
@@ -200,6 +206,7 @@ impl<'a> Sheet<'a> {
             .y_label_formatter(&|value| format!("{value:.0}"))
             .draw()?;
 
+        // Thicker lines get spikes at sharp corners.
         for (points, colour) in [(&measure.beyond, MUTED), (&measure.line, ACCENT)] {
             for run in points
                 .split(|(_, value)| value.is_none())
@@ -209,8 +216,7 @@ impl<'a> Sheet<'a> {
                     .iter()
                     .filter_map(|(time, value)| Some((*time, (*value)?)));
                 chart.draw_series(
-                    LineSeries::new(line, colour.filled().stroke_width(2))
-                        .point_size(u32::from(run.len() == 1)),
+                    LineSeries::new(line, colour.filled()).point_size(u32::from(run.len() == 1)),
                 )?;
             }
         }
@@ -224,7 +230,7 @@ impl<'a> Sheet<'a> {
             EmptyElement::at((time, scale.start)) + PathElement::new([(0, 0), (0, -6)], MUTED)
         };
         chart.draw_series(scans.filter(|time| span.contains(time)).map(tick))?;
-        let mut free = span.start;
+        let (mut free, room) = (span.start, (span.end - span.start) / 9.0);
         for mark in self
             .report
             .marks
@@ -243,14 +249,14 @@ impl<'a> Sheet<'a> {
                 [(time, scale.start), (time, scale.end)],
                 colour.mix(0.6),
             )])?;
-            if time >= free {
+            if time >= free && time + room < span.end {
                 chart.draw_series([EmptyElement::at((time, scale.end))
                     + Text::new(
                         mark_label(mark),
                         (3, 2),
                         (FONT, 11).into_font().color(&colour),
                     )])?;
-                free = time + (span.end - span.start) / 7.0;
+                free = time + room;
             }
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The page for whoever runs the network.
 
-use super::{Report, local, name, when};
+use super::{Report, clock, name, when};
 use crate::model::{Finding, Grade, Incident, Network, Stage};
 
 const STYLE: &str = "
@@ -28,13 +28,10 @@ pub(super) fn page(report: &Report<'_>, charts: &str) -> String {
         "<th>When<th>How long<th>Why",
         report.incidents.iter().map(incident),
     );
-    let events = report.events.iter().map(|it| {
-        format!(
-            "<tr><td>{}<td>{}",
-            local(it.time_ms).format("%a %H:%M:%S"),
-            it.kind
-        )
-    });
+    let events = report
+        .events
+        .iter()
+        .map(|it| format!("<tr><td>{}<td>{}", clock(it.time_ms), it.kind));
     let events = table("Events", "<th>When<th>What", events);
     let (subtitle, summary) = (escape(&report.subtitle()), escape(&verdict.summary));
     let advice = escape(verdict.advice.as_deref().unwrap_or_default());

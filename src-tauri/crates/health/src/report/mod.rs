@@ -114,10 +114,12 @@ pub fn when(incident: &Incident) -> [String; 2] {
         ..1000 => "a moment".to_owned(),
         ms => crate::diagnose::duration(ms),
     };
-    [
-        local(incident.from_ms).format("%a %H:%M:%S").to_string(),
-        length,
-    ]
+    [clock(incident.from_ms), length]
+}
+
+/// The day of the week and the local time.
+pub fn clock(time_ms: u64) -> String {
+    local(time_ms).format("%a %H:%M:%S").to_string()
 }
 
 fn name(network: &Network) -> &str {

@@ -11,6 +11,7 @@ use super::transfers::TransfersCommand;
 /// A request with one reply, as `{"command": NAME, ...arguments}`.
 #[derive(Debug, Clone, Serialize, Deserialize, TS)]
 #[serde(untagged)]
+#[allow(clippy::large_enum_variant, reason = "one is made for each request")]
 pub enum Command {
     Peers(PeersCommand),
     Pairing(PairingCommand),

@@ -8,6 +8,7 @@ macro_rules! commands {
     ) => {
         #[derive(Debug, Clone, serde::Serialize, serde::Deserialize, ts_rs::TS)]
         #[serde(tag = "command")]
+        #[allow(clippy::large_enum_variant, reason = "one is made for each request")]
         #[allow(non_camel_case_types, reason = "a variant is named like its method")]
         pub enum $Command {
             $( $(#[$doc])* $name { $($argument: $type),* }, )*

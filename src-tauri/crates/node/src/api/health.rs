@@ -6,7 +6,7 @@ pub use nearwave_health::model::{
     Trips, Verdict,
 };
 use nearwave_health::path::PathMonitor;
-pub use nearwave_health::report::when;
+pub use nearwave_health::report::{clock, when};
 use serde::{Deserialize, Serialize};
 use tokio::net::TcpListener;
 use ts_rs::TS;

@@ -1,6 +1,8 @@
 //! The parts of a health report that MS-QDP has no place for.
 
-use nearwave_node::api::{Away, HealthReport, PathSample, Shape, Trips, when};
+use std::ops::RangeInclusive;
+
+use nearwave_node::api::{Away, HealthReport, PathSample, Shape, Trips, clock, when};
 use nearwave_node::text::harmless;
 
 use super::bars::{CHART_WIDTH, bar};
@@ -16,12 +18,17 @@ const PLACES: [Place; 5] = [
     ("Look-up, AAAA", |it| it.dns_aaaa),
 ];
 
-pub(super) fn probes(report: &HealthReport, since_ms: u64) -> Option<String> {
-    let path = &report.path[report.path.partition_point(|it| it.time_ms < since_ms)..];
+/// Its charts span the same time as those of the radio.
+pub(super) fn probes(report: &HealthReport, time: RangeInclusive<u64>) -> Option<String> {
+    let after = |ms: u64| report.path.partition_point(|it| it.time_ms < ms);
+    let step_ms = time.end().saturating_sub(*time.start()) / CHART_WIDTH as u64 + 1;
+    let edges = (0..=CHART_WIDTH as u64).map(|column| after(time.start() + column * step_ms));
+    let (edges, path) = (Vec::from_iter(edges), &report.path[after(*time.start())..]);
     let ms = |ms: Option<f32>| ms.map_or("-".to_owned(), |ms| format!("{ms:.1} ms"));
     let row = |(name, of): Place| {
         let all = Trips::sum(path.iter().map(of))?;
-        let chart = path.chunks(path.len().div_ceil(CHART_WIDTH)).map(|column| {
+        let chart = edges.array_windows().map(|&[from, to]| {
+            let column = report.path.get(from..to).unwrap_or_default();
             match Trips::sum(column.iter().map(of)) {
                 _ if column.iter().any(|it| it.away == Some(Away::Scan)) => 's',
                 Some(Trips { lost: 1.., .. }) => '×',
@@ -73,7 +80,7 @@ pub(super) fn facts(report: &HealthReport) -> Option<String> {
     let events = report
         .events
         .iter()
-        .map(|it| ["Event".to_owned(), it.kind.to_string()]);
+        .map(|it| [clock(it.time_ms), it.kind.to_string()]);
     Some(table(["DETAIL", ""], known.chain(events)))
 }
 

@@ -57,7 +57,7 @@ pub(super) fn report(report: &HealthReport) -> String {
             ],
             rows,
         ));
-        parts.extend(path::probes(report, first.time_ms));
+        parts.extend(path::probes(report, first.time_ms..=last.time_ms));
     }
     parts.extend(path::facts(report));
     parts.extend(path::incidents(report));

@@ -377,6 +377,33 @@ fn a_drop_out_has_its_reason_and_closing_the_lid_is_none() {
 }
 
 #[test]
+fn what_came_before_a_reconnection_or_a_change_of_power_saving_is_forgotten() {
+    let slow_at_first = |changes: bool| {
+        Scene::new(|second, it| {
+            if second < 10 {
+                (it.router_ipv4, it.beyond, it.power_save) =
+                    (trips(4, 1, 200.0), None, Some(changes));
+            }
+        })
+    };
+    assert_ne!(found(&slow_at_first(false).judge()), []);
+    assert_eq!(found(&slow_at_first(false).dropped(3, false).judge()), []);
+    assert_eq!(found(&slow_at_first(true).judge()), []);
+}
+
+#[test]
+fn a_few_answers_from_the_router_do_not_clear_it() {
+    let mut scene = Scene::lossy();
+    for (second, round) in scene.path.iter_mut().enumerate() {
+        round.router_ipv4 = trips(1, 0, 3.0).filter(|_| second % 2 == 1);
+    }
+    assert_eq!(
+        scene.judge().verdict.summary,
+        "13 % of packets are lost on the Wi-Fi or the line."
+    );
+}
+
+#[test]
 fn a_wrong_password_that_was_put_right_is_only_an_incident() {
     let mut scene = Scene::healthy();
     scene.events = vec![Event {
@@ -393,10 +420,11 @@ fn a_wrong_password_that_was_put_right_is_only_an_incident() {
 #[test]
 fn a_rate_is_judged_by_what_both_ends_can_do_and_an_idle_one_not_at_all() {
     let at = |mbit: u64, transmitted| {
-        let mut scene = Scene::healthy().radio(|_, it| {
-            (it.link_speed_bps, it.transmitted, it.retries) =
-                (Some(mbit * 1_000_000), Some(transmitted), Some(1));
-        });
+        let mut scene =
+            Scene::new(|_, it| it.packet_rate = Some(4 * transmitted)).radio(|_, it| {
+                (it.link_speed_bps, it.transmitted, it.retries) =
+                    (Some(mbit * 1_000_000), Some(transmitted), Some(1));
+            });
         let shape = Shape {
             width_mhz: Some(160),
             streams: Some(2),

@@ -57,6 +57,7 @@ pub(super) async fn watch(
     let report = reporter.report().clone();
     _ = updates.send(HealthUpdate::Snapshot { report }).await;
     let (mut schedule, mut gives_readings) = (Schedule::new(Instant::now()), false);
+    reporter.expects_path = with_path && !matches!(probe.subject, Subject::Sink { .. });
     let (mut feed, mut reopen) = (None::<PathFeed>, Instant::now());
     loop {
         // A simulated scan disturbs nothing, and whoever names a sink has asked for its scan.
@@ -72,6 +73,7 @@ pub(super) async fn watch(
         gives_readings = matches!(&outcome, Ok(Some(answer)) if answer.statistics.is_some());
         if let Some(feed) = &mut feed {
             reporter.hear(feed.news());
+            reporter.expects_path &= !feed.has_ended();
         }
         let has_answered = outcome.is_ok();
         let update = match outcome {

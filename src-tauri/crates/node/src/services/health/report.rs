@@ -9,7 +9,7 @@ use nearwave_proto::qwave::{Answer, BssDesc, Profile, SupportLevel};
 
 use crate::api::{
     Diagnosis, Error, Grade, HealthOverview, HealthReport, HealthSource, HealthStatus,
-    HealthUpdate, Mark, Network, Sample, Setup, Verdict,
+    HealthUpdate, Mark, Network, Probing, Sample, Setup, Verdict,
 };
 
 pub(super) struct Reporter {
@@ -21,6 +21,8 @@ pub(super) struct Reporter {
     list: Vec<BssDesc>,
     /// Whether the device says that it keeps a history.
     keeps_history: bool,
+    /// Whether the device has been asked for its path, or is about to be.
+    pub(super) expects_path: bool,
 }
 
 impl Reporter {
@@ -32,6 +34,7 @@ impl Reporter {
             timeline: Timeline::default(),
             list: Vec::new(),
             keeps_history: false,
+            expects_path: false,
         }
     }
 
@@ -150,13 +153,17 @@ impl Reporter {
             setup,
         } = std::mem::take(&mut self.news);
         let old = &self.report;
+        let starting = self.expects_path.then(|| Setup {
+            router: Probing::Starting,
+            ..Setup::default()
+        });
         let observed = Observed {
             samples: &[&old.samples[..], &samples].concat(),
             marks: &[&old.marks[..], &marks].concat(),
             networks: &networks,
             path: &[&old.path[..], &path].concat(),
             events: &[&old.events[..], &events].concat(),
-            setup: setup.as_ref().or(old.setup.as_ref()),
+            setup: setup.as_ref().or(old.setup.as_ref()).or(starting.as_ref()),
         };
         let alone = |verdict| Diagnosis {
             verdict,
@@ -169,7 +176,7 @@ impl Reporter {
                 verdict,
                 ..diagnose(&[], &[], &networks)
             },
-            (Some(verdict), HealthStatus::Wired) if observed.setup.is_some() => {
+            (Some(verdict), HealthStatus::Wired) if setup.is_some() || old.setup.is_some() => {
                 diagnose_unjoined(observed).unwrap_or(alone(verdict))
             }
             (Some(verdict), _) => alone(verdict),
@@ -220,7 +227,7 @@ fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdic
         ),
         HealthStatus::Wired if local => (
             "is not connected to Wi-Fi",
-            "Join a wireless network to measure it.",
+            "Switch Wi-Fi on and join a network to measure it.",
         ),
         HealthStatus::Wired => (
             "is on a wired connection",

@@ -42,7 +42,7 @@ pub(super) struct Responder {
     latest: Mutex<Latest>,
     /// When its silence was last looked into.
     checked: tokio::sync::Mutex<Option<Instant>>,
-    /// Cancelled when it has stopped answering this kind, but answers another.
+    /// Cancelled when it has stopped answering this kind and answers another, or the kind cannot be sent.
     pub(super) changed: CancellationToken,
 }
 
@@ -124,7 +124,10 @@ impl Responder {
                 Some(Trips::answered(ms, latest.trip_ms.replace(ms)))
             }
             Ok(None) => self.was_lost(card, sent).await.then_some(Trips::LOST),
-            Err(_) => None,
+            Err(_) => {
+                self.changed.cancel();
+                None
+            }
         }
     }
 

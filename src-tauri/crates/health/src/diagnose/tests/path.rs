@@ -1,5 +1,8 @@
 //! Made-up paths. The radio lab makes most of these causes for real.
 
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
 use super::FindingId::*;
 use super::Severity::*;
 use super::*;
@@ -512,4 +515,37 @@ fn a_weak_signal_is_forgotten_after_half_a_minute_and_a_slow_rhythm_is_not() {
     let oven =
         five_minutes(&|second, it| it.retries = Some(if second % 30 < 12 { 130 } else { 4 }));
     assert_eq!(oven, [PeriodicInterference]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(14), ..ProptestConfig::default() })]
+
+    /// A paired device chooses all of these.
+    #[test]
+    fn any_path_gets_a_verdict_that_matches_its_findings(
+        rounds in prop::collection::vec(
+            (any::<[Option<(u8, u8, u16)>; 5]>(), any::<[Option<u64>; 3]>(), any::<[u32; 2]>(), any::<[bool; 4]>()),
+            30,
+        ),
+        shape in any::<(Option<u32>, Option<u8>)>(),
+        shift in 0..64u32,
+    ) {
+        let mut scene = Scene::new(|second, it| {
+            let (places, rates, counts, flags) = rounds[second as usize];
+            for (place, figures) in it.trips_mut().into_iter().zip(places) {
+                *place = figures.and_then(|(sent, lost, ms)| trips(u32::from(sent % 9), u32::from(lost % 9), f32::from(ms >> (shift % 16)) / 2.0));
+            }
+            [it.sent_bps, it.received_bps, it.receive_speed_bps] = rates.map(|bps| Some(bps? >> shift));
+            (it.scans, it.missed_beacons) = (counts[0] >> (shift / 2), Some(counts[1]));
+            [it.steady, it.bluetooth_audio] = [flags[0], flags[1]];
+            (it.away, it.power_save) = ((flags[2] && flags[3]).then_some(Away::Scan), Some(shift % 2 == 0));
+        });
+        scene.setup.card = Shape { width_mhz: shape.0, streams: shape.1 };
+        scene.setup.access_point = scene.setup.card;
+        for diagnosis in [scene.judge(), diagnose_past(scene.observed()).0] {
+            let is_alarm = diagnosis.findings.iter().any(|it| it.is_alarm());
+            prop_assert_eq!(diagnosis.verdict.grade >= Grade::Warning, is_alarm);
+            prop_assert_eq!(grades(&diagnosis).iter().any(|&it| it >= Grade::Warning), is_alarm);
+        }
+    }
 }

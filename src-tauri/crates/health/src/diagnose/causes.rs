@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 
 use super::RETRY_LIMITS;
 use super::case::Case;
+use super::leg::Leg;
 use super::recording::{ErrorCounter, speed};
 use crate::model::FindingId::{self, *};
-use crate::model::{Finding, Part, PathSample, Severity};
+use crate::model::{Finding, Part, PathSample, Probing, Severity};
 
 /// What may be wrong with the air, the most telling first. None is felt by itself.
 const IN_THE_AIR: [FindingId; 5] = [
@@ -18,6 +19,9 @@ const IN_THE_AIR: [FindingId; 5] = [
 ];
 /// What people feel of the link to the router.
 const FELT: [FindingId; 3] = [PacketLoss, HighLatency, SlowLink];
+
+/// Less than this seldom fails three look-ups in four.
+const LOSS_THAT_STOPS_LOOK_UPS: f64 = 0.25;
 
 /// Each rule gives the severity that its own figures would have. This corrects them, and sorts.
 pub(super) fn weigh(case: &Case, findings: &mut [Finding]) {
@@ -32,10 +36,15 @@ pub(super) fn weigh(case: &Case, findings: &mut [Finding]) {
     if !case.recording.is_live {
         blame(findings, FrequentScans, &[HighLatency]);
     }
-    for cause in [Bufferbloat, PacketLoss, UpstreamTrouble] {
-        if get(findings, cause).is_some_and(Finding::is_alarm) {
-            blame(findings, cause, &[DnsTrouble]);
-        }
+    blame(findings, Bufferbloat, &[DnsTrouble]);
+    let loses_much = |leg: Leg| leg.lately().total().loss() >= LOSS_THAT_STOPS_LOOK_UPS;
+    if loses_much(case.leg(|it| it.beyond)) || case.setup.beyond == Probing::Silent {
+        blame(findings, UpstreamTrouble, &[DnsTrouble]);
+    }
+    if loses_much(case.leg(PathSample::router))
+        && get(findings, PacketLoss).is_some_and(Finding::is_alarm)
+    {
+        blame(findings, PacketLoss, &[DnsTrouble]);
     }
 
     let cause = IN_THE_AIR

@@ -165,8 +165,9 @@ pub(crate) fn is_conclusive(rounds: &[PathSample], setup: &Setup) -> bool {
     if setup.awaits_address {
         return setup.failure.is_some();
     }
+    // By then the settings have been read, which may show that an address is still to come.
     if setup.router == Probing::Off {
-        return true;
+        return rounds.len() >= PRESENT_ROUNDS;
     }
     let calm = || rounds.iter().filter(|it| it.away.is_none());
     let router = Leg::new(calm(), PathSample::router, true);

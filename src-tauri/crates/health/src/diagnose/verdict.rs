@@ -22,8 +22,12 @@ pub(super) fn verdict(case: &Case, findings: &[Finding]) -> Verdict {
 /// Names the main cause, and what is felt of it.
 pub(super) fn of_alarm(findings: &[Finding]) -> Option<Verdict> {
     let main = findings.first().filter(|it| it.is_alarm())?;
-    // The other causes say by themselves what they do.
-    let is_bare = !main.summary.contains(", and ") && main.id > FindingId::CaptivePortal;
+    use FindingId::{Bufferbloat, CaptivePortal, FrequentScans, NoAddress, WrongPassword};
+    // These say by themselves what they do.
+    let is_bare = !matches!(
+        main.id,
+        WrongPassword | NoAddress | CaptivePortal | Bufferbloat | FrequentScans
+    );
     let effects = findings
         .iter()
         .filter(|it| is_bare && it.caused_by == Some(main.id));

@@ -43,7 +43,7 @@ pub(super) struct Card {
     pub(super) conditions: Mutex<Conditions>,
     disconnected: Mutex<Option<(Instant, Event)>>,
     /// Asks for the settings to be read at once.
-    stale: Notify,
+    pub(super) stale: Notify,
 }
 
 /// The settings that are noted with every sample.

@@ -32,6 +32,7 @@ pub(super) async fn run(card: &Card, on_battery: fn() -> bool) {
     _ = timeout(START_DELAY, demand.wait_for(|it| it.is_looked_at())).await;
     loop {
         let (network, targets) = (Network::of(card), Targets::default());
+        card.stale.notify_one();
         tokio::select! {
             biased;
             () = targets.keep(card, network.as_ref()) => {}

@@ -362,6 +362,22 @@ fn a_dead_line_explains_its_names_and_a_sign_in_page_both() {
 }
 
 #[test]
+fn a_little_loss_does_not_explain_a_dead_resolver() {
+    let mut scene = Scene::lossy();
+    scene
+        .path
+        .iter_mut()
+        .for_each(|it| it.dns_a = trips(1, 1, 0.0));
+    assert!(
+        scene
+            .judge()
+            .findings
+            .iter()
+            .all(|it| it.caused_by.is_none())
+    );
+}
+
+#[test]
 fn a_drop_out_has_its_reason_and_closing_the_lid_is_none() {
     assert_eq!(found(&Scene::healthy().dropped(3, false).judge()), []);
     for (reason, by_access_point, part, words) in [

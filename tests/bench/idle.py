@@ -86,13 +86,22 @@ def test_idle_cost(lab, home):
 
     a.serve().sh(f"sleep {SETTLING}")
     print(f"\nA node, quiet link: {observe(a)}")
-    rows = [ping(a, "A node, 20 pings a second")]
+    slow, worst = ping(a, "A node, 20 pings a second")
     rejoining = rejoin(a, home, "A node, rejoining")
-    a.start("health", "--watch")
-    a.sh("sleep 5")
-    rows.append(ping(a, "A node with Health open, 20 pings a second"))
-    assert all(slow <= slow_alone and worst <= worst_alone + 10 for slow, worst in rows)
+    assert slow <= slow_alone
+    assert worst <= worst_alone + 10
     assert rejoining <= rejoin_alone + 0.5
+
+
+def test_cost_with_health_open(lab, home):
+    a = lab.laptop("a")
+    a.join(home)
+    slow_alone, worst_alone = ping(a, "No node, 20 pings a second")
+    a.serve().start("health", "--watch")
+    a.sh("sleep 5")
+    slow, worst = ping(a, "A node with Health open, 20 pings a second")
+    assert slow <= slow_alone
+    assert worst <= worst_alone + 10
 
 
 def test_reach(lab, home):

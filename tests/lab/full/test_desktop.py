@@ -148,9 +148,12 @@ def test_a_link_is_made_again_after_a_suspend(lab, desk):
 
 
 def test_a_sleep_is_no_drop_out(lab, desk):
-    desk.join(lab.access_point("ap1").up("Home", 6))
+    home = lab.access_point("ap1").up("Home", 6)
+    desk.join(home)
     desk.serve().json("health")
     desk.suspend_and_wake(seconds=10)
+    # The access point shares the kernel that slept, and was stopped by it.
+    home.up("Home", 6)
     wait_for(desk.network, "the network")
     now, past = desk.json("health"), desk.json("health", "--since", "1h")
     assert "dropout" in [mark["kind"] for mark in past["marks"]]

@@ -18,6 +18,10 @@ const SCAN_INTERVAL: Duration = Duration::from_secs(300);
 /// The list costs the device nothing, and picks up a scan that outlasted its query.
 const LIST_INTERVAL: Duration = Duration::from_secs(10);
 
+const SAMPLES_PER_SECOND: usize = 4;
+/// Frames a second: a watch's own probes and polls, and a little chatter.
+const QUIET_WITH_PROBES: u64 = 13;
+
 /// When a watch next asks for more than samples.
 pub(super) struct Schedule {
     scan: Instant,
@@ -54,9 +58,17 @@ pub(super) fn is_quiet(report: &HealthReport) -> bool {
         .iter()
         .rev()
         .take(QUIET_SPELL.as_secs() as usize);
-    // Only these counts leave the probes out.
+    let last_second = report.samples.iter().rev().take(SAMPLES_PER_SECOND);
+    let sent_just_now: u64 = last_second
+        .filter_map(|it| it.transmitted)
+        .map(u64::from)
+        .sum();
+    // Only the rounds' counts leave the probes out, but they come a second or more late.
     match rounds.filter_map(|it| it.packet_rate).max() {
-        Some(rate) => !traffic::is_busy(rate.into(), Duration::from_secs(1)),
+        Some(rate) => {
+            !traffic::is_busy(rate.into(), Duration::from_secs(1))
+                && sent_just_now <= QUIET_WITH_PROBES
+        }
         None => sends_little(&report.samples),
     }
 }

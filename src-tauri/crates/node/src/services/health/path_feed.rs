@@ -12,8 +12,8 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::probe::interface_of;
 use crate::api::{Event, Link, PathSample, PeerId, Setup};
+use crate::base::net;
 use crate::base::text::harmless;
 use crate::base::wire::{self, Fault, step};
 use crate::trust::{Service, Session, Sessions, service};
@@ -67,6 +67,13 @@ pub(super) struct PathFeed {
 }
 
 impl OwnPath {
+    /// The interface that another device is told about: the one on which it asks. With none to go
+    /// by, as for the demo device on loopback, the main card answers.
+    pub(super) fn interface_for(&self, session: &Session) -> Option<String> {
+        let ends = session.route.ip().filter(|_| !self.simulated)?;
+        Some(net::interface_of(ends.local).unwrap_or_default())
+    }
+
     /// Ends at once for an interface whose path is not measured, such as a direct link's.
     async fn pour(&self, interface: Option<&str>, items: &mpsc::Sender<Item>) -> Option<()> {
         self.monitor.is_station(interface).then_some(())?;
@@ -104,7 +111,7 @@ impl OwnPath {
     }
 
     async fn answer(&self, session: Session) -> Result<(), Fault> {
-        let interface = interface_of(&session, self.simulated);
+        let interface = self.interface_for(&session);
         let (mut reader, mut writer) = split(session);
         let Request { version } = step(wire::receive(&mut reader)).await?;
         let (version, now_ms) = (version.min(VERSION), now_ms());

@@ -147,13 +147,6 @@ async fn dial_sink(addresses: &[SocketAddr]) -> Result<TcpStream> {
     })
 }
 
-/// The interface that another device is told about: the one on which it asks. With none to go by,
-/// as for the demo device on loopback, the main card answers.
-pub(super) fn interface_of(session: &Session, simulated: bool) -> Option<String> {
-    let ends = session.route.ip().filter(|_| !simulated)?;
-    Some(net::interface_of(ends.local).unwrap_or_default())
-}
-
 pub(crate) fn wireless_interfaces() -> Vec<String> {
     let all = std::fs::read_dir("/sys/class/net")
         .into_iter()

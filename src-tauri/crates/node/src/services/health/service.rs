@@ -13,7 +13,7 @@ use super::export::{ReportFile, mask_addresses};
 use super::measure::{self, measure};
 use super::open_sink;
 use super::path_feed::OwnPath;
-use super::probe::{Probe, Subject, interface_of};
+use super::probe::{Probe, Subject};
 use super::recorder::Recorder;
 use super::report::Reporter;
 use crate::api::{
@@ -220,7 +220,7 @@ impl Service for Health {
     fn serve(&self, session: Session) -> BoxFuture<'_, ()> {
         Box::pin(async {
             let (ends, remote) = (session.route.ip(), session.route.remote());
-            let interface = interface_of(&session, self.own.simulated);
+            let interface = self.own.interface_for(&session);
             let from = ends.map_or(Ipv4Addr::UNSPECIFIED.into(), |ends| ends.remote.ip());
             open_sink::log_end(
                 remote,

@@ -16,7 +16,9 @@ def test_the_verdict_names_the_cause(lab, name):
 
 def test_nothing_goes_past_the_router_unless_someone_looks_or_has_asked(lab):
     home = Home(lab, ipv6=True)
-    line = home.provider.spawn("tcpdump", "-lnqti", "in", "src", "net", "192.0.2.0/24")
+    # NetworkManager looks up the name of its own address, in a longer question than ours.
+    ours = "src net 192.0.2.0/24 and not (udp dst port 53 and udp[4:2] > 42)"
+    line = home.provider.spawn("tcpdump", "-lnqti", "in", ours)
     line.expect("listening on")
     wait_for(lambda: home.health("--since", "1h")["path"], "probes in the background")
     home.wait(5)

@@ -37,6 +37,10 @@ class Lab:
         self._air = None
         self._undoings = []
         self.processes = []
+        self.near = None
+
+    def hosts(self):
+        return list(self._hosts.values())
 
     def laptop(self, name, card=None):
         """A laptop with Wi-Fi on, on no network, with empty homes and no node running.
@@ -201,7 +205,7 @@ class Laptop(RadioHost, Device):
 
     def start(self, *arguments):
         verbose = ["--verbose"] if arguments[0] == "serve" else []
-        return self.spawn("nearwave", *verbose, *arguments, user=self.user)
+        return self.spawn(*self.program, *verbose, *arguments, user=self.user)
 
     def direct(self):
         return self.json("direct")
@@ -231,8 +235,16 @@ class Laptop(RadioHost, Device):
         """Runs the supplicant with its bus interface alone, until the scenario ends."""
         self._restart_wifi(control_socket=False)
 
+    def free_card(self):
+        """Leaves the card to the supplicant alone, until the scenario ends."""
+        self.stop_daemon("network-manager")
+        card = ["-i", "wlan0", "-C", "/run/wpa_supplicant"]
+        self.daemon("supplicant", "wpa_supplicant", "-u", "-t", *card)
+        self.sh("until wpa_cli -i p2p-dev-wlan0 ping >/dev/null 2>&1; do sleep 0.1; done")
+        self._has_usual_supplicant = False
+
     def start_supplicant(self, control_socket=True):
-        self._has_control_socket = control_socket
+        self._has_usual_supplicant = control_socket
         control = ["-O", "DIR=/run/wpa_supplicant GROUP=netdev"] if control_socket else []
         self.daemon("supplicant", "wpa_supplicant", "-u", "-t", *control)
         self.sh("until busctl status fi.w1.wpa_supplicant1 >/dev/null 2>&1; do sleep 0.1; done")
@@ -296,6 +308,8 @@ class Laptop(RadioHost, Device):
         if helper := self.helper_pid():
             end = f"kill {helper}; kill -CONT {helper}; while kill -0 {helper}; do sleep 0.1; done"
             self.sh(end)
+        if not self._has_usual_supplicant:
+            self._restart_wifi()
         if "supplicant" not in self.daemons:
             self.start_supplicant()
         if "network-manager" not in self.daemons:
@@ -313,8 +327,6 @@ class Laptop(RadioHost, Device):
             log = self.daemons["supplicant"].transcript()
             self._restart_wifi()
             raise AssertionError(f"{left}\n{log}") from None
-        if not self._has_control_socket:
-            self._restart_wifi()
         # A supplicant that forgets its peers and elements is a new laptop to the next scenario.
         self.forget_peers()
         self.sh(
@@ -335,7 +347,7 @@ class Laptop(RadioHost, Device):
         self.wait_clean()
 
     def _fresh_user(self):
-        self.user, self.node = "alice", None
+        self.user, self.node, self.program = "alice", None, ["nearwave"]
         self.sh("/share/guest/lab homes")
 
 
@@ -449,6 +461,30 @@ class Capture:
             self._tcpdump.stop()
         tshark = ["tshark", "-n", "-r", self._file, "-Y", condition, "-T", "fields", "-e", field]
         return subprocess.check_output(tshark, text=True, stderr=subprocess.DEVNULL).split()
+
+
+class Listening:
+    """The card's spells on another channel."""
+
+    def __init__(self, laptop):
+        self._laptop = laptop
+        self._events = laptop.spawn("stdbuf", "-oL", "iw", "event")
+
+    def wait_for_some(self):
+        earlier = self._count()
+        wait_for(lambda: self._count() > earlier, "the card to listen")
+
+    def wait_for_none(self):
+        def stays():
+            earlier = self._count()
+            # Longer than the longest pause of a node that listens.
+            self._laptop.sh("sleep 7")
+            return self._count() == earlier
+
+        wait_for(stays, "the card to stay on its channel")
+
+    def _count(self):
+        return self._events.stdout.count(": remain on freq")
 
 
 def send_noise(sender, receiver, *flags, mebibytes=1):

@@ -1,30 +1,7 @@
 """When a node takes the card off its channel, as the kernel reports it."""
 
 from harness import pair, wait_for
-
-
-class Listening:
-    """The card's spells on another channel."""
-
-    def __init__(self, laptop):
-        self._laptop = laptop
-        self._events = laptop.spawn("stdbuf", "-oL", "iw", "event")
-
-    def wait_for_some(self):
-        earlier = self._count()
-        wait_for(lambda: self._count() > earlier, "the card to listen")
-
-    def wait_for_none(self):
-        def stays():
-            earlier = self._count()
-            # Longer than the longest pause of a node that listens.
-            self._laptop.sh("sleep 7")
-            return self._count() == earlier
-
-        wait_for(stays, "the card to stay on its channel")
-
-    def _count(self):
-        return self._events.stdout.count(": remain on freq")
+from harness.radio import Listening
 
 
 def test_a_busy_link_is_left_alone_until_a_device_is_expected(lab):

@@ -69,6 +69,32 @@ def test_the_helper_makes_a_wide_link_from_inside_its_sandbox(lab, desk):
     assert desk.direct()["problem"]["cause"] == "denied"
 
 
+@pytest.mark.parametrize("look", ["light", "dark"])
+def test_a_tap_pairs_and_then_picks_the_device(lab, desk, window, look):
+    assert "NFC" not in window.text()
+    desk.sh("modprobe nfcsim")
+    lab.undo(desk, "rm -r /root/kitchen; modprobe -r nfcsim")
+    window.shows("NFC reader to pair")
+    status = desk.sh(f"cat /proc/{desk.unit('nearwave-reader', 'MainPID')}/status").splitlines()
+    assert {"CapEff:\t0000000000001000", "NoNewPrivs:\t1"} <= set(status)
+
+    # The second reader is on the same machine, for a node that needs no helper.
+    kitchen = "DBUS_SYSTEM_BUS_ADDRESS=unix:path=/none nearwave --state-dir /root/kitchen"
+    desk.sh(f"{kitchen} settings --name Kitchen --port 4000")
+    tap = f"{kitchen} pair --tap --reader nfc1 --yes"
+    pairing = desk.spawn("sh", "-c", tap)
+    code = pairing.expect(r"Code for .*: (\d{3})(\d{3})")
+    window.shows("you have just tapped")
+    assert code[1] not in window.text()
+    window.click("Details").shows(f"{code[1]} {code[2]}")
+    window.check(f"tap-pairing-{look}")
+    window.click("Pair", within="dialog")
+    pairing.wait()
+    assert "Already paired" in desk.sh(tap)
+    window.shows("Tapped. Drop files")
+    window.check(f"tap-picked-{look}")
+
+
 def test_the_user_unit_receives_with_nobody_logged_in(lab, desk):
     steps = re.search(r"no screen\n+```sh\n(.*?)```", INSTALLING, re.DOTALL)[1].splitlines()
     *setting_up, waiting, accepting = steps

@@ -22,4 +22,12 @@ explanation: string | null, wireless: boolean,
 /**
  * Harmless text; empty for a hidden network.
  */
-ssid: string | null, bssid: string | null, channel: number | null, band: Band | null, };
+ssid: string | null, bssid: string | null, channel: number | null, band: Band | null, 
+/**
+ * The device says that its network is congested. One that cannot tell says nothing.
+ */
+congested: boolean, 
+/**
+ * Whether its link speed follows the link, if it says.
+ */
+reports_link_speed: boolean | null, };

@@ -23,4 +23,8 @@ code: string | null, stage: PairingStage,
  * Once paired: an older entry with the same name that is out of reach, as it would be if the
  * device was set up afresh. Shells offer to unpair it.
  */
-replaces: PeerId | null, };
+replaces: PeerId | null, 
+/**
+ * It began with a tap, which vouches for the device as comparing the code would.
+ */
+tapped: boolean, };

@@ -33,4 +33,8 @@ localsend_pin: string,
 /**
  * When to listen for Wi-Fi Direct devices, which takes the card off its network for moments.
  */
-listen: Listen, };
+listen: Listen, 
+/**
+ * `off`, `on` for the first adapter that is switched on, or an adapter's name such as `hci0`.
+ */
+bluetooth: string, };

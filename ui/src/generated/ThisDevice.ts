@@ -20,4 +20,8 @@ notices: Array<string>,
 /**
  * Another device has this one's key, which a notice explains.
  */
-identity_copied: boolean, };
+identity_copied: boolean, 
+/**
+ * The Bluetooth adapter that is in use.
+ */
+bluetooth: string | null, };

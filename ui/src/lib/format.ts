@@ -15,6 +15,7 @@ const LARGEST_UNIT = [1e12, 'TB'] as const;
 export const LINK_NAMES: Record<Link, string> = {
   lan: 'Local network',
   direct: 'Wi-Fi Direct',
+  bluetooth: 'Bluetooth',
   localsend: 'LocalSend',
   browser: 'Shared link',
   unknown: 'Unknown link',

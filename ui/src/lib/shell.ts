@@ -10,6 +10,7 @@ import type { HealthUpdate } from '../generated/HealthUpdate';
 import type { LocalPath } from '../generated/LocalPath';
 import type { Replies } from '../generated/Replies';
 import type { SharedLink } from '../generated/SharedLink';
+import type { Tap } from '../generated/Tap';
 import type { Topic } from '../generated/Topic';
 import type { Update } from '../generated/Update';
 import { asApiError } from './errors';
@@ -26,6 +27,9 @@ interface Items {
   radio: HealthUpdate;
   direct: DirectStatus;
   listen: DirectStatus;
+  invite: null;
+  tap: Tap;
+  lend_card: null;
   link: SharedLink;
 }
 

@@ -33,6 +33,14 @@ impl Output {
         }
     }
 
+    /// Where stdout carries data: only with `--json`, and on a line of its own.
+    pub(crate) fn result_after_data(&self, value: &impl Serialize) -> Result<()> {
+        match self.json {
+            true => self.print(format_args!("\n{}", json_line(value)?)),
+            false => Ok(()),
+        }
+    }
+
     /// Prints something that the user must read, on stdout unless that is kept for JSON.
     pub(crate) fn say(&self, text: impl Display) -> Result<()> {
         if self.json {

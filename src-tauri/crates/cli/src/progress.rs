@@ -10,7 +10,7 @@ use indicatif::{
 };
 use nearwave_node::Client;
 use nearwave_node::api::{
-    Error, ErrorCode, Result, SpeedLimit, Transfer, TransferId, TransferStage,
+    Error, ErrorCode, Link, Result, SpeedLimit, Transfer, TransferId, TransferStage,
 };
 use nearwave_node::text::{harmless, size};
 use serde_json::{Value, json};
@@ -209,10 +209,14 @@ async fn withdraw(client: Client, id: TransferId) -> Result<()> {
 
 fn announcement(transfer: &Transfer, was_running: bool) -> Option<String> {
     let (contents, device) = (words::contents(transfer), words::other_end(transfer));
+    let way = match transfer.link {
+        Link::Bluetooth => " over Bluetooth, which is slow",
+        _ => "",
+    };
     Some(match (&transfer.stage, transfer.incoming) {
         (TransferStage::Offered, false) => format!("Waiting for {device} to accept."),
-        (TransferStage::Running, false) => format!("Sending {contents} to {device}."),
-        (TransferStage::Running, true) => format!("Receiving {contents} from {device}."),
+        (TransferStage::Running, false) => format!("Sending {contents} to {device}{way}."),
+        (TransferStage::Running, true) => format!("Receiving {contents} from {device}{way}."),
         (TransferStage::Reconnecting, _) if was_running => {
             format!("Lost the link to {device}; reconnecting.")
         }

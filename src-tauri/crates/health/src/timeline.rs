@@ -115,7 +115,10 @@ impl Timeline {
     fn doubt_zeroes(&self, row: &mut Row) {
         let counters = &mut row.counters;
         let silent = [counters.transmitted, counters.received] == [Some(0); 2];
-        if silent && row.rssi_dbm == Some(0) && row.link_speed_bps == Some(0) {
+        if silent
+            && row.rssi_dbm.and_then(plausible_rssi).is_none()
+            && row.link_speed_bps == Some(0)
+        {
             *counters = Counters::default();
         }
         counters.retries.take_if(|_| !self.counts_retries);

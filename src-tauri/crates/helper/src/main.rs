@@ -1,18 +1,22 @@
-//! The root service that lets Nearwave use Wi-Fi Direct.
+//! The root service that lets Nearwave use Wi-Fi Direct or, with `--nfc`, an NFC reader.
 //!
-//! D-Bus starts it on demand. It lends the card to one caller at a time, asks polkit about every
-//! call, puts the card back when that caller goes, and exits when it has had none for a while.
+//! D-Bus starts it on demand. It lends the radio to one caller at a time, asks polkit about every
+//! call, puts the radio back when that caller goes, and exits when it has had none for a while.
+//! The two are separate processes because only the reader needs a capability.
 
-mod service;
+mod lender;
+mod nfc;
+mod wifi;
 
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use nearwave_radio::direct::helper::{NAME, PATH};
 use tokio::signal::unix::{SignalKind, signal};
+use zbus::object_server::Interface;
 
-use self::service::Service;
+use self::lender::{Lender, Radio};
 
 const IDLE: Duration = Duration::from_secs(30);
 
@@ -22,7 +26,11 @@ async fn main() -> ExitCode {
         .with_writer(std::io::stderr)
         .without_time()
         .init();
-    match run().await {
+    let outcome = match std::env::args().any(|argument| argument == "--nfc") {
+        true => run(nfc::Service).await,
+        false => run(wifi::Service).await,
+    };
+    match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             tracing::error!(
@@ -33,18 +41,18 @@ async fn main() -> ExitCode {
     }
 }
 
-async fn run() -> zbus::Result<()> {
+async fn run<R: Radio, S: Interface>(interface: fn(Arc<Lender<R>>) -> S) -> zbus::Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
-    let service = Service::default();
+    let service = Lender::new();
     let bus = zbus::connection::Builder::system()
-        .serve_at(PATH, service.clone())
+        .serve_at(R::PATH, interface(service.clone()))
         .build()
         .await?;
     let daemon = zbus::fdo::DBusProxy::new(&bus).await?;
     let mut departures = daemon
         .receive_name_owner_changed_with_args(&[(2, "")])
         .await?;
-    bus.request_name(NAME).await?;
+    bus.request_name(R::NAME).await?;
     let mut idle = tokio::time::interval_at(tokio::time::Instant::now() + IDLE, IDLE);
     loop {
         tokio::select! {

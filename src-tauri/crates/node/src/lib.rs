@@ -20,6 +20,6 @@ mod trust;
 
 pub use self::api::client::{Client, Subscription};
 pub use self::api::state_watch::StateWatch;
-pub use self::app::{Attachment, Node};
+pub use self::app::{Attachment, Node, pipe};
 pub use self::base::config::{Config, default_state_dir};
 pub use self::base::{paths, text};

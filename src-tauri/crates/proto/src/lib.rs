@@ -6,6 +6,7 @@
 pub mod ieee80211;
 pub mod nfpb;
 pub mod qwave;
+pub mod snep;
 mod throttle;
 pub mod wfdaa;
 mod wire;

@@ -1,14 +1,11 @@
 //! What NetworkManager and BlueZ know that bears on a link's health. Neither is started for it.
 
-use std::collections::HashMap;
-
-use zbus::{Connection, OwnedObjectPath, OwnedVariant};
+use zbus::{Connection, OwnedObjectPath};
 
 use crate::bus::network_manager::{ACTIVE, DEVICE, Device, NetworkManager, Signal, WIFI, state};
-use crate::bus::{self, Heard, Object, Signals};
+use crate::bus::{self, Heard, Signals, bluez};
 use crate::{Error, Result};
 
-const BLUEZ: &str = "org.bluez";
 /// Values of NMConnectivityState.
 const PORTAL: u32 = 2;
 const FULL: u32 = 4;
@@ -96,22 +93,10 @@ impl Daemons {
 
     /// Whether sound is going to or coming from a Bluetooth device through BlueZ.
     pub async fn bluetooth_audio(&self) -> bool {
-        type Interfaces = HashMap<String, HashMap<String, OwnedVariant>>;
-        if bus::owner(&self.0, BLUEZ).await.is_none() {
-            return false;
-        }
-        let objects: HashMap<OwnedObjectPath, Interfaces> = Object::new(&self.0, BLUEZ, "/")
-            .call(
-                "org.freedesktop.DBus.ObjectManager",
-                "GetManagedObjects",
-                &(),
-            )
-            .await
-            .unwrap_or_default();
-        objects
-            .into_values()
-            .filter_map(|mut it| it.remove("org.bluez.MediaTransport1")?.remove("State"))
-            .any(|state| String::try_from(state).is_ok_and(|state| state == "active"))
+        let transports = bluez::objects(&self.0, "org.bluez.MediaTransport1").await;
+        let is_active =
+            |it| bluez::property::<String>(it, "State").is_some_and(|it| it == "active");
+        transports.iter().flatten().any(|(_, it)| is_active(it))
     }
 
     async fn device(&self, interface: &str) -> Result<Device> {

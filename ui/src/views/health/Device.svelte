@@ -44,6 +44,8 @@
           `On ${report.ssid ? isolated(report.ssid) : 'a hidden network'}`,
           report.channel && `channel ${report.channel}`,
           report.band && `${report.band} GHz`,
+          report.congested && 'reports congestion',
+          report.reports_link_speed === false && 'does not report changes of link speed',
         ]
           .filter(Boolean)
           .join(' · ')

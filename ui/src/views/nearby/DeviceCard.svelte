@@ -18,21 +18,28 @@
     peer: Peer;
     /** Whether files are being dragged over the card. */
     targeted: boolean;
+    /** Whether a tap has picked it for sending. */
+    tapped: boolean;
     transfer: Transfer | undefined;
   }
 
-  let { peer, targeted, transfer }: Props = $props();
+  let { peer, targeted, tapped, transfer }: Props = $props();
   let writing = $state(false);
+  let filesButton = $state<HTMLButtonElement>();
 
   const name = $derived(deviceName(peer.name, peer.demo));
   const standing = $derived(peer.paired ? 'Paired' : peer.guest ? 'Unverified' : 'Not paired');
   const inReach = $derived(peer.links.length > 0);
   const reach = $derived(peer.demo ? 'Simulated' : linkNames(peer) || 'Out of reach');
+
+  $effect(() => {
+    if (tapped) filesButton?.focus();
+  });
 </script>
 
 <li
   class="card"
-  class:targeted
+  class:targeted={targeted || (tapped && !transfer)}
   class:stranger={!canReceive(peer)}
   data-peer={peer.id}
   aria-label={name}
@@ -76,12 +83,14 @@
           label={title(transfer)}
           moving={transfer.stage.kind === 'running'}
         />
+      {:else if tapped}
+        Tapped. Drop files anywhere, or choose below
       {:else}
         {inReach ? 'Drop files here' : 'Open Nearwave on it to send'}
       {/if}
     </div>
     <div class="send inline" role="group" aria-label="Send to {name}">
-      <button onclick={() => chooseFiles(peer)}><Icon name="file" size={16} />Files</button>
+      <button bind:this={filesButton} onclick={() => chooseFiles(peer)}><Icon name="file" size={16} />Files</button>
       <button onclick={() => chooseFolder(peer)}><Icon name="folder" size={16} />Folder</button>
       <button onclick={() => (writing = true)}><Icon name="text" size={16} />Text</button>
     </div>

@@ -18,6 +18,9 @@
   import LinkDialog from './LinkDialog.svelte';
   import { outbox } from './outbox.svelte';
   import { canReceive, sendPaths } from './send';
+  import TapBar from './TapBar.svelte';
+
+  const TAPPED_MS = 60_000;
 
   let { node }: { node: State } = $props();
   let adding = $state(false);
@@ -50,7 +53,8 @@
     const peer = drag.kind === 'leave' ? undefined : deviceAt(drag.x, drag.y);
     dragTarget = drag.kind === 'over' ? peer?.id : undefined;
     if (drag.kind !== 'drop') return;
-    if (peer) void sendPaths(peer, drag.paths);
+    const to = peer ?? node.peers.find(({ id }) => id === outbox.tapped);
+    if (to) void sendPaths(to, drag.paths);
     else outbox.payload = { kind: 'files', paths: drag.paths };
   }
 
@@ -63,9 +67,15 @@
     void attempt(call({ command: 'change_settings', change: { localsend: true } }));
   }
 
+  $effect(() => {
+    if (outbox.tapped === null) return;
+    const timer = setTimeout(() => (outbox.tapped = null), TAPPED_MS);
+    return () => clearTimeout(timer);
+  });
+
   onMount(() => watchDrags(onDrag));
   // A link is served only while it is shown, and does not come back unasked.
-  onDestroy(() => (outbox.linked = null));
+  onDestroy(() => ([outbox.linked, outbox.tapped] = [null, null]));
 </script>
 
 <svelte:document bind:visibilityState={visibility} />
@@ -82,6 +92,7 @@
   <Notices device={node.this} />
 
   {#if direct.status}<DirectBar status={direct.status} peers={node.peers} />{/if}
+  <TapBar active={visibility === 'visible'} onselect={(peer) => (outbox.tapped = peer)} />
 
   {#each groups.filter(({ peers }) => peers.length > 0) as { title, peers } (title)}
     <Section {title}>
@@ -89,6 +100,7 @@
         {#each peers as peer (peer.id)}
           <DeviceCard
             {peer}
+            tapped={outbox.tapped === peer.id}
             targeted={dragTarget === peer.id}
             transfer={unfinished.findLast((transfer) => transfer.peer === peer.id)}
           />

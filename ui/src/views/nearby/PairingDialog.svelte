@@ -9,7 +9,7 @@
   let { pairing, onanswer }: { pairing: Pairing; onanswer: (confirm: boolean) => void } = $props();
 
   const direct = new Direct();
-  const { code, stage } = $derived(pairing);
+  const { code, stage, tapped } = $derived(pairing);
   const name = $derived(deviceName(pairing.peer_name, pairing.demo));
   const title = $derived.by(() => {
     if (stage.kind === 'failed') return `Not paired with ${name}`;
@@ -24,6 +24,8 @@
     <p class="muted">
       {#if pairing.demo}
         A real device shows this code on its own screen. The demo device confirms by itself.
+      {:else if tapped}
+        {code === null ? 'The devices may part now.' : 'Pair with the device that you have just tapped?'}
       {:else if code === null}
         Both screens will show a code to compare.
       {:else}
@@ -31,12 +33,12 @@
         be in between.
       {/if}
     </p>
-    <div class="panel" role="status">
+    <div class="panel" class:plain={tapped} role="status">
       {#if code === null && direct.status?.attempt}
         <Stages stage={direct.status.attempt.stage} />
       {:else if code === null}
         <p class="inline muted"><Icon name="spinner" />Connecting…</p>
-      {:else}
+      {:else if !tapped}
         <p class="code figures"><span>{code.slice(0, 3)}</span><span>{code.slice(3)}</span></p>
       {/if}
       {#if stage.kind === 'waiting'}
@@ -47,6 +49,11 @@
     </div>
     <details class="small">
       <summary>Details</summary>
+      {#if tapped && code !== null}
+        <p class="muted">
+          Both screens show the code <strong class="figures">{code.slice(0, 3)} {code.slice(3)}</strong>. A tap reaches only a few centimetres, so there is no need to compare it.
+        </p>
+      {/if}
       <p class="muted">
         The two devices agree on a secret with MS-NFPB (P-256) and connect with TLS 1.3. The code
         comes from that secret and both identity keys. Each then remembers the other’s key, so the
@@ -59,7 +66,7 @@
       >{stage.kind === 'failed' ? 'Close' : 'Cancel'}</button
     >
     {#if stage.kind !== 'failed'}
-      <button class="primary" disabled={stage.kind !== 'comparing'}>Codes match</button>
+      <button class="primary" disabled={stage.kind !== 'comparing'}>{tapped ? 'Pair' : 'Codes match'}</button>
     {/if}
   {/snippet}
 </Dialog>
@@ -72,6 +79,10 @@
     height: 112px;
     border-radius: 12px;
     background: var(--accent-soft);
+  }
+
+  .panel.plain {
+    display: contents;
   }
 
   .code {

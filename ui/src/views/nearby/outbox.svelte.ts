@@ -9,7 +9,9 @@ interface Outbox {
   locked: { peer: Peer; payload: Payload; wrongPin: boolean }[];
   /** What is shared by link. With no paths, the link only takes uploads. */
   linked: LocalPath[] | null;
+  /** The device that a tap has picked, for a minute. */
+  tapped: Peer['id'] | null;
 }
 
 /** What is about to be sent. */
-export const outbox = $state<Outbox>({ payload: null, locked: [], linked: null });
+export const outbox = $state<Outbox>({ payload: null, locked: [], linked: null, tapped: null });

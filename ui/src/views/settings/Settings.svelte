@@ -139,6 +139,16 @@
         </select>
       </Row>
       <Row
+        label="Bluetooth"
+        hint="Finds and wakes your devices without disturbing the Wi-Fi, and connects, slowly, when nothing else does. Nearwave never switches Bluetooth on."
+      >
+        <Switch
+          label="Bluetooth"
+          on={settings.bluetooth !== 'off'}
+          onchange={(on) => attempt(save({ bluetooth: on ? 'on' : 'off' }))}
+        />
+      </Row>
+      <Row
         label="Share Wi-Fi health with anyone"
         hint="Devices that are not paired can then read this computer’s signal and the networks around it, unencrypted. That can give away where you are."
       >

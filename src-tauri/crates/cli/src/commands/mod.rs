@@ -8,6 +8,7 @@ mod hotspot;
 mod link;
 mod pair;
 mod peers;
+mod pipe;
 mod receive;
 mod send;
 mod serve;
@@ -33,6 +34,7 @@ pub(crate) enum Command {
     Transfers(transfers::Args),
     Direct(direct::Args),
     Hotspot(hotspot::Args),
+    Pipe(pipe::Args),
     Health(health::Args),
     Speed(speed::Args),
     Sink(sink::Args),
@@ -54,6 +56,7 @@ impl Command {
             Self::Transfers(args) => transfers::run(args, cx).await,
             Self::Direct(args) => direct::run(args, cx).await,
             Self::Hotspot(args) => hotspot::run(args, cx).await,
+            Self::Pipe(args) => pipe::run(args, cx).await,
             Self::Health(args) => health::run(args, cx).await,
             Self::Speed(args) => speed::run(args, cx).await,
             Self::Doctor(args) => doctor::run(args, cx).await,

@@ -1,5 +1,7 @@
 use console::style;
-use nearwave_node::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Result, State};
+use nearwave_node::api::{
+    Error, ErrorCode, Pairing, PairingId, PairingStage, Result, State, Tap, Topic,
+};
 use nearwave_node::{Client, StateWatch};
 use serde_json::json;
 
@@ -9,21 +11,28 @@ use crate::{prompt, words};
 /// Pair with a device by comparing a six-digit code
 ///
 /// Both devices show a code. Confirm only if the two are the same: different codes mean that
-/// something else is between them.
+/// something else is between them. After a tap, which shows the same by being so close, a yes is enough.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   nearwave pair --wait
   nearwave pair kitchen
+  nearwave pair --tap
   nearwave pair 192.168.1.20
   nearwave pair fe80::1c2d%wlan0")]
 pub(crate) struct Args {
     /// A name, an id or HOST[:PORT]
-    #[arg(required_unless_present = "wait", conflicts_with = "wait")]
+    #[arg(required_unless_present_any = ["wait", "tap"], conflicts_with_all = ["wait", "tap"])]
     peer: Option<String>,
     /// Answer the next pairing request, then exit
     #[arg(long)]
     wait: bool,
+    /// Pair at the next NFC tap; run this on both devices
+    #[arg(long, conflicts_with = "wait")]
+    tap: bool,
+    /// The NFC reader, such as nfc0 [default: the first]
+    #[arg(long, value_name = "NAME", requires = "tap")]
+    reader: Option<String>,
     /// Confirm without comparing the codes
     #[arg(long, short)]
     yes: bool,
@@ -37,7 +46,14 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let mut watch = client.watch().await?;
     let id = match args.peer {
         Some(peer) => client.pair(peer).await?,
-        None => super::direct::listening(&client, next_request(cx, &mut watch)).await?,
+        None if args.tap => match next_tap(cx, &client, args.reader).await? {
+            Some(id) => id,
+            None => return Ok(()),
+        },
+        None => {
+            let _inviting = client.subscribe::<()>(&Topic::Invite).await?;
+            super::direct::listening(&client, next_request(cx, &mut watch)).await?
+        }
     };
     cx.on_failure(withdraw(client.clone(), id));
 
@@ -49,7 +65,10 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             "Code for pairing with {device}: {}",
             style(code).bold()
         ))?;
-        let question = format!("Does {device} show the same code?");
+        let question = match pairing.tapped {
+            true => format!("Pair with {device}, which you have just tapped?"),
+            false => format!("Does {device} show the same code?"),
+        };
         tokio::select! {
             same = async { if args.yes { Ok(true) } else { prompt::confirm(&question).await } } => {
                 answer(&client, id, same?).await?;
@@ -87,6 +106,38 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             words::device(&pairing.peer_name, pairing.demo)
         ),
     )
+}
+
+/// `None`, with the result printed, if the two are paired already. A tap that fails is only told of.
+async fn next_tap(
+    cx: &Context,
+    client: &Client,
+    reader: Option<String>,
+) -> Result<Option<PairingId>> {
+    let mut taps = client.subscribe(&Topic::Tap { reader }).await?;
+    loop {
+        match taps.next().await? {
+            Tap::NoReader { error } | Tap::Unavailable { error } => return Err(error),
+            Tap::Ready { reader } => cx
+                .out
+                .status(format_args!("Waiting for a tap on {reader}.")),
+            Tap::Failed { error } if error.code == ErrorCode::Declined => return Err(error),
+            Tap::Failed { error } => cx.out.status(error),
+            Tap::Pairing { id } => {
+                cx.out.status("Tapped. The devices may part.");
+                return Ok(Some(id));
+            }
+            Tap::Paired { peer, peer_name } => {
+                let result =
+                    json!({ "peer": peer_name, "peer_id": peer, "code": null, "replaced": null });
+                let device = words::device(&peer_name, false);
+                cx.out
+                    .result(&result, format_args!("Already paired with {device}."))?;
+                return Ok(None);
+            }
+            _ => {}
+        }
+    }
 }
 
 async fn next_request(cx: &Context, watch: &mut StateWatch) -> Result<PairingId> {

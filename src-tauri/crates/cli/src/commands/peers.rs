@@ -15,7 +15,7 @@ const RADIO_WAIT: Duration = Duration::from_secs(7);
 /// List nearby and paired devices
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Listen this long first [default: 7 with Wi-Fi Direct; else 2, or 0 if a node is running]
+    /// Listen this long first [default: 7 with Wi-Fi Direct or Bluetooth; else 2, or 0 if a node is running]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     wait: Option<Duration>,
 }
@@ -32,6 +32,10 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             .then_some(RADIO_WAIT)
             .or(cx.owns_node().then_some(FRESH_NODE_WAIT));
         tokio::time::sleep(args.wait.or(needed).unwrap_or_default()).await;
+        // A node that has just started knows only now whether it has Bluetooth.
+        if args.wait.is_none() && client.watch().await?.state().this.bluetooth.is_some() {
+            tokio::time::sleep(RADIO_WAIT - needed.unwrap_or_default()).await;
+        }
     }
     let watch = client.watch().await?;
     cx.show_notices(watch.state());

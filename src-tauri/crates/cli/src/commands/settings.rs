@@ -22,6 +22,9 @@ pub(crate) struct Args {
     /// When to listen for Wi-Fi Direct devices, which interrupts the Wi-Fi for moments
     #[arg(long, value_name = "WHEN", value_parser = when())]
     listen: Option<Listen>,
+    /// Find and reach devices over Bluetooth while that is switched on: on, off, or an adapter such as hci0
+    #[arg(long, value_name = "CHOICE")]
+    bluetooth: Option<String>,
     /// Tell anyone who asks on TCP port 2177 about this Wi-Fi and the networks nearby
     #[arg(long, value_name = "SWITCH", value_parser = switch())]
     open_sink: Option<bool>,
@@ -79,6 +82,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let change = SettingsChange {
         hidden: args.hidden,
         listen: args.listen,
+        bluetooth: args.bluetooth.clone(),
         open_sink: args.open_sink,
         watch_internet: args.watch_internet,
         localsend: args.localsend,
@@ -88,6 +92,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     if change != SettingsChange::default() {
         let now = client.change_settings(change).await?;
         if args.listen.is_some_and(|asked| asked != now.listen)
+            || args.bluetooth.is_some_and(|asked| asked != now.bluetooth)
             || args
                 .watch_internet
                 .is_some_and(|asked| asked != now.watch_internet)
@@ -146,6 +151,7 @@ fn describe(
         ("port", settings.port.to_string()),
         ("hidden", switch(settings.hidden)),
         ("listen", word_for(settings.listen).to_owned()),
+        ("bluetooth", settings.bluetooth.clone()),
         ("open-sink", switch(settings.open_sink)),
         ("watch-internet", switch(settings.watch_internet)),
         ("localsend", switch(settings.localsend)),

@@ -37,6 +37,9 @@ pub enum CheckId {
     Daemons,
     WifiDirect,
     Permissions,
+    Bluetooth,
+    /// Listed only on a machine with a reader.
+    Nfc,
     Network,
     Ports,
     Firewall,

@@ -117,6 +117,12 @@ pub struct HealthOverview {
     pub bssid: Option<String>,
     pub channel: Option<u8>,
     pub band: Option<Band>,
+    /// The device says that its network is congested. One that cannot tell says nothing.
+    #[serde(default)]
+    pub congested: bool,
+    /// Whether its link speed follows the link, if it says.
+    #[serde(default)]
+    pub reports_link_speed: Option<bool>,
 }
 
 /// How the readings get here.

@@ -7,6 +7,7 @@ use ts_rs::TS;
 pub enum Link {
     Lan,
     Direct,
+    Bluetooth,
     Localsend,
     /// An upload through a shared link. No listed device has this.
     Browser,
@@ -24,7 +25,7 @@ struct Facts {
 
 impl Link {
     /// Those that a user can ask for.
-    pub const CHOICES: &[Self] = &[Self::Lan, Self::Direct, Self::Localsend];
+    pub const CHOICES: &[Self] = &[Self::Lan, Self::Direct, Self::Bluetooth, Self::Localsend];
 
     /// As in JSON and on the command line.
     pub fn name(self) -> &'static str {
@@ -45,6 +46,7 @@ impl Link {
         let (name, title, guest) = match self {
             Self::Lan => ("lan", "the network", false),
             Self::Direct => ("direct", "Wi-Fi Direct", false),
+            Self::Bluetooth => ("bluetooth", "Bluetooth", false),
             Self::Localsend => ("localsend", "LocalSend", true),
             Self::Browser => ("browser", "a browser", true),
             Self::Unknown => ("unknown", "a newer Nearwave's link", true),

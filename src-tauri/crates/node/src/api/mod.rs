@@ -18,6 +18,7 @@ mod shared_link;
 pub(crate) mod socket;
 mod state;
 pub(crate) mod state_watch;
+mod tap;
 mod topic;
 mod transfers;
 #[cfg(test)]
@@ -34,5 +35,6 @@ pub use self::peers::*;
 pub use self::settings::*;
 pub use self::shared_link::*;
 pub use self::state::{State, Update};
+pub use self::tap::Tap;
 pub use self::topic::Topic;
 pub use self::transfers::*;

@@ -122,6 +122,9 @@ pub struct Pairing {
     /// device was set up afresh. Shells offer to unpair it.
     #[serde(default)]
     pub replaces: Option<PeerId>,
+    /// It began with a tap, which vouches for the device as comparing the code would.
+    #[serde(default)]
+    pub tapped: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

@@ -65,6 +65,8 @@ settings! {
     localsend_pin: String,
     /// When to listen for Wi-Fi Direct devices, which takes the card off its network for moments.
     listen: Listen,
+    /// `off`, `on` for the first adapter that is switched on, or an adapter's name such as `hci0`.
+    bluetooth: String,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, TS)]
@@ -93,4 +95,7 @@ pub struct ThisDevice {
     /// Another device has this one's key, which a notice explains.
     #[serde(default)]
     pub identity_copied: bool,
+    /// The Bluetooth adapter that is in use.
+    #[serde(default)]
+    pub bluetooth: Option<String>,
 }

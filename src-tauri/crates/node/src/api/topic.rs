@@ -14,10 +14,17 @@ pub enum Topic {
     Health { target: Option<String> },
     /// The same with only the radio's own readings, for which nothing is probed.
     Radio { target: Option<String> },
-    /// Yields [`DirectStatus`](super::DirectStatus). With `search`, the radio looks for devices while this is subscribed.
+    /// Yields [`DirectStatus`](super::DirectStatus). With `search`, Wi-Fi and Bluetooth look for devices while this is subscribed,
+    /// and strangers can call over Bluetooth.
     Direct { search: bool },
     /// Yields [`DirectStatus`](super::DirectStatus). The radio listens for calls while this is subscribed.
     Listen,
+    /// Yields `null` once. Strangers can call over Bluetooth while this is subscribed.
+    Invite,
+    /// Yields [`Tap`](super::Tap). The NFC reader, by default the first, polls while this is subscribed.
+    Tap { reader: Option<String> },
+    /// Yields `null` once the node has let go of the Wi-Fi Direct card, which it does while this is subscribed.
+    LendCard,
     /// Yields [`SharedLink`](super::SharedLink). While this is subscribed, and for at most `seconds` (by default half
     /// an hour), a browser that has the address can download these paths and offer files.
     Link {

@@ -63,6 +63,7 @@ fn export(folder: &Path) {
     Update::export_all(&config).unwrap();
     HealthUpdate::export_all(&config).unwrap();
     DirectStatus::export_all(&config).unwrap();
+    Tap::export_all(&config).unwrap();
     SharedLink::export_all(&config).unwrap();
 }
 

@@ -3,6 +3,7 @@
 mod attachment;
 mod commands;
 mod node;
+pub mod pipe;
 mod port;
 mod resolve;
 mod socket;

@@ -112,6 +112,7 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
         }
         Request::Subscribe(Topic::State) => stream_state(parts.state.clone(), output).await,
         Request::Subscribe(Topic::Direct { search }) => {
+            let _looking = search.then(|| (parts.bluetooth.look(), parts.bluetooth.invite()));
             output
                 .relay(|updates| parts.direct.subscribe(search, updates))
                 .await
@@ -119,6 +120,13 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
         Request::Subscribe(Topic::Listen) => {
             let statuses = output.relay(|updates| parts.direct.subscribe(false, updates));
             parts.direct.listen_during(statuses).await
+        }
+        Request::Subscribe(Topic::Invite) => output.hold(parts.bluetooth.invite()).await,
+        Request::Subscribe(Topic::LendCard) => output.hold(parts.direct.lend().await?).await,
+        Request::Subscribe(Topic::Tap { reader }) => {
+            output
+                .relay(|updates| parts.taps.subscribe(reader, updates))
+                .await
         }
         Request::Subscribe(Topic::Link { paths, seconds }) => {
             output
@@ -170,6 +178,12 @@ impl Output {
         let line = serde_json::to_vec(&response)?;
         let written = write_line(&mut self.0, line).await;
         written.map_err(|error| Error::new(ErrorCode::Cancelled, error.to_string()))
+    }
+
+    /// Says so, and keeps `held` until the caller hangs up.
+    async fn hold(&mut self, _held: impl Send) -> Result<()> {
+        self.send(Response::Ok(())).await?;
+        std::future::pending().await
     }
 
     /// Passes on what `produce` sends, until it ends.

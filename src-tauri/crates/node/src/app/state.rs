@@ -11,6 +11,7 @@ use crate::api::{CheckId, Pairing, Peer, Settings, State, ThisDevice, Transfer};
 use crate::base::identity::Identity;
 use crate::base::net::{self, DEFAULT_PORT};
 use crate::base::notices::Notice;
+use crate::links::bluetooth::Status;
 
 /// Nothing tells of a change of this machine's addresses.
 const ADDRESS_CHECK: Duration = Duration::from_secs(15);
@@ -22,6 +23,7 @@ pub(crate) struct StateFeed {
     pub(super) addresses: Option<(Vec<String>, Instant)>,
     pub(super) key: Receiver<Arc<Identity>>,
     pub(super) notices: Receiver<Vec<Notice>>,
+    pub(super) bluetooth: Receiver<Status>,
     pub(super) settings: Receiver<Settings>,
     pub(super) peers: Receiver<Vec<Peer>>,
     pub(super) pairings: Receiver<Vec<Pairing>>,
@@ -40,6 +42,11 @@ impl StateFeed {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             port: self.port,
             addresses,
+            bluetooth: self
+                .bluetooth
+                .borrow_and_update()
+                .ready()
+                .map(|it| it.name.clone()),
             identity_copied: notices.iter().any(|it| it.about == CheckId::Identity),
             notices: notices.into_iter().map(|it| it.text).collect(),
         };
@@ -66,6 +73,7 @@ impl StateFeed {
         tokio::select! {
             Ok(()) = self.key.changed() => {}
             Ok(()) = self.notices.changed() => {}
+            Ok(()) = self.bluetooth.changed() => {}
             Ok(()) = self.settings.changed() => {}
             Ok(()) = self.peers.changed() => {}
             Ok(()) = self.pairings.changed() => {}

@@ -17,16 +17,17 @@ use crate::base::settings::SettingsStore;
 use crate::base::tasks::Tasks;
 use crate::directory::{Advertiser, DeviceStore, Directory, Discoveries};
 use crate::ledger::Ledger;
+use crate::links::bluetooth::Bluetooth;
 use crate::links::direct::Direct;
 use crate::links::{Expected, Lan, Listener, Mdns, Media, Probes, Tcp, Usage};
 use crate::services::demo::{Demo, DemoNode};
 use crate::services::doctor::Doctor;
 use crate::services::health::Health;
 use crate::services::speed_test::SpeedTests;
-use crate::services::summons::{Summons, summon_those_called};
+use crate::services::summons::{Summons, rest_while_callable, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
 use crate::sharing::{Browser, Guests, LocalSend, Native, Protocols};
-use crate::trust::{Pairings, Reception, Sessions, Twins, learn_names};
+use crate::trust::{Pairings, Reception, Sessions, Taps, Twins, learn_names};
 
 /// What commands are passed on to. Only this layer holds it.
 pub(crate) struct Parts {
@@ -37,7 +38,9 @@ pub(crate) struct Parts {
     pub(crate) directory: Directory,
     pub(crate) discoveries: Arc<Discoveries>,
     pub(crate) direct: Arc<Direct>,
+    pub(crate) bluetooth: Arc<Bluetooth>,
     pub(crate) sessions: Sessions,
+    pub(crate) taps: Taps,
     pub(crate) pairings: Arc<Pairings>,
     pub(crate) twins: Arc<Twins>,
     pub(crate) ledger: Ledger,
@@ -94,8 +97,9 @@ pub(super) fn start(
         state_dir.clone(),
         tasks.clone(),
     );
-    let media = Media::new(vec![Arc::new(lan), direct.clone()]);
-    let discoveries = Discoveries::new(vec![Arc::new(mdns), direct.clone()]);
+    let bluetooth = Bluetooth::new(directory.clone(), settings.watch(), tasks.clone());
+    let media = Media::new(vec![Arc::new(lan), direct.clone(), bluetooth.clone()]);
+    let discoveries = Discoveries::new(vec![Arc::new(mdns), direct.clone(), bluetooth.clone()]);
     let probes = Probes::new(directory.clone());
     tasks.spawn(probes.clone().refresh());
 
@@ -109,6 +113,15 @@ pub(super) fn start(
         port,
         tasks.clone(),
     );
+    let taps = Taps {
+        pairings: pairings.clone(),
+        directory: directory.clone(),
+        direct: direct.clone(),
+        bluetooth: bluetooth.clone(),
+        tcp: tcp.clone(),
+        expected: expected.clone(),
+        shared: Default::default(),
+    };
     let twins = Twins::new(key.clone(), directory.clone(), tcp.clone(), notices.clone());
     let sessions = Sessions {
         key: key.clone(),
@@ -165,6 +178,12 @@ pub(super) fn start(
         direct.clone(),
         sessions.clone(),
     ));
+    tasks.spawn(faster::move_off_bluetooth(
+        ledger.clone(),
+        native.clone(),
+        sessions.clone(),
+    ));
+    tasks.spawn(rest_while_callable(direct.clone(), bluetooth.clone()));
     tasks.spawn(summon_those_called(direct.clone(), sessions.clone()));
 
     // The ways in.
@@ -199,6 +218,7 @@ pub(super) fn start(
             addresses: None,
             key: key.watch(),
             notices: notices.watch(),
+            bluetooth: bluetooth.watch(),
             settings: settings.watch(),
             peers: directory.watch(),
             pairings: pairings.watch(),
@@ -222,6 +242,7 @@ pub(super) fn start(
         },
         doctor: Doctor {
             direct: direct.clone(),
+            bluetooth: bluetooth.clone(),
             protocols: protocols.clone(),
             settings: settings.clone(),
             notices,
@@ -233,7 +254,9 @@ pub(super) fn start(
         directory,
         discoveries,
         direct,
+        bluetooth,
         sessions,
+        taps,
         pairings,
         twins,
         ledger,

@@ -4,6 +4,7 @@ pub(crate) mod config;
 pub(crate) mod crypto;
 pub(crate) mod database;
 pub(crate) mod download_folder;
+pub(crate) mod holds;
 pub(crate) mod identity;
 pub(crate) mod net;
 pub(crate) mod node_db;

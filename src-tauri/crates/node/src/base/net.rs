@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use if_addrs::{IfAddr, Interface};
 use nearwave_net::tcp::{self, Liveness};
+use nearwave_proto::nfpb::Addresses;
 use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
@@ -162,6 +163,30 @@ pub(crate) fn interface_with(local: SocketAddr) -> Option<Interface> {
 
 pub(crate) fn interface_of(local: SocketAddr) -> Option<String> {
     interface_with(local).map(|entry| entry.name)
+}
+
+/// One address of each kind that an interface has, for MS-NFPB's OOB connector.
+pub(crate) fn addresses_of(interface: &str) -> Addresses {
+    let mut addresses = Addresses::default();
+    for entry in interfaces()
+        .iter()
+        .filter(|it| it.name == interface && !it.is_loopback())
+    {
+        match entry.ip() {
+            IpAddr::V4(ip) => _ = addresses.ipv4.get_or_insert(ip),
+            IpAddr::V6(ip) if ip.is_unicast_link_local() => {
+                _ = addresses.link_local.get_or_insert(ip)
+            }
+            IpAddr::V6(ip) => _ = addresses.global.get_or_insert(ip),
+        }
+    }
+    addresses
+}
+
+/// Whether an address that a peer names can be its own.
+pub(crate) fn is_another_host(ip: IpAddr) -> bool {
+    let ip = ip.to_canonical();
+    !ip.is_loopback() && !ip.is_multicast() && !ip.is_unspecified()
 }
 
 /// Whether `ip` lies in the entry's subnet, and so is reached without a router.

@@ -16,6 +16,8 @@ use super::user_dirs;
 use crate::api::{CheckId, Error, ErrorCode, Listen, Result, Settings, SettingsChange};
 
 const MAX_PIN: usize = 64;
+const BLUETOOTH_ON: &str = "on";
+pub(crate) const BLUETOOTH_OFF: &str = "off";
 
 #[derive(Clone)]
 pub(crate) struct SettingsStore {
@@ -48,6 +50,7 @@ impl SettingsStore {
             localsend: false,
             localsend_pin: String::new(),
             listen: Listen::default(),
+            bluetooth: BLUETOOTH_ON.to_owned(),
         };
         settings.apply(stored);
         download_folder::remember(&db, &settings.download_dir);
@@ -94,6 +97,12 @@ impl SettingsStore {
         })
         .await
     }
+}
+
+/// The adapter that the `bluetooth` setting names, if it names one.
+pub(crate) fn bluetooth_adapter(choice: &str) -> Option<&str> {
+    let index = choice.strip_prefix("hci")?.parse::<u16>().ok()?;
+    Some(choice).filter(|it| *it == format!("hci{index}"))
 }
 
 /// The settings that the user has chosen; the others follow their defaults.
@@ -148,6 +157,15 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
                 "A PIN is at most {MAX_PIN} bytes of plain text. Choose another."
             )));
         }
+    }
+    if let Some(choice) = &change.bluetooth
+        && ![BLUETOOTH_ON, BLUETOOTH_OFF].contains(&choice.as_str())
+        && bluetooth_adapter(choice).is_none()
+    {
+        return Err(invalid(format!(
+            "\"{}\" is no choice for Bluetooth. Use on, off, or an adapter's name such as hci0.",
+            harmless(choice)
+        )));
     }
     if let Some(folder) = &mut change.download_dir {
         let ready = download_folder::prepare(folder);

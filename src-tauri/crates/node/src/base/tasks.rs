@@ -43,6 +43,10 @@ impl Tasks {
         self.stop.cancelled().await;
     }
 
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.stop.is_cancelled()
+    }
+
     pub(crate) fn stop(&self) {
         self.stop.cancel();
         self.tracker.close();

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use nearwave_proto::MacAddress;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
@@ -26,6 +27,7 @@ pub(crate) struct Advertiser {
     settings: SettingsStore,
     /// The current one first.
     tags: watch::Sender<VecDeque<Tag>>,
+    bluetooth: watch::Sender<Option<MacAddress>>,
 }
 
 impl Advertiser {
@@ -35,7 +37,17 @@ impl Advertiser {
             key,
             settings,
             tags,
+            bluetooth: watch::Sender::default(),
         }
+    }
+
+    /// The address of the adapter in use, which only paired devices are told.
+    pub(crate) fn bluetooth(&self) -> Option<String> {
+        self.bluetooth.borrow().map(|it| it.to_string())
+    }
+
+    pub(crate) fn set_bluetooth(&self, adapter: Option<MacAddress>) {
+        self.bluetooth.send_replace(adapter);
     }
 
     /// Also when it is hidden.

@@ -1,5 +1,6 @@
 use std::net::{IpAddr, SocketAddr};
 
+use nearwave_proto::MacAddress;
 use serde::{Deserialize, Serialize};
 
 use super::target::same_name;
@@ -22,12 +23,31 @@ pub(crate) struct Device {
     pub(crate) demo: bool,
 }
 
-/// What else a user may know a paired device by, the latest first. None of it leads to a guest.
+/// What else a paired device is known by, the latest first. None of it leads to a guest.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Aliases {
     /// Those that it advertised whenever it proved its key.
     pub(crate) addresses: Vec<IpAddr>,
     pub(crate) former_names: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) bluetooth: Option<BluetoothAdapter>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct BluetoothAdapter {
+    pub(crate) address: MacAddress,
+    /// When the two devices last met.
+    pub(crate) was_on: bool,
+}
+
+impl Aliases {
+    /// Takes what the device said inside TLS. An adapter that is off now may be on the next time.
+    pub(crate) fn note_bluetooth(&mut self, said: Option<&str>) {
+        let said = said.and_then(|text| text.parse().ok());
+        let address = said.or(self.bluetooth.map(|known| known.address));
+        let was_on = said.is_some();
+        self.bluetooth = address.map(|address| BluetoothAdapter { address, was_on });
+    }
 }
 
 impl Device {

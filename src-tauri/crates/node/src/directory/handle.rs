@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::{broadcast, mpsc, watch};
 
 use super::advertiser::Advertiser;
-use super::device::Device;
+use super::device::{Aliases, Device};
 use super::list::{DeviceList, Sighting};
 use super::store::DeviceStore;
 use super::target::same_name;
@@ -159,8 +159,12 @@ impl Directory {
         self.change(|list| {
             let id = device.key.id();
             if let Some(known) = list.devices.get(&id) {
-                (device.always_accept, device.aliases) =
-                    (known.always_accept, known.aliases.clone());
+                let bluetooth = device.aliases.bluetooth;
+                device.always_accept = known.always_accept;
+                device.aliases = Aliases {
+                    bluetooth,
+                    ..known.aliases.clone()
+                };
             }
             list.confirm(&mut device);
             self.0.store.save(&device)?;
@@ -201,10 +205,17 @@ impl Directory {
             .ok_or_else(|| self.not_paired(id))
     }
 
-    /// Notes the name that a paired device gave inside TLS, and its address if that is on a network.
-    pub(crate) fn met(&self, id: &PeerId, name: &str, address: Option<SocketAddr>) {
+    /// Notes what a paired device said inside TLS, and its address if that is on a network.
+    pub(crate) fn met(
+        &self,
+        id: &PeerId,
+        name: &str,
+        bluetooth: Option<&str>,
+        address: Option<SocketAddr>,
+    ) {
         let noted = self.edit(id, |list, device| {
             device.rename(device_name(name));
+            device.aliases.note_bluetooth(bluetooth);
             if address.is_some() {
                 device.last_address = address;
                 list.confirm(device);

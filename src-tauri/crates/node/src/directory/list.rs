@@ -186,7 +186,10 @@ impl DeviceList {
             .iter()
             .map(|(id, device)| (id.clone(), paired(device)))
             .collect();
-        for seen in &self.sightings {
+        // A Bluetooth advertisement may have cut the name, so any other names the device.
+        let mut sightings = Vec::from_iter(&self.sightings);
+        sightings.sort_by_key(|seen| seen.link == Link::Bluetooth);
+        for seen in sightings {
             let id = self.owner(seen.advertisement.tag);
             let peer = match (&seen.advertisement.name, peers.get_mut(&id)) {
                 (_, Some(peer)) => peer,

@@ -29,6 +29,11 @@ pub(crate) trait Route: Send + Sync {
     /// Where this device can be reached the same way, for MS-NFPB's OOB connector.
     fn own_addresses(&self) -> Addresses;
 
+    /// The RFCOMM channel for a further connection, or zero.
+    fn own_rfcomm_port(&self) -> u8 {
+        0
+    }
+
     /// Further connections to the same device, at the addresses that it gave in MS-NFPB.
     fn follow_ups(&self, session: &nfpb::Session) -> Vec<FollowUp>;
 }
@@ -58,6 +63,8 @@ pub(crate) struct Connection {
     stream: Box<dyn Stream>,
     route: Arc<dyn Route>,
     cutter: Arc<Cutter>,
+    /// What it runs over, if that ends with it.
+    held: Option<Box<dyn Send + Sync>>,
 }
 
 /// Ends a connection that another task owns: its reads and writes fail from then on.
@@ -77,7 +84,14 @@ impl Connection {
             stream: Box::new(stream),
             route: Arc::new(route),
             cutter: Arc::default(),
+            held: None,
         }
+    }
+
+    /// Keeps `link` until the connection has been closed.
+    pub(super) fn holding(mut self, link: impl Send + Sync + 'static) -> Self {
+        self.held = Some(Box::new(link));
+        self
     }
 
     pub(crate) fn route(&self) -> &Arc<dyn Route> {

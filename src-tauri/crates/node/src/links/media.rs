@@ -1,12 +1,14 @@
 //! Chooses the medium to a device.
 
 use std::cmp::Reverse;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use nearwave_net::tcp::after;
-use nearwave_proto::nfpb;
+use tokio::sync::watch;
+use tokio::time::timeout;
 
 use super::connection::{Connection, Route};
 use super::medium::{Choice, Medium, Prospect};
@@ -31,12 +33,6 @@ impl Media {
         futures_util::stream::select_all(self.0.iter().map(|medium| medium.incoming()))
     }
 
-    pub(crate) fn offer(&self, offered: &mut nfpb::Config, route: &dyn Route) {
-        self.0
-            .iter()
-            .for_each(|medium| medium.offer(offered, route));
-    }
-
     pub(crate) fn proved(&self, route: &dyn Route) {
         self.0.iter().for_each(|medium| medium.proved(route));
     }
@@ -46,22 +42,41 @@ impl Media {
     pub(crate) async fn reach<T, F: Future<Output = Result<T>>>(
         &self,
         peer: &Peer,
-        via: Option<Link>,
+        via: Option<(Link, Choice)>,
         open: impl Fn(Connection) -> F,
     ) -> Result<T> {
-        if let Some(link) = via {
+        if let Some((link, choice)) = via {
             let medium = self.0.iter().find(|medium| medium.link() == link);
             let medium = medium.ok_or_else(|| not_a_guest(&peer.name))?;
-            return over(&**medium, peer, Choice::Explicit, &open).await;
+            return over(&**medium, peer, choice, &open).await;
         }
         let prospects: Vec<_> = self.0.iter().map(|medium| medium.prospect(peer)).collect();
         let mut order: Vec<_> = (0..prospects.len()).collect();
         order.sort_by_key(|index| Reverse(prospects[*index]));
 
+        // Each receiver is a medium that the last resort still waits for.
+        let preferred = watch::Sender::new(());
         let (mut racing, mut delay) = (FuturesUnordered::new(), Duration::ZERO);
         for index in order {
-            let attempt = after(delay, over(&*self.0[index], peer, Choice::Automatic, &open));
-            racing.push(async move { (index, attempt.await) });
+            let (medium, preferred) = (&*self.0[index], &preferred);
+            let attempt = over(medium, peer, Choice::Automatic, &open);
+            let ahead = (prospects[index] != Prospect::LastResort).then(|| preferred.subscribe());
+            racing.push(async move {
+                let Some(ahead) = ahead else {
+                    preferred.closed().await;
+                    return (index, attempt.await);
+                };
+                let mut attempt = pin!(after(delay, attempt));
+                let early = timeout(delay + medium.patience(), &mut attempt).await;
+                drop(ahead);
+                (
+                    index,
+                    match early {
+                        Ok(outcome) => outcome,
+                        Err(_) => attempt.await,
+                    },
+                )
+            });
             delay += match prospects[index] {
                 Prospect::Unsure => SHORT_HEAD_START,
                 _ => HEAD_START,
@@ -74,10 +89,12 @@ impl Media {
                 outcome => return outcome,
             }
         }
-        // The cheapest medium that had the device explains best, and else the last resort that ran.
+        // The cheapest medium that had the device explains best, and else the dearest that ran.
         let telling = failures.into_iter().max_by_key(|(index, error)| {
-            let had_it = (prospects[*index] != Prospect::Unsure).then_some(Reverse(*index));
-            (error.code != ErrorCode::Unavailable, had_it, *index)
+            let (prospect, only) = (prospects[*index], peer.links == [self.0[*index].link()]);
+            let had_it = prospect > Prospect::Unsure || prospect == Prospect::LastResort && only;
+            let ran = error.code != ErrorCode::Unavailable;
+            (ran, had_it.then_some(Reverse(*index)), prospect, *index)
         });
         Err(telling.map_or_else(|| out_of_reach(&peer.name), |(_, error)| error))
     }

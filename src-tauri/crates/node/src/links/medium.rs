@@ -1,7 +1,8 @@
 //! The seam for a medium: anything that gives a byte stream to a device.
 
+use std::time::Duration;
+
 use futures_util::stream::{self, BoxStream};
-use nearwave_proto::nfpb;
 
 use super::connection::{Connection, Route};
 use crate::api::{Link, Peer, Result};
@@ -21,8 +22,10 @@ pub(crate) trait Medium: Send + Sync {
         Box::pin(stream::empty())
     }
 
-    /// Adds how this medium reaches this device to what is offered in a pairing over `route`.
-    fn offer(&self, _offered: &mut nfpb::Config, _route: &dyn Route) {}
+    /// How long it may try before the last resort is tried as well.
+    fn patience(&self) -> Duration {
+        Duration::from_secs(2)
+    }
 
     /// The device at the other end of `route`, which may be another medium's, has proved its key.
     fn proved(&self, _route: &dyn Route) {}
@@ -31,6 +34,8 @@ pub(crate) trait Medium: Send + Sync {
 /// How promising a medium is for one device, from the least to the most.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Prospect {
+    /// So slow that it is tried only when the others have failed, or run out of patience.
+    LastResort,
     /// The device has yet to be found, or a link to be made.
     Unsure,
     Ready,

@@ -3,14 +3,24 @@
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
+use std::time::Duration;
 
+use if_addrs::Interface;
+use nearwave_net::tcp::after;
 use nearwave_proto::nfpb::{self, Addresses, ConnectionType};
 use parking_lot::Mutex;
+use socket2::SockRef;
 use tokio::net::TcpStream;
+use tokio::time::sleep;
 
 use super::connection::{Connection, FollowUp, IpEnds, Route};
 use crate::api::{Link, Result};
 use crate::base::net;
+
+const REDIAL: Duration = Duration::from_millis(250);
+/// How long addresses on the link have to themselves, before anything is sent past the router.
+const FAR_DELAY: Duration = Duration::from_secs(1);
+const LINGER: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
 pub(crate) struct Tcp {
@@ -18,6 +28,7 @@ pub(crate) struct Tcp {
     pub(crate) port: u16,
     /// The indexes of the interfaces that lead straight to another device.
     direct_zones: Arc<Mutex<Vec<u32>>>,
+    lingers: bool,
 }
 
 /// Counts an interface as a direct link until it is dropped.
@@ -28,6 +39,15 @@ impl Tcp {
         Self {
             port,
             direct_zones: Arc::default(),
+            lingers: false,
+        }
+    }
+
+    /// Dropping one of its connections blocks until the other side has all that was sent.
+    pub(crate) fn lingering(port: u16) -> Self {
+        Self {
+            lingers: true,
+            ..Self::new(port)
         }
     }
 
@@ -35,7 +55,30 @@ impl Tcp {
         self.wrap(net::connect(address).await?, true)
     }
 
-    /// The same with an error for the user, who knows the device as `who`.
+    /// Tries for as long as it takes, in a group whose other side may still lack its address.
+    pub(super) async fn connect_once_there(&self, address: SocketAddr) -> Connection {
+        loop {
+            match self.connect(address).await {
+                Ok(connection) => return connection,
+                Err(_) => sleep(REDIAL).await,
+            }
+        }
+    }
+
+    pub(super) fn follow_up(
+        &self,
+        kind: ConnectionType,
+        to: SocketAddr,
+        delay: Duration,
+    ) -> FollowUp {
+        let tcp = self.clone();
+        (
+            kind,
+            Box::pin(after(delay, async move { tcp.connect(to).await })),
+        )
+    }
+
+    /// Connects with an error for the user, who knows the device as `who`.
     pub(super) async fn dial(&self, address: SocketAddr, who: &str) -> Result<Connection> {
         let connected = self.connect(address).await;
         connected.map_err(|error| net::unreachable(who, address.port(), &error))
@@ -52,13 +95,20 @@ impl Tcp {
 
     /// Whether traffic with `address` goes over a group or a hotspot.
     pub(super) fn is_direct(&self, address: SocketAddr) -> bool {
-        self.direct_zones
-            .lock()
-            .iter()
-            .any(|zone| is_in_zone(address, *zone))
+        let zones = self.direct_zones.lock().clone();
+        let is_on = |entry: Interface| {
+            entry.index.is_some_and(|it| zones.contains(&it)) && net::on_link(&entry, address.ip())
+        };
+        match address {
+            SocketAddr::V6(address) => zones.contains(&address.scope_id()),
+            SocketAddr::V4(_) => !zones.is_empty() && net::interfaces().into_iter().any(is_on),
+        }
     }
 
     fn wrap(&self, stream: TcpStream, dialled: bool) -> io::Result<Connection> {
+        if self.lingers {
+            SockRef::from(&stream).set_linger(Some(LINGER))?;
+        }
         let ends = IpEnds {
             local: net::canonical(stream.local_addr()?),
             remote: net::canonical(stream.peer_addr()?),
@@ -121,25 +171,12 @@ impl Route for TcpRoute {
             IpAddr::V4(ip) => ip.to_ipv6_mapped(),
             IpAddr::V6(ip) => ip,
         };
-        let mut addresses = Addresses {
+        let on_interface = net::interface_of(local).map(|name| net::addresses_of(&name));
+        Addresses {
             proximity: Some(proximity),
             wifi_direct: direct.then_some(proximity),
-            ..Addresses::default()
-        };
-        let name = net::interface_of(local);
-        for entry in net::interfaces()
-            .iter()
-            .filter(|entry| Some(&entry.name) == name.as_ref() && !entry.is_loopback())
-        {
-            match entry.ip() {
-                IpAddr::V4(ip) => _ = addresses.ipv4.get_or_insert(ip),
-                IpAddr::V6(ip) if ip.is_unicast_link_local() => {
-                    _ = addresses.link_local.get_or_insert(ip)
-                }
-                IpAddr::V6(ip) => _ = addresses.global.get_or_insert(ip),
-            }
+            ..on_interface.unwrap_or_default()
         }
-        addresses
     }
 
     /// What was dialled is tried too, since behind a port forward no offered address leads there.
@@ -149,15 +186,15 @@ impl Route for TcpRoute {
         };
         let own = net::interface_with(self.ends.local);
         let (zone, interfaces) = (own.and_then(|it| it.index).unwrap_or(0), net::interfaces());
-        // The peer chooses these, so they may lead no further than the link that it is on.
         let same_link = |ip| {
             interfaces
                 .iter()
                 .any(|it| it.index == Some(zone) && net::on_link(it, ip))
         };
+        // The peer chooses these, so only one that the user asked for may lead beyond its link.
         let offered = session.remote_addresses.candidates().into_iter();
         let mut places: Vec<_> = offered
-            .filter(|(ip, _)| same_link(*ip))
+            .filter(|(ip, _)| same_link(*ip) || self.dialled && net::is_another_host(*ip))
             .map(|(ip, kind)| (net::scoped(ip, port, zone), kind))
             .collect();
         let remote = self.ends.remote;
@@ -167,9 +204,10 @@ impl Route for TcpRoute {
                 SocketAddr::V6(_) => (remote, ConnectionType::Ipv6),
             });
         }
-        let follow_up = |(address, kind)| -> FollowUp {
-            let tcp = self.tcp.clone();
-            (kind, Box::pin(async move { tcp.connect(address).await }))
+        let follow_up = |(address, kind): (SocketAddr, _)| {
+            let is_far = address != remote && !same_link(address.ip());
+            self.tcp
+                .follow_up(kind, address, FAR_DELAY * u32::from(is_far))
         };
         places.into_iter().map(follow_up).collect()
     }

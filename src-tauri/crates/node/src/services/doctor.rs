@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{fs, io};
 
+use nearwave_radio::bluetooth::Error as BluetoothError;
+use nearwave_radio::nfc;
 use zbus::fdo::DBusProxy;
 
 use super::bug_report;
@@ -12,11 +14,13 @@ use crate::base::net::{self, DEFAULT_PORT};
 use crate::base::notices::{Notice, Notices};
 use crate::base::settings::SettingsStore;
 use crate::base::text::harmless;
+use crate::links::bluetooth::{Bluetooth, Status};
 use crate::links::direct::{Direct, Limit};
 use crate::sharing::Protocols;
 
 pub(crate) struct Doctor {
     pub(crate) direct: Arc<Direct>,
+    pub(crate) bluetooth: Arc<Bluetooth>,
     pub(crate) protocols: Protocols,
     pub(crate) settings: SettingsStore,
     pub(crate) notices: Notices,
@@ -27,6 +31,8 @@ impl Doctor {
     pub(crate) async fn check(&self) -> Vec<Check> {
         let mut checks = radio(self.direct.problem().await);
         add_limits(&mut checks, self.direct.limits().await);
+        checks.push(bluetooth(self.bluetooth.status().await));
+        checks.extend(reader().await);
         let folder = self.settings.get().download_dir;
         checks.extend([
             network(),
@@ -118,6 +124,62 @@ fn radio(problem: Option<DirectProblem>) -> Vec<Check> {
         _ => check(id, title, CheckStatus::Ok, fine),
     };
     stages.into_iter().enumerate().map(judge).collect()
+}
+
+/// Having no Bluetooth, or not wanting it, is no fault.
+fn bluetooth(status: Status) -> Check {
+    use CheckStatus::{NotChecked, Ok, Warning};
+    let (status, message) = match status {
+        Status::Unused | Status::Starting => (NotChecked, "Not checked.".to_owned()),
+        Status::Off => (Ok, "Nearwave is set not to use Bluetooth.".to_owned()),
+        Status::Unavailable(error @ BluetoothError::NoAdapter) => (Ok, error.to_string()),
+        Status::Unavailable(error) => (Warning, error.to_string()),
+        Status::Ready(ready) => {
+            let sentences = [
+                (true, format!("{} is in use.", ready.name)),
+                (
+                    ready.is_advertising,
+                    "It advertises this device.".to_owned(),
+                ),
+                (ready.is_callable, "Paired devices can call it.".to_owned()),
+                (
+                    ready.suffices,
+                    "All of them have Bluetooth, so Wi-Fi listens only when asked.".to_owned(),
+                ),
+            ];
+            let sentences = sentences
+                .into_iter()
+                .filter_map(|(holds, it)| holds.then_some(it));
+            let sentences: Vec<_> = sentences
+                .chain(ready.fault.iter().map(ToString::to_string))
+                .collect();
+            (
+                if ready.fault.is_some() { Warning } else { Ok },
+                sentences.join(" "),
+            )
+        }
+    };
+    check(CheckId::Bluetooth, "Bluetooth", status, &message)
+}
+
+/// Switches the reader on for a moment, which is the only way to learn whether that is allowed.
+async fn reader() -> Option<Check> {
+    let name = nfc::choose(None).ok()?;
+    let (status, message) = match nfc::Reader::open(&name, nearwave_proto::snep::SERVICE).await {
+        Ok((reader, _)) => {
+            reader.close().await;
+            (
+                CheckStatus::Ok,
+                format!("{name} can be used to pair by a tap."),
+            )
+        }
+        Err(nfc::Error::InUse) => (
+            CheckStatus::Ok,
+            format!("{name} is in use, as it is while Nearby is open."),
+        ),
+        Err(error) => (CheckStatus::Warning, error.to_string()),
+    };
+    Some(check(CheckId::Nfc, "NFC reader", status, &message))
 }
 
 fn network() -> Check {

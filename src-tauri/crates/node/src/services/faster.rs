@@ -1,4 +1,5 @@
-//! Moves a long transfer from the network to a direct link, if that measures faster.
+//! Moves a long transfer from the network to a direct link if that measures faster, and from
+//! Bluetooth to whatever Wi-Fi appears.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -24,6 +25,8 @@ const MARGIN: f64 = 1.25;
 /// Trying slows the transfer for some seconds, so a device is tried no more often than this.
 const RETRY: Duration = Duration::from_secs(600);
 const CHECK_EVERY: Duration = Duration::from_secs(1);
+/// The pause between two calls over Wi-Fi Direct, beside a transfer over Bluetooth.
+const DIRECT_EVERY: Duration = Duration::from_secs(10);
 
 pub(crate) async fn move_slow_transfers(
     ledger: Ledger,
@@ -67,12 +70,58 @@ async fn try_direct(transfer: &Transfer, direct: &Direct, sessions: &Sessions) -
     let directly = sending_rate(sessions, peer, Link::Direct).await?;
     tracing::info!("to {peer_name}: {now} bit/s on the network, {directly} bit/s directly");
     if directly as f64 > now as f64 * MARGIN && direct.prefer_for(peer) {
-        // The transfer reconnects by itself, and now picks the direct link.
-        sessions.usage.cut(|it| {
-            it.peer == *peer
-                && it.activity == Activity::Session(service::TRANSFER)
-                && it.link() == Some(Link::Lan)
-        });
+        reconnect(sessions, peer, Link::Lan);
     }
     Ok(())
+}
+
+pub(crate) async fn move_off_bluetooth(ledger: Ledger, native: Arc<Native>, sessions: Sessions) {
+    let crawls = |it: &Transfer| it.stage == TransferStage::Running && it.link == Link::Bluetooth;
+    let mut transfers = ledger.watch();
+    while transfers
+        .wait_for(|all| all.iter().any(crawls))
+        .await
+        .is_ok()
+    {
+        let movable = ledger
+            .select(crawls)
+            .into_iter()
+            .find(|it| native.may_change_link(&it.id));
+        if let Some(Transfer { id, peer, .. }) = movable {
+            let ended = async {
+                _ = transfers
+                    .wait_for(|all| !all.iter().any(|it| it.id == id && crawls(it)))
+                    .await
+            };
+            tokio::select! {
+                () = answers(&sessions, &peer, Link::Lan, CHECK_EVERY) => reconnect(&sessions, &peer, Link::Bluetooth),
+                () = answers(&sessions, &peer, Link::Direct, DIRECT_EVERY) => reconnect(&sessions, &peer, Link::Bluetooth),
+                () = ended => {}
+            }
+        }
+        sleep(CHECK_EVERY).await;
+    }
+}
+
+/// Keeps trying, with that pause before each try, until the device has proved its key over `link`.
+async fn answers(sessions: &Sessions, peer: &PeerId, link: Link, pause: Duration) {
+    loop {
+        sleep(pause).await;
+        if sessions
+            .connect_unasked(peer, service::SPEED_TEST, link)
+            .await
+            .is_ok()
+        {
+            return;
+        }
+    }
+}
+
+/// A transfer whose connection is cut reconnects by itself, over the best link that there now is.
+fn reconnect(sessions: &Sessions, peer: &PeerId, from: Link) {
+    sessions.usage.cut(|it| {
+        it.peer == *peer
+            && it.activity == Activity::Session(service::TRANSFER)
+            && it.link() == Some(from)
+    });
 }

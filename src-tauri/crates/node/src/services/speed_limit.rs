@@ -65,7 +65,7 @@ async fn keep_naming(ledger: &Ledger, directory: &Directory, health: &Health, wa
         }
         if transfers
             .iter()
-            .any(|it| it.bottleneck == Some(Bottleneck::Network))
+            .any(|it| it.bottleneck == Some(Bottleneck::Network) && it.link != Link::Bluetooth)
         {
             radios[0] = own.sample().await.and_then(Reading::of);
             if let Some(sampler) = &mut theirs {
@@ -113,6 +113,10 @@ fn limit(transfer: &Transfer, radios: [Option<Reading>; 2]) -> Option<SpeedLimit
     let (what, radio) = match transfer.bottleneck? {
         Bottleneck::SourceDisk => disk(!transfer.incoming),
         Bottleneck::DestinationDisk => disk(transfer.incoming),
+        Bottleneck::Network if transfer.link == Link::Bluetooth => (
+            "Bluetooth, which is slow. Wi-Fi is much faster".to_owned(),
+            None,
+        ),
         Bottleneck::Network => match slowest_radio(transfer, radios) {
             Some((end, radio)) => {
                 let rate = radio.rate_bps as f64 / 1e6;

@@ -1,18 +1,28 @@
-//! A device whose Wi-Fi is busy does not listen for Wi-Fi Direct, so it is asked over the network.
+//! A device whose Wi-Fi is busy or at rest does not listen for direct links, so it is asked to, over
+//! a network or Bluetooth.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
-use tokio::io::AsyncReadExt;
+use futures_util::future::{BoxFuture, join_all};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::sync::watch;
 use tokio::time::timeout;
 
-use crate::api::{DirectStatus, Link, PeerId};
+use crate::api::{DirectCause, DirectStatus, HotspotStage, Link, PeerId};
+use crate::directory::Discovery;
+use crate::links::bluetooth::{Bluetooth, Status};
 use crate::links::direct::Direct;
 use crate::trust::{Service, Session, Sessions, service};
 
 /// Longer than a search and a call together.
 const TIME_LIMIT: Duration = Duration::from_secs(120);
+/// An attempt is not shown for a moment between its stages.
+const GAP: Duration = Duration::from_secs(1);
+/// From the caller: look for a hotspot as well.
+const HOTSPOT: u8 = 1;
+/// From the device that is called: it cannot use Wi-Fi Direct.
+const NO_DIRECT: u8 = 1;
 
 /// Listens for as long as a paired device keeps its session open.
 pub(crate) struct Summons(pub(crate) Arc<Direct>);
@@ -23,39 +33,116 @@ impl Service for Summons {
     }
 
     fn serve(&self, mut session: Session) -> BoxFuture<'_, ()> {
-        Box::pin(async move {
-            _ = self
-                .0
-                .listen_during(timeout(TIME_LIMIT, session.read_u8()))
-                .await;
-        })
+        let obey = async move {
+            let problem = self.0.watch().borrow().problem.clone();
+            if problem.is_some_and(|it| it.cause != DirectCause::Interrupted) {
+                session.write_u8(NO_DIRECT).await?;
+                session.flush().await?;
+            }
+            if session.read_u8().await? == HOTSPOT {
+                let _searching = self.0.search().await;
+                session.read_u8().await?;
+            }
+            Ok::<_, std::io::Error>(())
+        };
+        Box::pin(async { _ = self.0.listen_during(timeout(TIME_LIMIT, obey)).await })
     }
+}
+
+#[derive(Clone, PartialEq)]
+struct Call {
+    peer: PeerId,
+    to_hotspot: bool,
 }
 
 /// Asks each device that is being called to listen, until the call ends.
 pub(crate) async fn summon_those_called(direct: Arc<Direct>, sessions: Sessions) {
     let mut statuses = direct.watch();
     loop {
-        let peer = called(&statuses.borrow_and_update()).cloned();
+        let call = Call::of(&statuses.borrow_and_update());
         let summon = async {
-            if let Some(peer) = &peer {
-                let _session = sessions
-                    .connect(peer, service::LISTEN, Some(Link::Lan))
-                    .await
-                    .inspect_err(|error| tracing::debug!("it was not asked to listen. {error}"));
-                std::future::pending::<()>().await;
+            if let Some(call) = &call {
+                let device = sessions.directory.device(&call.peer);
+                let has_adapter = device.is_ok_and(|it| it.aliases.bluetooth.is_some());
+                let links = [Some(Link::Lan), has_adapter.then_some(Link::Bluetooth)];
+                join_all(
+                    links
+                        .into_iter()
+                        .flatten()
+                        .map(|via| call.summon(&direct, &sessions, via)),
+                )
+                .await;
             }
+            std::future::pending().await
         };
         tokio::select! {
-            () = summon, if peer.is_some() => {}
-            moved = statuses.wait_for(|now| called(now) != peer.as_ref()) => if moved.is_err() {
-                return;
-            },
+            () = summon => {}
+            () = other_than(call.as_ref(), &mut statuses) => {}
         }
     }
 }
 
-fn called(status: &DirectStatus) -> Option<&PeerId> {
-    let attempt = status.attempt.as_ref()?;
-    (!attempt.incoming).then_some(&attempt.peer)
+/// Has the Wi-Fi card rest while every paired device can wake it over Bluetooth.
+pub(crate) async fn rest_while_callable(direct: Arc<Direct>, bluetooth: Arc<Bluetooth>) {
+    let suffices = |status: &Status| status.ready().is_some_and(|it| it.suffices);
+    let mut statuses = bluetooth.watch();
+    while statuses.wait_for(suffices).await.is_ok() {
+        let woken = async { _ = statuses.wait_for(|it| !suffices(it)).await };
+        direct.rest_during(woken).await;
+    }
+}
+
+async fn other_than(call: Option<&Call>, statuses: &mut watch::Receiver<DirectStatus>) {
+    loop {
+        _ = statuses
+            .wait_for(|now| Call::of(now).as_ref() != call)
+            .await;
+        let next = async {
+            statuses
+                .wait_for(|now| Call::of(now).is_some())
+                .await
+                .map(|now| Call::of(&now))
+        };
+        if !matches!(timeout(GAP, next).await, Ok(Ok(next)) if next.as_ref() == call) {
+            return;
+        }
+    }
+}
+
+impl Call {
+    fn of(status: &DirectStatus) -> Option<Self> {
+        let hosted = status
+            .hotspot
+            .as_ref()
+            .filter(|it| it.hosting && it.stage != HotspotStage::Asking);
+        let attempt = status.attempt.as_ref().filter(|it| !it.incoming);
+        let (peer, to_hotspot) = match hosted {
+            Some(hotspot) => (hotspot.peer.clone()?, true),
+            None => (attempt?.peer.clone(), false),
+        };
+        Some(Self { peer, to_hotspot })
+    }
+
+    async fn summon(&self, direct: &Direct, sessions: &Sessions, via: Link) {
+        let mut session = match sessions
+            .connect(&self.peer, service::LISTEN, Some(via))
+            .await
+        {
+            Ok(session) => session,
+            Err(error) => return tracing::debug!("it was not asked to listen. {error}"),
+        };
+        tracing::debug!(
+            "asked {} to listen, over {}",
+            session.peer.name,
+            via.title()
+        );
+        if self.to_hotspot {
+            // The session would keep a hotspot open that nobody uses.
+            _ = session.write_u8(HOTSPOT).await.and(session.flush().await);
+            return direct.hotspots.joined_by(&self.peer).await;
+        }
+        if session.read_u8().await.is_ok_and(|word| word == NO_DIRECT) {
+            direct.give_up_on(&self.peer);
+        }
+    }
 }

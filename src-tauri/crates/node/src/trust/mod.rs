@@ -9,7 +9,7 @@ pub(crate) mod tls;
 mod twins;
 
 pub(crate) use self::names::{greet, learn_names};
-pub(crate) use self::pairing::Pairings;
+pub(crate) use self::pairing::{Pairings, Taps};
 pub(crate) use self::reception::Reception;
 pub(crate) use self::session::{Service, Session, service};
 pub(crate) use self::sessions::Sessions;

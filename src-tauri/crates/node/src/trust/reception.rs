@@ -54,7 +54,10 @@ impl Reception {
         mut connection: Connection,
         slot: Slot,
     ) -> Result<(), Fault> {
-        if let Some(waiter) = self.expected.waiter(first) {
+        // A stranger chooses session ids, and must not get others' connections by choosing a preamble.
+        if wire::purpose(first).is_err()
+            && let Some(waiter) = self.expected.waiter(first)
+        {
             _ = waiter.try_send(connection);
             return Ok(());
         }

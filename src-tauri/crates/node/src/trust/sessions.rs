@@ -11,7 +11,7 @@ use crate::api::{Error, ErrorCode, Link, PeerId, Result};
 use crate::base::identity::OwnKey;
 use crate::base::wire::{self, Fault, Purpose, step};
 use crate::directory::{Device, Directory};
-use crate::links::{Activity, Connection, Media, Slot, Usage};
+use crate::links::{Activity, Choice, Connection, Media, Slot, Usage};
 
 const MAX_PER_DEVICE: usize = 32;
 
@@ -30,12 +30,18 @@ struct Hello {
     name: String,
     port: u16,
     service: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    bluetooth: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 enum Answer {
-    Welcome { name: String },
+    Welcome {
+        name: String,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        bluetooth: Option<String>,
+    },
     Busy,
     Unsupported,
 }
@@ -46,6 +52,27 @@ impl Sessions {
         id: &PeerId,
         service: &'static str,
         via: Option<Link>,
+    ) -> Result<Session> {
+        self.connect_over(id, service, via.map(|link| (link, Choice::Explicit)))
+            .await
+    }
+
+    /// Over that link, which does nothing that it would do only at the user's request.
+    pub(crate) async fn connect_unasked(
+        &self,
+        id: &PeerId,
+        service: &'static str,
+        via: Link,
+    ) -> Result<Session> {
+        self.connect_over(id, service, Some((via, Choice::Automatic)))
+            .await
+    }
+
+    async fn connect_over(
+        &self,
+        id: &PeerId,
+        service: &'static str,
+        via: Option<(Link, Choice)>,
     ) -> Result<Session> {
         let device = self.directory.device(id)?;
         let peer = self
@@ -60,6 +87,7 @@ impl Sessions {
             name: self.directory.advertiser().name(),
             port: self.port,
             service: service.to_owned(),
+            bluetooth: self.directory.advertiser().bluetooth(),
         };
         let answer = async {
             wire::send(&mut stream, &hello).await?;
@@ -67,8 +95,8 @@ impl Sessions {
         };
         let who = &device.name;
         match answer.await {
-            Ok(Answer::Welcome { name }) => self
-                .open(id, stream, &name, None, service)
+            Ok(Answer::Welcome { name, bluetooth }) => self
+                .open(id, stream, (&name, bluetooth), None, service)
                 .map_err(|fault| fault.explain(who)),
             Ok(Answer::Busy) => {
                 let message = format!(
@@ -116,10 +144,16 @@ impl Sessions {
         let Some(service) = services.iter().find(|it| it.name() == hello.service) else {
             return wire::send(&mut stream, &Answer::Unsupported).await;
         };
-        let mut session =
-            self.open(&peer, stream, &hello.name, Some(hello.port), service.name())?;
-        let name = self.directory.advertiser().name();
-        wire::send(&mut session, &Answer::Welcome { name }).await?;
+        let mut session = self.open(
+            &peer,
+            stream,
+            (&hello.name, hello.bluetooth),
+            Some(hello.port),
+            service.name(),
+        )?;
+        let advertiser = self.directory.advertiser();
+        let (name, bluetooth) = (advertiser.name(), advertiser.bluetooth());
+        wire::send(&mut session, &Answer::Welcome { name, bluetooth }).await?;
         service.serve(session).await;
         Ok(())
     }
@@ -153,7 +187,7 @@ impl Sessions {
         &self,
         id: &PeerId,
         stream: tls::Stream,
-        name: &str,
+        (name, bluetooth): (&str, Option<String>),
         port: Option<u16>,
         service: &'static str,
     ) -> Result<Session, Fault> {
@@ -164,7 +198,8 @@ impl Sessions {
             .begin(id.clone(), Activity::Session(service), Some(connection));
         let route = connection.route().clone();
         self.media.proved(&*route);
-        self.directory.met(id, name, route.lasting_address(port));
+        self.directory
+            .met(id, name, bluetooth.as_deref(), route.lasting_address(port));
         let peer = self.directory.peer(id).filter(|peer| peer.paired);
         let peer = peer.ok_or_else(|| io::Error::other("it was unpaired"))?;
         Ok(Session {

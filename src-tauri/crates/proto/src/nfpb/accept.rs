@@ -13,6 +13,8 @@ pub struct AcceptHeader {
 
 impl AcceptHeader {
     pub const LEN: usize = 12;
+    /// As in the example of 4.7, whose connection type has eight bytes.
+    pub const LONG_LEN: usize = 16;
 
     pub fn encode(&self) -> [u8; Self::LEN] {
         let mut out = [0; Self::LEN];
@@ -34,6 +36,17 @@ impl AcceptHeader {
                 _ => return Err(DecodeError::Invalid("connection type")),
             },
         })
+    }
+
+    /// Decodes a whole header of either length.
+    pub fn decode_whole(bytes: &[u8]) -> Result<Self, DecodeError> {
+        match bytes.split_at_checked(8) {
+            Some((id, [0, 0, 0, 0, kind @ ..])) if kind.len() == 4 => {
+                Self::decode(&[id, kind].concat())
+            }
+            _ if bytes.len() > Self::LEN => Err(DecodeError::Invalid("connection type")),
+            _ => Self::decode(bytes),
+        }
     }
 
     /// The server's check: the client names this session.

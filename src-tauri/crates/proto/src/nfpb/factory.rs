@@ -23,9 +23,15 @@ pub(super) struct Factory {
 }
 
 impl Factory {
-    pub(super) fn new(id: ChannelId, platform: &str, config: FactoryConfig) -> Result<Self, Error> {
+    pub(super) fn new(
+        mut id: ChannelId,
+        platform: &str,
+        config: FactoryConfig,
+    ) -> Result<Self, Error> {
         within(MAX_LIST, config.alternate_ids.len(), "alternate ids")?;
         within(MAX_LIST, config.extensions.len(), "extensions")?;
+        // With the preference in front, both rules of 3.1.5.6 stop the same peer.
+        id.0[..4].copy_from_slice(&config.client_preference.0.to_be_bytes());
         Ok(Self {
             id,
             app: AppInfo::new(platform, config.app_id.as_bytes())?,
@@ -59,10 +65,11 @@ impl Factory {
 
     /// Whether this side answers `offer`, and so becomes the client (3.1.5.6).
     ///
-    /// Taken one by one, the rules on preference and on ids can stop both peers, so the ids only
-    /// break a tie. A factory that made no offer cannot be answered, so it always answers (4.5).
+    /// The rules on preference and on ids can stop both peers, so this answers whenever they stop
+    /// the other. A factory that made no offer cannot be answered, so it always answers (4.5).
     pub(super) fn answers(&self, offer: &FactoryActivation) -> bool {
-        let ours = (self.config.client_preference, self.id);
-        self.suits(offer) && (!self.offered || ours > (offer.client_preference, offer.reply))
+        let stops_peer =
+            self.config.client_preference > offer.client_preference || self.id > offer.reply;
+        self.suits(offer) && (!self.offered || stops_peer)
     }
 }

@@ -47,35 +47,78 @@ impl Publication {
         }
     }
 
+    /// The same for a link that carries other records too, which give `None` and their length.
+    pub fn from_any_ndef(bytes: &[u8]) -> Result<Option<(Option<Self>, usize)>, DecodeError> {
+        let mut reader = Reader::new(bytes);
+        match Record::read(&mut reader) {
+            Ok(record) => Ok(Some((
+                record.publication().ok(),
+                bytes.len() - reader.rest().len(),
+            ))),
+            Err(DecodeError::Truncated(_)) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+
     pub(super) fn on(id: ChannelId, payload: Vec<u8>) -> Self {
         let channel = Channel::Id(id);
         Self { channel, payload }
     }
 
     fn read(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
+        check_flags(reader.clone().u8("NDEF header")?)?;
+        Record::read(reader)?.publication()
+    }
+}
+
+/// An NDEF record of any kind.
+struct Record<'a> {
+    flags: u8,
+    kind: &'a [u8],
+    payload: &'a [u8],
+}
+
+impl<'a> Record<'a> {
+    fn read(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
         let flags = reader.u8("NDEF header")?;
-        if flags & !(SHORT_RECORD | HAS_ID) != LONE_RECORD {
-            return Err(DecodeError::Invalid("NDEF header"));
-        }
         let type_len = reader.u8("type length")?;
         let payload_len = match flags & SHORT_RECORD {
             0 => reader.u32_be("payload length")? as usize,
             _ => reader.u8("payload length")?.into(),
         };
-        if payload_len > Self::MAX_PAYLOAD {
+        if payload_len > Publication::MAX_PAYLOAD {
             return Err(DecodeError::TooLarge {
                 field: "payload",
-                limit: Self::MAX_PAYLOAD,
+                limit: Publication::MAX_PAYLOAD,
             });
         }
         let id_len = match flags & HAS_ID {
             0 => 0,
             _ => reader.u8("record id length")?,
         };
-        let channel = Channel::from_record_type(reader.take(type_len.into(), "channel name")?)?;
+        let kind = reader.take(type_len.into(), "channel name")?;
         reader.take(id_len.into(), "record id")?;
-        let payload = reader.take(payload_len, "payload")?.to_vec();
-        Ok(Self { channel, payload })
+        let payload = reader.take(payload_len, "payload")?;
+        Ok(Self {
+            flags,
+            kind,
+            payload,
+        })
+    }
+
+    fn publication(&self) -> Result<Publication, DecodeError> {
+        check_flags(self.flags)?;
+        Ok(Publication {
+            channel: Channel::from_record_type(self.kind)?,
+            payload: self.payload.to_vec(),
+        })
+    }
+}
+
+fn check_flags(flags: u8) -> Result<(), DecodeError> {
+    match flags & !(SHORT_RECORD | HAS_ID) {
+        LONE_RECORD => Ok(()),
+        _ => Err(DecodeError::Invalid("NDEF header")),
     }
 }
 

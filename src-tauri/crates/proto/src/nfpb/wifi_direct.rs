@@ -193,6 +193,11 @@ impl DeviceInfo {
 }
 
 impl Provisioning {
+    /// Takes the method in either byte order: Windows is documented to send it big-endian.
+    pub fn is_push_button(&self) -> bool {
+        (self.config_method | self.config_method.swap_bytes()) & WSC_PUSH_BUTTON != 0
+    }
+
     fn encode(&self) -> Vec<u8> {
         let settings = u8::from(self.new_group)
             | u8::from(self.enforce_group_type) << 1

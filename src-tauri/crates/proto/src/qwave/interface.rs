@@ -40,7 +40,7 @@ impl Interface {
     /// Adds a row. Call it every [`SAMPLE_INTERVAL`](super::SAMPLE_INTERVAL) (3.2.6.1).
     pub fn record(&mut self, row: Row) {
         push_within(&mut self.rows, row, HISTORY_ROWS);
-        let counters = row.counters;
+        let counters = row.standard().counters;
         self.send_scores.add(counters.retries, counters.transmitted);
         self.receive_scores
             .add(counters.fcs_errors, counters.received);

@@ -7,6 +7,8 @@ use crate::wire::Reader;
 const CONGESTED: u16 = 0b10;
 const REPORTS_LINK_SPEED: u16 = 0b01;
 const COLUMNS: usize = 6;
+/// The low end of 2.2.2.4.1's range, which the standard dialect sends where there is no signal.
+const NO_SIGNAL_DBM: i32 = -200;
 
 /// A sink's recent history.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -31,7 +33,7 @@ pub struct ErrorModel {
     pub mean_square: u32,
 }
 
-/// One sample. The standard dialect has no `None`: its six fields arrive as `Some(0)`.
+/// One sample. The standard dialect has no `None`: it arrives as zero, or as -200 dBm.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Row {
     pub rssi_dbm: Option<i32>,
@@ -79,8 +81,12 @@ impl Statistics {
         out.extend(self.send_errors.average.to_be_bytes());
         out.extend(self.receive_errors.mean_square.to_be_bytes());
         out.extend(self.send_errors.mean_square.to_be_bytes());
+        let as_sent = |row: &Row| match dialect {
+            Dialect::Standard => row.standard().cells(),
+            Dialect::Extended => row.cells(),
+        };
         for column in 0..COLUMNS {
-            let cells = self.rows.iter().map(|row| row.cells()[column]);
+            let cells = self.rows.iter().map(|row| as_sent(row)[column]);
             out.extend(cells.flat_map(|cell| cell.unwrap_or(0).to_be_bytes()));
         }
         if dialect == Dialect::Extended {
@@ -135,6 +141,19 @@ impl Statistics {
 type Cells = [Option<u32>; COLUMNS];
 
 impl Row {
+    /// Linux counts each further attempt, where 2.2.2.4.3 counts the frames that needed any. Those
+    /// are no more than the attempts, and no more than the frames.
+    pub(super) fn standard(mut self) -> Self {
+        self.rssi_dbm = self.rssi_dbm.or(Some(NO_SIGNAL_DBM));
+        let Counters {
+            retries,
+            transmitted,
+            ..
+        } = &mut self.counters;
+        *retries = retries.map(|attempts| attempts.min(transmitted.unwrap_or(attempts)));
+        self
+    }
+
     fn cells(&self) -> Cells {
         let saturate = |speed: u64| speed.try_into().unwrap_or(u32::MAX);
         [

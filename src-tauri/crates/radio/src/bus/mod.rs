@@ -1,5 +1,7 @@
 //! The system bus, with one module for each service on it.
 
+pub(crate) mod bluez;
+pub(crate) mod helper;
 pub(crate) mod network_manager;
 pub(crate) mod supplicant;
 
@@ -17,6 +19,7 @@ use zbus::{
 };
 
 const DAEMON: &str = "org.freedesktop.DBus";
+const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
 const METHOD_TIMEOUT: Duration = Duration::from_secs(25);
 
 /// The `a{sv}` that both daemons take options in.
@@ -102,14 +105,25 @@ impl Object {
         interface: &str,
         property: &str,
     ) -> zbus::Result<T> {
-        let value: OwnedVariant = self
-            .call(
-                "org.freedesktop.DBus.Properties",
-                "Get",
-                &(interface, property),
-            )
-            .await?;
+        let value: OwnedVariant = self.call(PROPERTIES, "Get", &(interface, property)).await?;
         value.try_into().map_err(|_| zbus::Error::IncorrectType)
+    }
+
+    pub(crate) async fn get_all(
+        &self,
+        interface: &str,
+    ) -> zbus::Result<HashMap<String, OwnedVariant>> {
+        self.call(PROPERTIES, "GetAll", &interface).await
+    }
+
+    pub(crate) async fn set(
+        &self,
+        interface: &str,
+        property: &str,
+        value: impl Into<Variant<'static>>,
+    ) -> zbus::Result<()> {
+        self.tell(PROPERTIES, "Set", &(interface, property, value.into()))
+            .await
     }
 
     async fn send(
@@ -128,6 +142,27 @@ impl Object {
             )
             .await
     }
+}
+
+pub(crate) fn signal<'a>() -> zbus::match_rule::Builder<'a> {
+    MatchRule::builder().msg_type(zbus::message::Type::Signal)
+}
+
+/// The rule for a service's coming and going.
+pub(crate) fn owner_changes(service: &str) -> zbus::Result<MatchRule<'_>> {
+    signal()
+        .sender(DAEMON)
+        .member("NameOwnerChanged")
+        .arg(0, service)
+        .build()
+}
+
+pub(crate) fn property_changes(interface: &str) -> zbus::Result<MatchRule<'_>> {
+    signal()
+        .interface(PROPERTIES)
+        .member("PropertiesChanged")
+        .arg(0, interface)
+        .build()
 }
 
 /// What the followed services say.
@@ -165,7 +200,6 @@ impl Signals {
         label: &'static str,
         interfaces: &[&str],
     ) -> crate::Result<()> {
-        let signal = || MatchRule::builder().msg_type(zbus::message::Type::Signal);
         let departure = signal()
             .sender(DAEMON)
             .member("NameOwnerChanged")
@@ -189,6 +223,11 @@ impl Signals {
             .await?;
         }
         Ok(())
+    }
+
+    /// Collects what a rule matches, whichever process sends it.
+    pub(crate) async fn add(&mut self, rule: MatchRule<'_>) -> zbus::Result<()> {
+        self.pump(rule, "D-Bus", Heard::Signal).await
     }
 
     /// Cancel safe.

@@ -1,6 +1,7 @@
 //! NetworkManager, which owns every link: it deletes a P2P group that it did not ask for.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 
 use nearwave_proto::MacAddress;
 use zbus::{Connection, Message, ObjectPath, OwnedObjectPath, OwnedVariant};
@@ -204,11 +205,27 @@ pub(crate) fn link_local_profile<'a>(kind: &'a str, id: &'a str) -> Profile<'a> 
     ])
 }
 
-pub(crate) fn p2p_profile(peer: MacAddress) -> Profile<'static> {
+pub(crate) fn p2p_profile(peer: MacAddress, address: Option<IpAddr>) -> Profile<'static> {
     let mut profile = link_local_profile("wifi-p2p", "Nearwave direct link");
     profile.insert(
         "wifi-p2p",
         Options::from([("peer", peer.to_string().into())]),
     );
+    if let Some(address) = address {
+        let (family, prefix) = if address.is_ipv4() {
+            ("ipv4", 16u32)
+        } else {
+            ("ipv6", 64)
+        };
+        let entry = Options::from([
+            ("address", address.to_string().into()),
+            ("prefix", prefix.into()),
+        ]);
+        let manual = [
+            ("method", "manual".into()),
+            ("address-data", vec![entry].into()),
+        ];
+        profile.insert(family, manual.into());
+    }
     profile
 }

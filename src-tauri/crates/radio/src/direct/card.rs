@@ -3,6 +3,7 @@
 mod activation;
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::time::Duration;
 
 use nearwave_proto::MacAddress;
@@ -65,6 +66,7 @@ impl Card {
             devices,
             events,
             reported: HashMap::new(),
+            address: None,
             link: None,
             claim: None,
             unanswered: None,
@@ -108,6 +110,8 @@ struct Driver {
     events: mpsc::UnboundedSender<Event>,
     /// The last [`Event::Seen`] of each peer.
     reported: HashMap<MacAddress, Event>,
+    /// What a group gets besides the address that NetworkManager makes up.
+    address: Option<IpAddr>,
     link: Option<Activation>,
     claim: Option<Claim>,
     /// The latest call that the supplicant has told to wait.
@@ -177,6 +181,10 @@ impl Driver {
                 Some(Phase::Up(interface)) => self.supplicant.admit(interface, peer).await?,
                 _ => return Err(Error::Refused("there is no group to admit to".to_owned())),
             },
+            Request::Address(address) if is_link_local(address) => self.address = Some(address),
+            Request::Address(_) => {
+                return Err(Error::Refused("not a link-local address".to_owned()));
+            }
             Request::Disconnect => self.disconnect().await,
         }
         Ok(())
@@ -425,5 +433,12 @@ impl Driver {
     fn emit(&self, event: Event) {
         tracing::debug!(?event);
         _ = self.events.send(event);
+    }
+}
+
+fn is_link_local(address: IpAddr) -> bool {
+    match address {
+        IpAddr::V4(address) => address.is_link_local(),
+        IpAddr::V6(address) => address.is_unicast_link_local(),
     }
 }

@@ -9,14 +9,16 @@ mod shared;
 mod station;
 mod survey;
 
+use std::net::IpAddr;
+
 use nearwave_proto::MacAddress;
 use nearwave_proto::wfdaa::Advertisement;
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
 pub use self::card::Card;
-use self::helper::Remote;
 pub use self::survey::has_control_socket;
+use crate::bus::helper::Loan;
 pub use crate::group::{Group, Steering};
 use crate::{Error, Result};
 
@@ -39,6 +41,8 @@ pub enum Request {
     /// How much to listen while advertising. A helper that does not know this request refuses it,
     /// and listens eagerly.
     Listen(Listening),
+    /// Give later groups this link-local address too.
+    Address(IpAddr),
 }
 
 /// Listening takes the card off its network's channel. A device that does not listen cannot be
@@ -95,7 +99,7 @@ pub struct Adapter {
 }
 
 enum Backend {
-    Helper(Remote),
+    Helper(Loan),
     InProcess(Card),
 }
 
@@ -104,7 +108,8 @@ impl Adapter {
     pub async fn open() -> Result<(Self, mpsc::UnboundedReceiver<Event>)> {
         let interface = survey::usable_interface().await?;
         let (sender, events) = mpsc::unbounded_channel();
-        let backend = match Remote::open(sender.clone()).await {
+        let place = (helper::NAME, helper::PATH);
+        let backend = match Loan::open(place, &(), sender.clone(), Event::Closed).await {
             Ok(remote) => Backend::Helper(remote),
             Err(refusal @ (Error::NoHelper | Error::Denied)) => match Card::open(sender).await {
                 Err(Error::Denied) => return Err(refusal),

@@ -1,6 +1,5 @@
 //! Link statistics from the kernel, as an ordinary user.
 
-mod ethtool;
 mod events;
 mod link;
 mod netlink;
@@ -16,13 +15,13 @@ use std::time::Instant;
 use nearwave_proto::ieee80211::Band;
 use nearwave_proto::qwave::BssDesc;
 
-use self::ethtool::Ethtool;
 pub use self::events::{CardEvent, CardEvents};
 pub use self::link::{Card, CardSettings, Details, Link, Shape};
 use self::netlink::{Dump, Nl80211};
 pub(crate) use self::records::Domain;
 use self::records::{Bss, Interface, Role, Station, Survey, attr, shape_of_card};
 use self::tracker::{Source, Tracker};
+use crate::sys::ethtool::Ethtool;
 
 /// Exists once the kernel's Wi-Fi stack is loaded.
 const WIFI_CLASS: &str = "/sys/class/ieee80211";

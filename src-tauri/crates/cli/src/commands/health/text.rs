@@ -97,6 +97,12 @@ pub(super) fn headline(report: &HealthReport) -> String {
         let (ssid, channel) = (name(ssid), channel.unwrap_or_default());
         lines.push(format!("{device} is on {ssid} ({bssid}){channel}."));
     }
+    if overview.congested {
+        lines.push("It reports that its network is congested.".to_owned());
+    }
+    if overview.reports_link_speed == Some(false) {
+        lines.push("It does not report changes of its link speed.".to_owned());
+    }
     if overview.simulated {
         lines.push("These readings are simulated.".to_owned());
     }

@@ -23,11 +23,11 @@ use crate::base::text::device_name;
 
 /// How long one call may go unanswered, and how long the group may then take to come up.
 pub(super) const ANSWER_WAIT: Duration = Duration::from_secs(12);
-const FORMATION_WAIT: Duration = Duration::from_secs(25);
+pub(super) const FORMATION_WAIT: Duration = Duration::from_secs(25);
 /// No further try begins after this long.
 const PERSISTENCE: Duration = Duration::from_secs(60);
 /// Lets the other side finish with a failed try before the next.
-const BETWEEN_TRIES: Duration = Duration::from_secs(2);
+pub(super) const BETWEEN_TRIES: Duration = Duration::from_secs(2);
 /// Added to that from the second unanswered call on, so that a search meets a card that seldom listens.
 const LONGER_SEARCH: Duration = Duration::from_secs(5);
 /// How often an invitation is repeated: it reaches the other card only while that listens.

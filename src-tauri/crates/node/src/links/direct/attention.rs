@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use nearwave_radio::Error as RadioError;
-use nearwave_radio::direct::Request;
+use nearwave_radio::direct::{Listening, Request};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
@@ -49,6 +49,7 @@ pub(super) async fn run(
             unused_for: radio.demand.unused_for(),
             quiet_for,
             on_battery: gauges.on_battery,
+            can_be_woken: demand.rest,
         });
         if listening.replace(due) != Some(due) {
             tracing::debug!("listening: {due:?}");
@@ -59,7 +60,9 @@ pub(super) async fn run(
             }
         }
 
-        let gauges_matter = setting == Listen::Automatic || demand.for_list;
+        let is_at_rest =
+            demand.rest && due == Listening::Off && radio.demand.unused_for() >= policy::ALERT;
+        let gauges_matter = setting == Listen::Automatic && !is_at_rest || demand.for_list;
         tokio::select! {
             () = radio.demand.changed(demand) => {}
             Ok(()) = settings.changed() => {}

@@ -1,8 +1,10 @@
 //! A node's advertisement as MS-WFDAA elements. `docs/dev/protocols/ms-wfdaa.md` gives the layout.
 
+use nearwave_proto::MacAddress;
 use nearwave_proto::wfdaa::{self, Role, Version};
 
 use super::plan::{Reach, suits_a_group};
+use crate::base::crypto::sha256;
 use crate::base::tag::Tag;
 use crate::directory::Advertisement;
 
@@ -48,7 +50,13 @@ impl Beacon {
     }
 
     /// `None` for another application's. Later releases may append to the metadata.
-    pub(super) fn decode(heard: wfdaa::Advertisement) -> Option<Self> {
+    pub(super) fn decode(heard: wfdaa::Advertisement, device: MacAddress) -> Option<Self> {
+        if heard.peer_id != wfdaa::Advertisement::peer_id(APPLICATION) {
+            return None;
+        }
+        if heard.metadata.is_empty() {
+            return Self::without_metadata(heard, device);
+        }
         let &[FORMAT, flags, ref tag @ .., s1, s2, p1, p2] = heard.metadata.first_chunk::<18>()?
         else {
             return None;
@@ -60,7 +68,7 @@ impl Beacon {
             [high, low, limits, ..] => (mhz([high, low]), limits),
             _ => (pinned_mhz, 0),
         };
-        (heard.peer_id == wfdaa::Advertisement::peer_id(APPLICATION)).then(|| Self {
+        Some(Self {
             advertisement: Advertisement {
                 tag: Tag(*tag),
                 name: (flags & HIDDEN == 0).then(|| heard.name.clone()),
@@ -75,11 +83,36 @@ impl Beacon {
             },
         })
     }
+
+    /// Metadata is optional (2.2.3). Such a device is a stranger, and any channel is tried with it.
+    fn without_metadata(heard: wfdaa::Advertisement, device: MacAddress) -> Option<Self> {
+        Some(Self {
+            advertisement: Advertisement {
+                tag: Tag(*sha256(&device.0).first_chunk()?),
+                name: Some(heard.name),
+            },
+            role: heard.role,
+            reach: Reach::default(),
+        })
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn decode(heard: wfdaa::Advertisement) -> Option<Beacon> {
+        Beacon::decode(heard, MacAddress([2; 6]))
+    }
+
+    #[test]
+    fn a_device_with_no_metadata_is_a_stranger_with_its_name() {
+        let mut sent = beacon(Some("Desk")).encode();
+        sent.metadata.clear();
+        let heard = decode(sent).unwrap();
+        assert_eq!(heard.advertisement.name.as_deref(), Some("Desk"));
+        assert_eq!(heard.reach, Reach::default());
+    }
 
     fn beacon(name: Option<&str>) -> Beacon {
         let advertisement = Advertisement {
@@ -108,7 +141,7 @@ mod tests {
                 format!("01{flags}{}01230985098502", "ab".repeat(12))
             );
             sent.metadata.push(9);
-            assert_eq!(Beacon::decode(sent), Some(beacon(name)));
+            assert_eq!(decode(sent), Some(beacon(name)));
         }
     }
 
@@ -117,7 +150,7 @@ mod tests {
         for (pinned, shared_mhz) in [(2437u16, Some(2437)), (5260, None), (0, None)] {
             let mut sent = beacon(None).encode();
             sent.metadata.splice(16.., pinned.to_be_bytes());
-            assert_eq!(Beacon::decode(sent).unwrap().reach.shared_mhz, shared_mhz);
+            assert_eq!(decode(sent).unwrap().reach.shared_mhz, shared_mhz);
         }
     }
 
@@ -125,14 +158,14 @@ mod tests {
     fn other_applications_and_short_metadata_are_passed_over() {
         let own = beacon(Some("Desk")).encode();
         assert_eq!(
-            Beacon::decode(wfdaa::Advertisement {
+            decode(wfdaa::Advertisement {
                 peer_id: [0; 32],
                 ..own.clone()
             }),
             None
         );
         assert_eq!(
-            Beacon::decode(wfdaa::Advertisement {
+            decode(wfdaa::Advertisement {
                 metadata: own.metadata[..17].to_vec(),
                 ..own
             }),

@@ -17,6 +17,7 @@ pub(super) struct Demand {
     for_device: watch::Sender<()>,
     for_callers: watch::Sender<()>,
     for_transfers: watch::Sender<()>,
+    for_rest: watch::Sender<()>,
     reconsider: Arc<Notify>,
     begun: Arc<Notify>,
     /// Outlasts the radio, which is opened again just when a card is about to join a network.
@@ -33,6 +34,8 @@ pub(super) struct Wanted {
     pub(super) for_list: bool,
     pub(super) for_device: bool,
     pub(super) for_callers: bool,
+    /// Paired devices ask before they call.
+    pub(super) rest: bool,
 }
 
 impl Demand {
@@ -51,6 +54,17 @@ impl Demand {
         let _held = self.for_callers.subscribe();
         self.reconsider();
         Wish { _held }
+    }
+
+    /// Against listening that nobody has asked for.
+    pub(super) fn rest(&self) -> Wish {
+        let _held = self.for_rest.subscribe();
+        self.reconsider();
+        Wish { _held }
+    }
+
+    pub(super) async fn rest_ended(&self) {
+        self.for_rest.closed().await;
     }
 
     /// Against searching for a list, if the card is busy.
@@ -76,6 +90,7 @@ impl Demand {
             for_list: !self.for_list.is_closed(),
             for_device: !self.for_device.is_closed(),
             for_callers: !self.for_callers.is_closed(),
+            rest: !self.for_rest.is_closed(),
         }
     }
 
@@ -91,6 +106,7 @@ impl Demand {
             () = self.for_list.closed(), if wanted.for_list => {}
             () = self.for_device.closed(), if wanted.for_device => {}
             () = self.for_callers.closed(), if wanted.for_callers => {}
+            () = self.rest_ended(), if wanted.rest => {}
         }
     }
 

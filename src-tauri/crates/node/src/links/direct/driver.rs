@@ -15,7 +15,6 @@ use super::beacon::Beacon;
 use super::linker::Linker;
 use super::radio::{GroupState, Joined, Radio};
 use crate::api::Settings;
-use crate::base::net;
 
 /// How often the advertisement is checked against the card's network and regulatory domain.
 const REFRESH: Duration = Duration::from_secs(5);
@@ -47,7 +46,17 @@ async fn listen(linker: &Arc<Linker>, mut events: mpsc::UnboundedReceiver<Event>
                 advertisement,
                 signal_dbm,
             } => {
-                if let Some(beacon) = Beacon::decode(advertisement) {
+                // A node's two elements are replaced one by one, so it may be heard with only the first.
+                let is_known = || {
+                    radio
+                        .neighbours()
+                        .borrow()
+                        .get(&peer)
+                        .is_some_and(|it| it.listed)
+                };
+                if !(advertisement.metadata.is_empty() && is_known())
+                    && let Some(beacon) = Beacon::decode(advertisement, peer)
+                {
                     radio.note_neighbour(peer, beacon, signal_dbm);
                 }
             }
@@ -65,12 +74,7 @@ async fn listen(linker: &Arc<Linker>, mut events: mpsc::UnboundedReceiver<Event>
             ),
             Event::Answered => radio.set_group(GroupState::Answered),
             Event::GroupStarted(group) => {
-                let entry = net::interfaces()
-                    .into_iter()
-                    .find(|entry| entry.name == group.interface);
-                let joined = entry
-                    .and_then(|entry| entry.index)
-                    .map(|zone| Joined { group, zone });
+                let joined = Joined::of(group);
                 radio
                     .set_group(joined.map_or(GroupState::Ended(Ending::NotFormed), GroupState::Up));
             }

@@ -165,6 +165,15 @@ impl Hotspots {
         if !self.status.has_hotspot() {
             self.start_with(peer).await?;
         }
+        self.address_of(peer).await
+    }
+
+    /// Waits until the device is on the hotspot, or that has closed.
+    pub(crate) async fn joined_by(&self, peer: &PeerId) {
+        _ = self.address_of(peer).await;
+    }
+
+    async fn address_of(&self, peer: &PeerId) -> Result<SocketAddr> {
         let (mut sightings, mut status) = (self.directory.watch(), self.status.watch());
         loop {
             if let Some(address) = self
@@ -202,7 +211,8 @@ impl Hotspots {
             let waited_for = demand.wanted().for_list || demand.wanted().for_device;
             let needed = problem.is_some_and(DirectCause::allows_hotspot);
             let on_battery = needed && power::on_battery();
-            let unasked = policy::hotspot_scans(settings.borrow_and_update().listen, on_battery);
+            let (listen, rests) = (settings.borrow_and_update().listen, demand.wanted().rest);
+            let unasked = policy::hotspot_scans(listen, on_battery).filter(|_| !rests);
             let free = !self.status.has_hotspot() && !self.directory.keys().is_empty();
             if free
                 && (waited_for || unasked.is_some())
@@ -228,6 +238,7 @@ impl Hotspots {
                 () = sleep(pause.unwrap_or_default()), if pause.is_some() => {}
                 Ok(()) = settings.changed() => {}
                 () = demand.search_begun(), if !waited_for => {}
+                () = demand.rest_ended(), if rests => {}
             }
         }
     }

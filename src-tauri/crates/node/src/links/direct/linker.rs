@@ -232,17 +232,25 @@ impl Linker {
     async fn identify(&self, caller: MacAddress) -> Result<Beacon> {
         let refuse = |message: &str| Error::new(ErrorCode::Declined, message);
         let (radio, mut neighbours) = (&self.radio, self.radio.neighbours());
-        let beacon_in = |all: &Neighbours| all.get(&caller).map(|it| it.beacon.clone());
+        // A role that does not go with this device's may be an old one, so that too is searched for.
+        let beacon_in = |all: &Neighbours| {
+            let known = all
+                .get(&caller)
+                .filter(|it| radio.complements(it.beacon.role));
+            known.map(|it| it.beacon.clone())
+        };
         let mut beacon = beacon_in(&neighbours.borrow());
         if beacon.is_none() {
             let until = self.admit_search(caller);
             let until = until.ok_or_else(|| refuse("Too many unknown devices have called."))?;
             let _searching = radio.demand.search_for_device();
-            _ = timeout_at(until, neighbours.wait_for(|all| all.contains_key(&caller))).await;
+            _ = timeout_at(until, neighbours.wait_for(|all| beacon_in(all).is_some())).await;
             beacon =
                 beacon_in(&neighbours.borrow()).inspect(|_| self.searches.lock().forgive(caller));
         }
-        let beacon = beacon.ok_or_else(|| refuse("The caller does not run Nearwave."))?;
+        let beacon = beacon.ok_or_else(|| {
+            refuse("The caller does not run Nearwave, or its role does not go with this device's.")
+        })?;
         let directory = &radio.directory;
         let is_paired = directory
             .device(&directory.owner(beacon.advertisement.tag))

@@ -5,20 +5,22 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{self, BoxStream};
-use nearwave_proto::nfpb::{self, DeviceInfo};
 use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
-use tokio::sync::{Notify, mpsc, watch};
+use tokio::sync::{Notify, broadcast, mpsc, watch};
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::bare::{BareCard, SpareCard};
+use super::confirmation::Confirmation;
 use super::demand::{Demand, SEARCH_WAIT};
 use super::driver;
 use super::handshake::Handshake;
 use super::hotspot::Hotspots;
 use super::journal::Entry;
+use super::lending::{Lending, Loan};
 use super::limits::{self, Limit};
 use super::linker::Linker;
 use super::radio::Radio;
@@ -43,6 +45,8 @@ const RETRY_LATER: Duration = Duration::from_secs(10);
 const COMEBACK: Duration = Duration::from_secs(15);
 /// How long a card that is being taken afresh may stay away before that is shown as a problem.
 const RENEWAL_WAIT: Duration = Duration::from_secs(18);
+/// Longer than finding and calling a device that has been asked to listen.
+const PATIENCE: Duration = Duration::from_secs(15);
 
 pub(crate) struct Direct {
     pub(crate) hotspots: Arc<Hotspots>,
@@ -54,6 +58,9 @@ pub(crate) struct Direct {
     lost: Mutex<Option<Instant>>,
     /// Tells those who wait for the radio that the user has cancelled.
     cancel: Notify,
+    /// The devices that have just said that they cannot use Wi-Fi Direct.
+    unable: broadcast::Sender<PeerId>,
+    lending: Lending,
     directory: Directory,
     usage: Usage,
     handshake: Handshake,
@@ -94,11 +101,12 @@ impl Direct {
             linker: Mutex::default(),
             lost: Mutex::default(),
             cancel: Notify::new(),
+            unable: broadcast::Sender::new(8),
+            lending: Lending::default(),
             directory,
             usage,
             handshake: Handshake {
-                tcp,
-                expected,
+                confirmation: Confirmation { tcp, expected },
                 advertiser,
             },
             settings,
@@ -163,6 +171,42 @@ impl Direct {
         wait.await
     }
 
+    /// Listens only when asked to meanwhile, since those who would call can ask.
+    pub(crate) async fn rest_during(&self, wait: impl Future<Output = ()>) {
+        let _resting = self.demand.rest();
+        wait.await;
+    }
+
+    /// Ends the calls to a device that has said that it cannot take them.
+    pub(crate) fn give_up_on(&self, peer: &PeerId) {
+        _ = self.unable.send(peer.clone());
+    }
+
+    /// Leaves the card alone until the loan is dropped.
+    pub(crate) async fn lend(&self) -> Result<Loan> {
+        if self.is_busy() {
+            let message =
+                "The Wi-Fi card is in use for a direct link. Try again when that is done.";
+            return Err(Error::new(ErrorCode::Busy, message));
+        }
+        self.lending.lend().await
+    }
+
+    /// The card for a group of someone else's making, unless it cannot be spared.
+    pub(crate) fn spare_card(self: &Arc<Self>) -> Option<SpareCard> {
+        let (address, direct) = (self.linker()?.radio.address, self.clone());
+        let take =
+            || async move { BareCard::open(direct.lend().await?, &direct.tasks).await }.boxed();
+        (!self.is_busy()).then(|| SpareCard {
+            address,
+            take: Box::new(take),
+        })
+    }
+
+    fn is_busy(&self) -> bool {
+        self.status.has_hotspot() || self.linker().is_some_and(|it| it.radio.members.in_use())
+    }
+
     /// Lets the list of devices grow old while a transfer runs, sooner than slow that down.
     pub(crate) async fn spare(self: Arc<Self>, mut transfers: watch::Receiver<Vec<Transfer>>) {
         let running = |all: &Vec<Transfer>| all.iter().any(|it| it.stage == TransferStage::Running);
@@ -208,7 +252,12 @@ impl Direct {
             let linker = self
                 .linker()
                 .ok_or_else(|| no_radio(problem, peer, choice))?;
-            match linker.clone().call(peer).await {
+            let mut unable = self.unable.subscribe();
+            let called = tokio::select! {
+                called = linker.clone().call(peer) => called,
+                () = async { while !unable.recv().await.is_ok_and(|it| it == peer.id) {} } => return Err(cannot_answer(peer)),
+            };
+            match called {
                 Err(error) if error.code == ErrorCode::Cancelled => return Err(error),
                 Err(_) if linker.radio.closed.is_cancelled() && !repeated => repeated = true,
                 outcome => return outcome,
@@ -232,6 +281,10 @@ impl Direct {
         while let Some(error) = self.use_radio().await {
             if error == RadioError::Renewing {
                 renewing_until = Instant::now() + RENEWAL_WAIT;
+            }
+            if self.lending.is_wanted() {
+                self.status.show(|status| status.problem = Some(lent()));
+                continue;
             }
             let is_final = matches!(error, RadioError::SwitchedOff | RadioError::AddressChanged);
             let problem = (is_final || renewing_until <= Instant::now()).then(|| explain(&error));
@@ -264,12 +317,16 @@ impl Direct {
 
     /// Runs the radio until it fails or, giving `None`, until the node stops.
     async fn use_radio(&self) -> Option<RadioError> {
+        let _card = tokio::select! {
+            card = self.lending.keep() => card,
+            () = self.tasks.stopping() => return None,
+        };
         let opening = async {
             let (adapter, events) = Adapter::open().await?;
             let (directory, usage, tcp) = (
                 self.directory.clone(),
                 self.usage.clone(),
-                self.handshake.tcp.clone(),
+                self.handshake.confirmation.tcp.clone(),
             );
             let radio = Radio::new(
                 adapter,
@@ -301,21 +358,41 @@ impl Direct {
         };
         let failure = tokio::select! {
             error = driver::run(&linker, events, self.settings.clone(), on_ready) => Some(error),
+            () = self.lending.wanted() => Some(RadioError::InUse),
             () = self.tasks.stopping() => None,
         };
-        if let Some(error) = failure.as_ref().filter(|_| !radio.members.is_empty()) {
+        if let Some(error) = failure
+            .as_ref()
+            .filter(|_| !radio.members.is_empty() && !self.lending.is_wanted())
+        {
             self.status.show_fault(error.to_string());
         }
         if self.linker.lock().take().is_some() {
             *self.lost.lock() = Some(Instant::now());
         }
         self.status.show(|status| status.ready = false);
-        if failure.is_none() {
+        if failure.is_none() || self.lending.is_wanted() {
             radio.members.say_goodbye().await;
         }
         radio.shut_down().await;
         failure
     }
+}
+
+fn lent() -> DirectProblem {
+    DirectProblem {
+        cause: DirectCause::InUse,
+        message: "The Wi-Fi card is busy with a tap or with `nearwave pipe`, until that ends."
+            .to_owned(),
+    }
+}
+
+fn cannot_answer(peer: &Peer) -> Error {
+    let message = format!(
+        "{} cannot use Wi-Fi Direct now. Switch Wi-Fi on there, or use a hotspot: choose that under Nearby, or run `nearwave hotspot`.",
+        peer.name
+    );
+    Error::new(ErrorCode::Unreachable, message)
 }
 
 /// Where the user here can mend it, this outweighs other media's word that the device is absent.
@@ -374,21 +451,16 @@ impl Medium for Direct {
     fn dial<'a>(&'a self, peer: &'a Peer, choice: Choice) -> BoxStream<'a, Result<Connection>> {
         Box::pin(stream::once(async move {
             let address = self.link_to(peer, choice).await?;
-            self.handshake.tcp.dial(address, &peer.name).await
+            self.handshake
+                .confirmation
+                .tcp
+                .dial(address, &peer.name)
+                .await
         }))
     }
 
-    fn offer(&self, offered: &mut nfpb::Config, route: &dyn Route) {
-        /// WSC's push-button method, the only one that Nearwave uses.
-        const PUSH_BUTTON: u16 = 0x0080;
-        let linker = self.linker().filter(|_| route.link() != Link::Direct);
-        offered.wifi_direct = linker.map(|linker| DeviceInfo {
-            address: linker.radio.address,
-            config_methods: PUSH_BUTTON,
-            device_type: Default::default(),
-            capabilities: 0,
-            name: self.directory.advertiser().name(),
-        });
+    fn patience(&self) -> Duration {
+        PATIENCE
     }
 
     fn proved(&self, route: &dyn Route) {

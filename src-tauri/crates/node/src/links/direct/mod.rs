@@ -2,9 +2,12 @@
 //!
 //! A link ends in an IPv6 link-local address of the other node, which is then dialled over TCP.
 
+mod application;
 mod attempt;
 mod attention;
+mod bare;
 mod beacon;
+mod confirmation;
 mod credentials;
 mod demand;
 mod driver;
@@ -13,6 +16,7 @@ mod handshake;
 mod heartbeat;
 mod hotspot;
 mod journal;
+mod lending;
 mod limits;
 mod linker;
 mod medium;
@@ -22,5 +26,8 @@ mod policy;
 mod radio;
 mod status;
 
+pub(crate) use self::application::Application;
+pub(crate) use self::bare::{BareCard, BareGroup, SpareCard};
+pub(crate) use self::confirmation::Confirmation;
 pub(crate) use self::limits::Limit;
 pub(crate) use self::medium::Direct;

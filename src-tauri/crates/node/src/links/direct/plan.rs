@@ -30,7 +30,7 @@ pub(super) const BAND_6_MHZ: u32 = 5925;
 const CHANNELS_1_TO_11_MHZ: RangeInclusive<u32> = 2412..=2462;
 
 /// Where one side can have a group.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(super) struct Reach {
     pub(super) spans: u16,
     /// The frequency of the network that its card is on and cannot leave.

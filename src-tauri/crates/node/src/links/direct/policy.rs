@@ -8,7 +8,7 @@ use crate::api::Listen;
 use crate::base::traffic::QUIET_SPELL;
 
 /// How long after a use another is likely, such as a link coming back or an answer being sent.
-const ALERT: Duration = Duration::from_secs(30);
+pub(super) const ALERT: Duration = Duration::from_secs(30);
 const HOTSPOT_SCANS: Duration = Duration::from_secs(30);
 const HOTSPOT_SCANS_ON_BATTERY: Duration = Duration::from_secs(120);
 
@@ -24,6 +24,8 @@ pub(super) struct Situation {
     /// Since the card last carried traffic.
     pub(super) quiet_for: Duration,
     pub(super) on_battery: bool,
+    /// Every paired device can ask over Bluetooth for it to listen.
+    pub(super) can_be_woken: bool,
 }
 
 pub(super) fn listening(now: Situation) -> Listening {
@@ -34,6 +36,7 @@ pub(super) fn listening(now: Situation) -> Listening {
         Listen::Automatic if now.wanted => Listening::Eagerly,
         Listen::Automatic if now.quiet_for < QUIET_SPELL => Listening::Off,
         Listen::Automatic if now.unused_for < ALERT => Listening::Eagerly,
+        Listen::Automatic if now.can_be_woken => Listening::Off,
         Listen::Automatic if now.on_battery => Listening::Rarely,
         Listen::Automatic => Listening::Briefly,
     }
@@ -59,6 +62,7 @@ mod tests {
         unused_for: ALERT,
         quiet_for: QUIET_SPELL,
         on_battery: false,
+        can_be_woken: false,
     };
     const BUSY: Situation = Situation {
         quiet_for: Duration::ZERO,
@@ -89,6 +93,16 @@ mod tests {
         );
         assert_eq!(with(IDLE, |it| it.on_battery = true), Listening::Rarely);
         assert!(hotspot_scans(Listen::Automatic, true) > hotspot_scans(Listen::Automatic, false));
+    }
+
+    #[test]
+    fn a_device_that_can_be_woken_listens_only_when_wanted() {
+        let resting = Situation {
+            can_be_woken: true,
+            ..IDLE
+        };
+        assert_eq!(listening(resting), Listening::Off);
+        assert_eq!(with(resting, |it| it.wanted = true), Listening::Eagerly);
     }
 
     #[test]

@@ -20,6 +20,7 @@ use super::members::Members;
 use super::plan::Reach;
 use super::status::Status;
 use crate::api::{Link, PeerId};
+use crate::base::net;
 use crate::directory::{Directory, Sightings};
 use crate::links::tcp::{DirectZone, Tcp};
 use crate::links::usage::Usage;
@@ -74,6 +75,15 @@ pub(super) struct Joined {
     pub(super) group: Group,
     /// The interface's index.
     pub(super) zone: u32,
+}
+
+impl Joined {
+    /// `None` if its interface has gone again.
+    pub(super) fn of(group: Group) -> Option<Self> {
+        let mut entries = net::interfaces().into_iter();
+        let zone = entries.find(|entry| entry.name == group.interface)?.index?;
+        Some(Self { group, zone })
+    }
 }
 
 impl Radio {
@@ -178,17 +188,21 @@ impl Radio {
     /// A listed device that is `peer` and plays a role that this one can complement (3.1.3).
     /// A card that has changed its address stays listed under the old one too, for a minute.
     pub(super) fn find(&self, among: &Neighbours, peer: &PeerId) -> Option<(MacAddress, Beacon)> {
-        // A peer that is asked for a second link becomes a host, and whoever joins it a client.
-        let owner = self.joined().is_some_and(|joined| joined.group.owner);
-        let roles = [Role::Peer, if owner { Role::Host } else { Role::Client }];
         let fits = |Neighbour { beacon, listed, .. }: &Neighbour| {
             *listed
-                && roles.contains(&beacon.role.complement())
+                && self.complements(beacon.role)
                 && self.directory.owner(beacon.advertisement.tag) == *peer
         };
         let fitting = among.iter().filter(|(_, neighbour)| fits(neighbour));
         let (address, found) = fitting.min_by_key(|(_, it)| (it.missed, Reverse(it.heard)))?;
         Some((*address, found.beacon.clone()))
+    }
+
+    /// Whether this device can take the role that goes with another's (3.1.3). A peer that is asked
+    /// for a second link becomes a host, and whoever joins it a client.
+    pub(super) fn complements(&self, theirs: Role) -> bool {
+        let owner = self.joined().is_some_and(|joined| joined.group.owner);
+        [Role::Peer, if owner { Role::Host } else { Role::Client }].contains(&theirs.complement())
     }
 
     pub(super) fn note_neighbour(

@@ -10,7 +10,7 @@ use super::probe::{Probe, Subject};
 use super::recorder::Recorder;
 use super::report::Reporter;
 use super::schedule::{POLL_INTERVAL, REOPEN_INTERVAL, RETRY_INTERVAL, Schedule, is_quiet};
-use crate::api::{HealthReport, HealthSource, HealthUpdate, Result};
+use crate::api::{HealthReport, HealthSource, HealthUpdate, Link, Result};
 
 /// A sink may begin to sample only when first asked (MS-QDP 3.2.5.2), so a single measurement
 /// asks up to this many times more.
@@ -19,7 +19,9 @@ const WARM_UP_POLLS: usize = 4;
 /// The scan comes first, since it would spoil the probes.
 pub(super) async fn measure(probe: &mut Probe, with_path: bool) -> Result<Reporter> {
     let mut reporter = Reporter::new(probe.overview());
-    reporter.answered(probe.query(Scope::Scan).await?);
+    let first = probe.query(Scope::Scan).await?;
+    reporter.over_bluetooth = probe.link == Some(Link::Bluetooth);
+    reporter.answered(first);
     if probe.finish_scan().await {
         reporter.answered(probe.query(Scope::Networks).await?);
     }
@@ -75,6 +77,7 @@ pub(super) async fn watch(
             reporter.hear(feed.news());
             reporter.expects_path &= !feed.has_ended();
         }
+        reporter.over_bluetooth = probe.link == Some(Link::Bluetooth);
         let has_answered = outcome.is_ok();
         let update = match outcome {
             Ok(answer) => reporter.answered(answer),

@@ -60,6 +60,8 @@ impl Probe {
             bssid: None,
             channel: None,
             band: None,
+            congested: false,
+            reports_link_speed: None,
         }
     }
 

@@ -23,11 +23,14 @@ pub(super) struct Reporter {
     keeps_history: bool,
     /// Whether the device has been asked for its path, or is about to be.
     pub(super) expects_path: bool,
+    /// Whether the answers come over Bluetooth, so that no Wi-Fi does not mean a cable.
+    pub(super) over_bluetooth: bool,
 }
 
 impl Reporter {
     pub(super) fn new(mut overview: HealthOverview) -> Self {
-        let verdict = describe(&mut overview, false).unwrap_or(diagnose(&[], &[], &[]).verdict);
+        let verdict =
+            describe(&mut overview, false, false).unwrap_or(diagnose(&[], &[], &[]).verdict);
         Self {
             report: HealthReport::blank(overview, verdict),
             news: News::default(),
@@ -35,6 +38,7 @@ impl Reporter {
             list: Vec::new(),
             keeps_history: false,
             expects_path: false,
+            over_bluetooth: false,
         }
     }
 
@@ -79,7 +83,13 @@ impl Reporter {
             self.list = list.unwrap_or_default();
         }
         let networks = networks(&self.list, profile.association.as_ref().map(|it| it.bssid));
-        self.update(self.overview(status, &profile, &networks), networks, news)
+        let statistics = statistics.filter(|it| !it.rows.is_empty());
+        let overview = HealthOverview {
+            congested: statistics.as_ref().is_some_and(|it| it.congested),
+            reports_link_speed: statistics.map(|it| it.reports_link_speed),
+            ..self.overview(status, &profile, &networks)
+        };
+        self.update(overview, networks, news)
     }
 
     /// Keeps what was measured before the failure.
@@ -146,7 +156,7 @@ impl Reporter {
         networks: Vec<Network>,
         (samples, marks): (Vec<Sample>, Vec<Mark>),
     ) -> Option<HealthUpdate> {
-        let unmeasured = describe(&mut overview, self.keeps_history);
+        let unmeasured = describe(&mut overview, self.keeps_history, self.over_bluetooth);
         let News {
             samples: path,
             events,
@@ -210,7 +220,11 @@ const NO_CHANGE: HealthUpdate = HealthUpdate::Delta {
 };
 
 /// Sets the explanation of a status that gives no samples to judge, and gives it as a verdict too.
-fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdict> {
+fn describe(
+    overview: &mut HealthOverview,
+    keeps_history: bool,
+    over_bluetooth: bool,
+) -> Option<Verdict> {
     overview.explanation = None;
     let local = overview.source == HealthSource::Local;
     let who = if local {
@@ -225,7 +239,7 @@ fn describe(overview: &mut HealthOverview, keeps_history: bool) -> Option<Verdic
             "has no Wi-Fi card",
             "You can still measure a paired device, or any qWave device by its address.",
         ),
-        HealthStatus::Wired if local => (
+        HealthStatus::Wired if local || over_bluetooth => (
             "is not connected to Wi-Fi",
             "Switch Wi-Fi on and join a network to measure it.",
         ),

@@ -196,6 +196,7 @@ impl Health {
         Ok(HealthReport {
             overview: HealthOverview {
                 status: HealthStatus::Stored,
+                congested: false,
                 explanation: None,
                 ..now.overview
             },

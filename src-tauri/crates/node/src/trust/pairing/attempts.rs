@@ -123,6 +123,21 @@ impl Attempt {
         Ok(attempt)
     }
 
+    /// Begins the pairing that a tap has arranged. One is on the screen at a time.
+    pub(super) fn tapped(all: &Arc<Attempts>, peer: &Peer) -> Result<Self> {
+        let mut entries = all.entries.lock();
+        if !entries.is_empty() {
+            let message = "Another pairing is under way. Finish or cancel it, and tap again.";
+            return Err(Error::new(ErrorCode::Busy, message));
+        }
+        let entry = all.new_entry(peer.id.clone(), true);
+        entries.push(entry.clone());
+        drop(entries);
+        let attempt = Self::new(all, entry, &peer.name);
+        attempt.show(|pairing| (pairing.tapped, pairing.incoming) = (true, false));
+        Ok(attempt)
+    }
+
     /// Takes a call. One stranger's request is on the screen at a time. Where both devices call
     /// each other, the call of the lower key goes ahead, as the attempt that each user began.
     pub(super) fn incoming(
@@ -227,6 +242,7 @@ impl Attempt {
             code: None,
             stage: PairingStage::Connecting,
             replaces: None,
+            tapped: false,
         };
         Self {
             id: entry.id,

@@ -42,11 +42,17 @@ enum Message {
         nonce: Bytes,
     },
     /// Sent only once this side's user has confirmed.
-    Confirm {
-        tag_key: TagKey,
-    },
+    Confirm(Confided),
     Decline,
     Stored,
+}
+
+/// What only a paired device is told.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Confided {
+    pub(super) tag_key: TagKey,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) bluetooth: Option<String>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -73,7 +79,6 @@ pub(super) struct Ceremony {
     /// The other side's key, which nobody has vouched for yet.
     pub(super) key: Fingerprint,
     pub(super) route: Arc<dyn Route>,
-    own_tag_key: TagKey,
     stream: tls::Stream,
     binding: Binding,
 }
@@ -111,7 +116,6 @@ impl Ceremony {
         Ok(Self {
             key,
             route,
-            own_tag_key: identity.tag_key.clone(),
             stream,
             binding,
         })
@@ -165,9 +169,14 @@ impl Ceremony {
         }
     }
 
-    /// Waits for both people to confirm, in either order, and gives the other side's tag key.
-    pub(super) async fn confirm(&mut self, attempt: &Attempt, who: &str) -> Result<TagKey> {
-        let outcome = timeout(PATIENCE, self.hear_both(attempt, who))
+    /// Waits for both people to confirm, in either order, and gives what the other side confides.
+    pub(super) async fn confirm(
+        &mut self,
+        attempt: &Attempt,
+        who: &str,
+        own: Confided,
+    ) -> Result<Confided> {
+        let outcome = timeout(PATIENCE, self.hear_both(attempt, who, own))
             .await
             .unwrap_or_else(|_| {
                 let message = format!(
@@ -193,11 +202,11 @@ impl Ceremony {
         _ = step(self.stream.shutdown()).await;
     }
 
-    async fn hear_both(&mut self, attempt: &Attempt, who: &str) -> Result<TagKey> {
+    async fn hear_both(&mut self, attempt: &Attempt, who: &str, own: Confided) -> Result<Confided> {
         let (mut confirmed, mut theirs) = (false, None);
         loop {
-            if confirmed && let Some(tag_key) = theirs {
-                return Ok(tag_key);
+            if confirmed && let Some(theirs) = theirs {
+                return Ok(theirs);
             }
             // Waiting for a first byte is cancel safe, and reading a message is not. Listening goes
             // on after their "yes", which they may still take back.
@@ -205,13 +214,12 @@ impl Ceremony {
                 biased;
                 () = attempt.cancelled() => return Err(cancelled()),
                 true = attempt.answered(), if !confirmed => {
-                    let tag_key = self.own_tag_key.clone();
-                    self.send(Message::Confirm { tag_key }).await.map_err(|fault| fault.explain(who))?;
+                    self.send(Message::Confirm(own.clone())).await.map_err(|fault| fault.explain(who))?;
                     attempt.show(|pairing| pairing.stage = PairingStage::Waiting);
                     confirmed = true;
                 }
                 _ = self.stream.fill_buf() => match self.receive().await.map_err(|fault| fault.explain(who))? {
-                    Message::Confirm { tag_key } if theirs.is_none() => theirs = Some(tag_key),
+                    Message::Confirm(confided) if theirs.is_none() => theirs = Some(confided),
                     Message::Decline => {
                         let message = format!("{who} declined to pair. If the two codes differed, someone may be in between.");
                         return Err(Error::new(ErrorCode::Declined, message));

@@ -8,8 +8,8 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use super::attempts::{Attempt, Attempts, Refusal, cancelled};
-use super::ceremony::{Agreed, Ceremony, Introduction, Reply};
-use super::nfpb::{Nfpb, Side};
+use super::ceremony::{Agreed, Ceremony, Confided, Introduction, Reply};
+use super::nfpb::{Connected, Nfpb, Side};
 use crate::api::{Error, ErrorCode, Pairing, PairingId, PairingStage, Peer, PeerId, Result};
 use crate::base::identity::OwnKey;
 use crate::base::tasks::Tasks;
@@ -21,6 +21,7 @@ use crate::links::{Connection, Expected, Media, Usage};
 pub(crate) struct Pairings {
     key: OwnKey,
     directory: Directory,
+    media: Media,
     nfpb: Nfpb,
     attempts: Arc<Attempts>,
     /// By the caller's address.
@@ -41,11 +42,8 @@ impl Pairings {
         Arc::new(Self {
             key,
             directory,
-            nfpb: Nfpb {
-                media,
-                expected,
-                port,
-            },
+            media,
+            nfpb: Nfpb { expected, port },
             attempts: Attempts::new(usage),
             throttle: Mutex::default(),
             tasks,
@@ -66,6 +64,31 @@ impl Pairings {
         self.tasks
             .spawn(async move { attempt.run(pairings.call(&attempt, &peer)).await });
         id
+    }
+
+    /// Goes on from a tap, once `connecting` has found a way between the two devices.
+    pub(super) fn start_after_tap(
+        self: &Arc<Self>,
+        peer: &Peer,
+        connecting: impl Future<Output = Result<Connected>> + Send + 'static,
+    ) -> Result<PairingId> {
+        let attempt = Attempt::tapped(&self.attempts, peer)?;
+        let (id, pairings, who) = (attempt.id, self.clone(), peer.name.clone());
+        self.tasks.spawn(async move {
+            let pair = async {
+                let introduce = async {
+                    let introduced = pairings.introduce(connecting.await?).await;
+                    introduced.map_err(|fault| fault.explain(&who))
+                };
+                let (ceremony, agreed, other) = tokio::select! {
+                    introduced = introduce => introduced?,
+                    () = attempt.cancelled() => return Err(cancelled()),
+                };
+                pairings.conclude(&attempt, ceremony, agreed, &other).await
+            };
+            attempt.run(pair).await;
+        });
+        Ok(id)
     }
 
     pub(crate) fn answer(&self, id: PairingId, confirm: bool) -> Result<()> {
@@ -118,11 +141,7 @@ impl Pairings {
     async fn call(&self, attempt: &Attempt, peer: &Peer) -> Result<PeerId> {
         let who = &peer.name;
         let introduce = async {
-            let connection = self
-                .nfpb
-                .media
-                .reach(peer, None, |it| async { Ok(it) })
-                .await?;
+            let connection = self.media.reach(peer, None, |it| async { Ok(it) }).await?;
             self.greet(connection)
                 .await
                 .map_err(|fault| fault.explain(who))
@@ -157,6 +176,24 @@ impl Pairings {
         Ok((ceremony, reply))
     }
 
+    /// Both users have asked for this, so neither side has a reason to refuse.
+    async fn introduce(
+        &self,
+        connected: Connected,
+    ) -> Result<(Ceremony, Agreed, Introduction), Fault> {
+        let side = connected.side;
+        let mut ceremony = Ceremony::begin(&self.key.get(), connected).await?;
+        if side == Side::Called {
+            let (caller, commitment) = ceremony.await_hello().await?;
+            let agreed = ceremony.challenge(self.introduction(), commitment).await?;
+            return Ok((ceremony, agreed, caller));
+        }
+        match ceremony.hello(self.introduction()).await? {
+            Reply::Agreed(agreed, called) => Ok((ceremony, agreed, called)),
+            Reply::Refused(_) => Err(Fault::malformed("a refusal after a tap")),
+        }
+    }
+
     async fn begin(&self, connection: Connection, side: Side) -> Result<Ceremony, Fault> {
         let connected = self.nfpb.exchange(connection, side).await?;
         Ceremony::begin(&self.key.get(), connected).await
@@ -180,18 +217,27 @@ impl Pairings {
             pairing.code = Some(agreed.code);
             pairing.stage = PairingStage::Comparing;
         });
+        let own = Confided {
+            tag_key: self.key.get().tag_key.clone(),
+            bluetooth: self.directory.advertiser().bluetooth(),
+        };
+        let (theirs, mut aliases) = (
+            ceremony.confirm(attempt, &name, own).await?,
+            Aliases::default(),
+        );
+        aliases.note_bluetooth(theirs.bluetooth.as_deref());
         let replaces = self.directory.add(Device {
-            tag_key: ceremony.confirm(attempt, &name).await?,
+            tag_key: theirs.tag_key,
             key: ceremony.key,
             name,
             secret: agreed.secret,
             always_accept: false,
             last_address: ceremony.route.lasting_address(Some(other.port)),
-            aliases: Aliases::default(),
+            aliases,
             demo,
         })?;
         attempt.show(|pairing| pairing.replaces = replaces);
-        self.nfpb.media.proved(&*ceremony.route);
+        self.media.proved(&*ceremony.route);
         let id = ceremony.key.id();
         ceremony.finish().await;
         Ok(id)

@@ -4,5 +4,7 @@ mod attempts;
 mod ceremony;
 mod exchange;
 mod nfpb;
+mod taps;
 
 pub(crate) use self::exchange::Pairings;
+pub(crate) use self::taps::Taps;

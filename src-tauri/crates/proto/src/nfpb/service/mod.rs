@@ -76,8 +76,8 @@ impl Service {
     pub fn add_factory(&mut self, config: FactoryConfig, now: Instant) -> Result<ChannelId, Error> {
         self.handle_timeout(now);
         within(Self::MAX_OBJECTS, self.factories.len() + 1, "factories")?;
-        let id = self.entropy.id();
-        let factory = Factory::new(id, &self.config.platform, config)?;
+        let factory = Factory::new(self.entropy.id(), &self.config.platform, config)?;
+        let id = factory.id;
         self.factories.push(factory);
         self.publish_descriptor();
         Ok(id)

@@ -282,3 +282,19 @@ prop_compose! {
         Provisioning { new_group, enforce_group_type, persistent, config_method, pin, timeout_tenths }
     }
 }
+
+#[test]
+fn the_push_button_is_known_in_either_byte_order() {
+    for (config_method, expected) in [
+        (0x0080, true),
+        (0x8000, true),
+        (0x0100, false),
+        (0x0008, false),
+    ] {
+        let provisioning = Provisioning {
+            config_method,
+            ..Provisioning::default()
+        };
+        assert_eq!(provisioning.is_push_button(), expected);
+    }
+}

@@ -160,12 +160,30 @@ fn the_messages_with_drawn_values_encode_as_in_4_2_4_5_and_4_6() {
 }
 
 #[test]
-fn the_accept_header_of_4_7_has_a_four_byte_type() {
+fn the_accept_header_is_sent_as_2_2_1_has_it_and_also_read_as_4_7_does() {
     let header = AcceptHeader {
         session_id: id(SESSION),
         connection_type: ConnectionType::Ipv4,
     };
     assert_eq!(header.encode()[..], bytes(&format!("{SESSION} 00000002")));
+    let example = bytes("ae1949b2 1affec4c 00000000 00000002");
+    assert_eq!(AcceptHeader::decode_whole(&example), Ok(header));
+    assert_eq!(AcceptHeader::decode_whole(&header.encode()), Ok(header));
+    assert!(AcceptHeader::decode_whole(&example[..14]).is_err());
+}
+
+#[test]
+fn foreign_records_are_passed_over() {
+    let own = factory_activation();
+    let text = bytes("d1 01 03 54 02656e");
+    let unknown_channel = bytes("d3 03 01 616263 00");
+    for foreign in [text, unknown_channel] {
+        let stream = [&foreign[..], &own.to_ndef()].concat();
+        let first = Publication::from_any_ndef(&stream);
+        assert_eq!(first, Ok(Some((None, foreign.len()))));
+        let second = Publication::from_any_ndef(&stream[foreign.len()..]);
+        assert_eq!(second.unwrap().unwrap().0.as_ref(), Some(&own));
+    }
 }
 
 #[test]

@@ -16,9 +16,32 @@ fn the_higher_preference_is_the_client_however_the_ids_fall() {
         assert_eq!(a.remote_addresses, config(seeds.1).addresses);
         assert_eq!(b.remote_addresses, config(seeds.0).addresses);
         assert_eq!((pair.session_count(), pair.errors()), (2, vec![]));
-        orderings.insert((pair.a.service.id > pair.b.service.id, a.factory > b.factory));
+        assert!(a.factory > b.factory);
+        orderings.insert(pair.a.service.id > pair.b.service.id);
     }
-    assert_eq!(orderings.len(), 4);
+    assert_eq!(orderings.len(), 2);
+}
+
+#[test]
+fn a_factory_answers_exactly_when_the_letter_of_3_1_5_6_stops_its_peer() {
+    let preferences = [0, 0x1000, 0x1_0000].map(ClientPreference);
+    let ids = [[0, 0, 0, 0, 0, 0, 0, 1], [0x55; 8], [0xff; 8]].map(ChannelId);
+    for (ours, theirs) in preferences
+        .into_iter()
+        .flat_map(|a| preferences.map(|b| (a, b)))
+    {
+        for their_id in ids {
+            let mut pair = Pair::new(SEEDS[0], preferring(ours), preferring(theirs));
+            pair.b.service.factories[0].id = their_id;
+            let our_id = pair.a.service.factories[0].id;
+            pair.tap();
+            let we_answered = pair
+                .sent
+                .iter()
+                .any(|it| it.channel == Channel::Id(their_id));
+            assert_eq!(we_answered, ours > theirs || our_id > their_id);
+        }
+    }
 }
 
 #[test]

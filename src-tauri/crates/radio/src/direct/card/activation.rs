@@ -55,7 +55,7 @@ impl Driver {
         self.claim = Some(Claim { peer, others });
         let active = self
             .manager
-            .activate(&self.devices.p2p, p2p_profile(peer))
+            .activate(&self.devices.p2p, p2p_profile(peer, self.address))
             .await?;
         self.link = Some(Activation {
             peer,

@@ -1,5 +1,4 @@
 //! A driver's name and its own counters, which only the ethtool ioctl gives. It needs no privilege.
-#![expect(unsafe_code, reason = "SIOCETHTOOL has no safe wrapper")]
 
 use std::io;
 use std::os::fd::AsRawFd;
@@ -19,7 +18,7 @@ const COUNT_OFFSET: usize = 180;
 const MAX_COUNTERS: usize = 2048;
 
 #[derive(Debug)]
-pub(super) struct Ethtool {
+pub(crate) struct Ethtool {
     socket: Socket,
     interface: [libc::c_char; libc::IFNAMSIZ],
     /// Holds the longest answer about `MAX_COUNTERS` counters.
@@ -27,7 +26,7 @@ pub(super) struct Ethtool {
 }
 
 impl Ethtool {
-    pub(super) fn open(name: &str) -> io::Result<Self> {
+    pub(crate) fn open(name: &str) -> io::Result<Self> {
         let mut interface = [0; libc::IFNAMSIZ];
         for (to, from) in interface[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
             *to = from as libc::c_char;
@@ -39,24 +38,24 @@ impl Ethtool {
         })
     }
 
-    pub(super) fn driver(&mut self) -> Option<&[u8]> {
+    pub(crate) fn driver(&mut self) -> Option<&[u8]> {
         Some(until_nul(&self.ask(&[GET_DRIVER_INFO])?[4..][..NAME_LEN]))
     }
 
-    pub(super) fn firmware(&mut self) -> Option<&[u8]> {
+    pub(crate) fn firmware(&mut self) -> Option<&[u8]> {
         let info = self.ask(&[GET_DRIVER_INFO])?;
         Some(until_nul(&info[FIRMWARE_OFFSET..][..NAME_LEN]))
     }
 
     /// The position of the counter with this name.
-    pub(super) fn find(&mut self, name: &str) -> Option<usize> {
+    pub(crate) fn find(&mut self, name: &str) -> Option<usize> {
         let count = self.count()?;
         let names = &self.ask(&[GET_STRINGS, STRING_SET_STATS, count])?[12..];
         let mut names = names.chunks(NAME_LEN).take(count as usize);
         names.position(|each| until_nul(each) == name.as_bytes())
     }
 
-    pub(super) fn counter(&mut self, position: usize) -> Option<u64> {
+    pub(crate) fn counter(&mut self, position: usize) -> Option<u64> {
         let count = self.count().filter(|&count| position < count as usize)?;
         let values = &self.ask(&[GET_STATS, count])?[8..];
         Some(u64::from_ne_bytes(*values[8 * position..].first_chunk()?))

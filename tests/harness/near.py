@@ -1,0 +1,136 @@
+"""NFC readers and Bluetooth adapters for the radio lab's laptops. See guest/near.c for how."""
+
+import contextlib
+import re
+import subprocess
+
+from harness.waiting import wait_for
+
+PRELOAD = "LD_PRELOAD=/run/near.so"
+ADAPTER = "org.bluez.Adapter1"
+CONTROLLERS = 2
+
+
+class Near:
+    """nfcsim's two readers, which always touch, and btvirt's controllers. They last the run."""
+
+    def __init__(self, guest):
+        source = guest.share / "guest" / "near.c"
+        built = ["-o", guest.share / "near.so"]
+        subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", source, *built], check=True)
+        guest.lab("near")
+        guest.start("python3", "-B", "/share/guest/near.py").expect("ready")
+        guest.start("btvirt", f"-l{CONTROLLERS}")
+        last = f"test -e /sys/class/bluetooth/hci{CONTROLLERS - 1}"
+        wait_for(lambda: guest.start("sh", "-c", last).wait(None).status == 0, "the controllers")
+
+
+def give_readers(*laptops):
+    """Each laptop sees one of the two readers, until the scenario ends."""
+    for index, laptop in enumerate(laptops):
+        _equip(laptop)
+        laptop.sh(f"mkdir /sys/class/nfc/nfc{index}")
+        laptop.lab.undo(laptop, f"rmdir /sys/class/nfc/nfc{index}")
+
+
+def part_after(lab, seconds):
+    """Breaks each link between the readers this long after it comes up."""
+    script = ["python3", "-B", "/share/guest/peers/part.py", seconds]
+    lab.processes.append(parting := lab.guest.start("nice", "-n", "-15", *script))
+    parting.expect("watching")
+    return parting
+
+
+def tap(*laptops):
+    """Runs `pair --tap` on two laptops, and gives both results."""
+    waiting = [laptop.start("--json", "pair", "--tap", "--yes") for laptop in laptops]
+    return [it.wait().json for it in waiting]
+
+
+def start_peer(laptop, protocol, *flags):
+    """Starts one of the peers that are written from the specifications, until it is ready."""
+    peer = laptop.spawn("python3", "-B", f"/share/guest/peers/{protocol}_peer.py", *flags)
+    peer.expect("^ready")
+    return peer
+
+
+def start_pipe(laptop, text, *flags):
+    """Starts `nearwave pipe` with that input, until it is waiting."""
+    command = ["sh", "-c", 'printf %s "$0" | "$@"', text, *laptop.program, "pipe", *flags]
+    pipe = laptop.spawn(*command, user=laptop.user)
+    pipe.expect("Waiting for")
+    return pipe
+
+
+def assert_piped(pipe, peer, *, ours="from the pipe", theirs="from the peer"):
+    assert pipe.wait().stdout == theirs
+    assert f"received {ours}\n" in peer.wait().stdout
+
+
+def give_bluetooth(*laptops):
+    """Each laptop gets a controller and a bluetoothd of its own, until the scenario ends."""
+    adapters = [Bluetooth(laptop, index) for index, laptop in enumerate(laptops)]
+    for adapter in adapters:
+        adapter.wait_powered()
+    return adapters
+
+
+def bluetooth_check(laptop):
+    return next(check for check in laptop.json("doctor")["checks"] if check["id"] == "bluetooth")
+
+
+class Bluetooth:
+    def __init__(self, laptop, index):
+        self.laptop, self.index, self.name = laptop, index, f"hci{index}"
+        _equip(laptop)
+        laptop.sh(f"ln -s /sys/devices/virtual/bluetooth/{self.name} /sys/class/bluetooth")
+        laptop.lab.undo(laptop, f"rm -r /sys/class/bluetooth/{self.name} /tmp/bluetooth")
+        self.manage("power off", "connectable off", "privacy off")
+        self.start()
+
+    def start(self, settings=""):
+        """Starts bluetoothd, with these lines under [General]."""
+        self.laptop.sh(f"mkdir -p /tmp/bluetooth; printf '[General]\\n{settings}\\n' >/tmp/bluetooth.conf")
+        self.daemon = self.laptop.spawn(
+            *["env", PRELOAD, f"NEAR_CONTROLLER={self.index}", "STATE_DIRECTORY=/tmp/bluetooth"],
+            *["/usr/libexec/bluetooth/bluetoothd", "-n", "-p", "policy", "-f", "/tmp/bluetooth.conf"],
+        )
+
+    def wait_powered(self):
+        wait_for(lambda: self.get("Powered") == "true", f"{self.laptop.name}'s Bluetooth")
+
+    def get(self, name):
+        ask = f"busctl get-property org.bluez /org/bluez/{self.name} {ADAPTER} {name}"
+        return self.laptop.sh(ask, status=None).strip().partition(" ")[2].strip('"')
+
+    def power(self, on):
+        path = f"/org/bluez/{self.name}"
+        self.laptop.sh(f"busctl set-property org.bluez {path} {ADAPTER} Powered b {int(on)}")
+
+    @contextlib.contextmanager
+    def blocked(self):
+        switch = f"/sys/class/bluetooth/{self.name}/rfkill*/soft"
+        self.laptop.lab.guest.start("sh", "-c", f"echo 1 | tee {switch}").wait()
+        try:
+            yield
+        finally:
+            self.laptop.lab.guest.start("sh", "-c", f"echo 0 | tee {switch}").wait()
+        # bluetoothd would, if the lab let it follow the switches.
+        self.power(True)
+
+    def settings(self):
+        """What the kernel says of the controller, such as "connectable"."""
+        return re.search("current settings: (.*)", self.manage("info"))[1].split()
+
+    def manage(self, *commands):
+        # btmgmt waits for ever on an input that cannot be polled.
+        script = "; ".join(f"true | btmgmt --index {self.index} {it}" for it in commands)
+        return self.laptop.lab.guest.start("sh", "-c", script).wait(None).stdout
+
+
+def _equip(laptop):
+    if laptop.lab.near is None:
+        laptop.lab.near = Near(laptop.lab.guest)
+        for host in laptop.lab.hosts():
+            host.sh("/share/guest/lab hide_near")
+    laptop.program = ["env", PRELOAD, "nearwave"]

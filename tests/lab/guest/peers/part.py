@@ -1,0 +1,20 @@
+"""Parts the two readers a given number of seconds after each tap begins."""
+
+import contextlib
+import sys
+import time
+
+from netlink import Netlink, u32
+from nfc_link import DEVICE_INDEX, LINK_DOWN, LINK_UP
+
+nfc = Netlink(b"nfc")
+print("watching", flush=True)
+while True:
+    if nfc.event(None)[0] == LINK_UP:
+        time.sleep(float(sys.argv[1]))
+        for reader in range(2):
+            with contextlib.suppress(OSError):
+                nfc.request(LINK_DOWN, {DEVICE_INDEX: u32(reader)})
+        while nfc.event(0):
+            pass
+        print("parted", flush=True)

@@ -1,5 +1,7 @@
 """Bluetooth between btvirt's controllers, each under a bluetoothd of its own."""
 
+import re
+
 from harness import pair, wait_for
 from harness.near import bluetooth_check, give_bluetooth
 from harness.radio import Listening, send_noise
@@ -13,9 +15,10 @@ def test_with_wifi_off_devices_are_found_paired_sent_to_and_measured(lab):
     b.serve("--accept")
     a.sees(b, links=["bluetooth"], paired=False)
     own_address = theirs.get("Address").replace(":", "_")
-    heard = a.sh("busctl tree org.bluez")
-    assert "dev_" in heard
+    looking = a.start("peers", "--wait", "60")
+    heard = wait_for(lambda: re.findall("dev_(.*)", a.sh("busctl tree org.bluez")), "an address")
     assert own_address not in heard
+    looking.kill()
 
     pair(a, b)
     assert send_noise(a, b)["link"] == "bluetooth"

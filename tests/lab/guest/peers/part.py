@@ -5,7 +5,7 @@ import sys
 import time
 
 from netlink import Netlink, u32
-from nfc_link import DEVICE_INDEX, LINK_DOWN, LINK_UP
+from nfc_link import DEVICE_INDEX, LINK_DOWN, LINK_UP, TARGET_INDEX
 
 nfc = Netlink(b"nfc")
 print("watching", flush=True)
@@ -14,7 +14,7 @@ while True:
         time.sleep(float(sys.argv[1]))
         for reader in range(2):
             with contextlib.suppress(OSError):
-                nfc.request(LINK_DOWN, {DEVICE_INDEX: u32(reader)})
+                nfc.request(LINK_DOWN, {DEVICE_INDEX: u32(reader), TARGET_INDEX: u32(0)})
         while nfc.event(0):
             pass
         print("parted", flush=True)

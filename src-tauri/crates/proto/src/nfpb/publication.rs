@@ -39,25 +39,16 @@ impl Publication {
     ///
     /// `None` asks for more bytes. An oversized record fails on its header, before it is buffered.
     pub fn from_ndef(bytes: &[u8]) -> Result<Option<(Self, usize)>, DecodeError> {
-        let mut reader = Reader::new(bytes);
-        match Self::read(&mut reader) {
-            Ok(publication) => Ok(Some((publication, bytes.len() - reader.rest().len()))),
-            Err(DecodeError::Truncated(_)) => Ok(None),
-            Err(error) => Err(error),
-        }
+        first_record(bytes, Self::read)
     }
 
     /// The same for a link that carries other records too, which give `None` and their length.
     pub fn from_any_ndef(bytes: &[u8]) -> Result<Option<(Option<Self>, usize)>, DecodeError> {
-        let mut reader = Reader::new(bytes);
-        match Record::read(&mut reader) {
-            Ok(record) => Ok(Some((
-                record.publication().ok(),
-                bytes.len() - reader.rest().len(),
-            ))),
-            Err(DecodeError::Truncated(_)) => Ok(None),
-            Err(error) => Err(error),
-        }
+        first_record(bytes, |reader| {
+            let head = RecordHead::read(reader)?;
+            let payload = head.take_payload(reader)?;
+            Ok(head.channel().ok().map(|channel| Self { channel, payload }))
+        })
     }
 
     pub(super) fn on(id: ChannelId, payload: Vec<u8>) -> Self {
@@ -67,18 +58,36 @@ impl Publication {
 
     fn read(reader: &mut Reader<'_>) -> Result<Self, DecodeError> {
         check_flags(reader.clone().u8("NDEF header")?)?;
-        Record::read(reader)?.publication()
+        let head = RecordHead::read(reader)?;
+        Ok(Self {
+            channel: head.channel()?,
+            payload: head.take_payload(reader)?,
+        })
     }
 }
 
-/// An NDEF record of any kind.
-struct Record<'a> {
-    flags: u8,
-    kind: &'a [u8],
-    payload: &'a [u8],
+/// What `read` gives and how many bytes it took, or `None` if it needs more.
+fn first_record<T>(
+    bytes: &[u8],
+    read: impl FnOnce(&mut Reader<'_>) -> Result<T, DecodeError>,
+) -> Result<Option<(T, usize)>, DecodeError> {
+    let mut reader = Reader::new(bytes);
+    match read(&mut reader) {
+        Ok(record) => Ok(Some((record, bytes.len() - reader.rest().len()))),
+        Err(DecodeError::Truncated(_)) => Ok(None),
+        Err(error) => Err(error),
+    }
 }
 
-impl<'a> Record<'a> {
+/// An NDEF record of any kind, up to its type.
+struct RecordHead<'a> {
+    flags: u8,
+    kind: &'a [u8],
+    id_len: usize,
+    payload_len: usize,
+}
+
+impl<'a> RecordHead<'a> {
     fn read(reader: &mut Reader<'a>) -> Result<Self, DecodeError> {
         let flags = reader.u8("NDEF header")?;
         let type_len = reader.u8("type length")?;
@@ -94,24 +103,25 @@ impl<'a> Record<'a> {
         }
         let id_len = match flags & HAS_ID {
             0 => 0,
-            _ => reader.u8("record id length")?,
+            _ => reader.u8("record id length")?.into(),
         };
         let kind = reader.take(type_len.into(), "channel name")?;
-        reader.take(id_len.into(), "record id")?;
-        let payload = reader.take(payload_len, "payload")?;
         Ok(Self {
             flags,
             kind,
-            payload,
+            id_len,
+            payload_len,
         })
     }
 
-    fn publication(&self) -> Result<Publication, DecodeError> {
+    fn channel(&self) -> Result<Channel, DecodeError> {
         check_flags(self.flags)?;
-        Ok(Publication {
-            channel: Channel::from_record_type(self.kind)?,
-            payload: self.payload.to_vec(),
-        })
+        Channel::from_record_type(self.kind)
+    }
+
+    fn take_payload(&self, reader: &mut Reader<'_>) -> Result<Vec<u8>, DecodeError> {
+        reader.take(self.id_len, "record id")?;
+        Ok(reader.take(self.payload_len, "payload")?.to_vec())
     }
 }
 

@@ -146,9 +146,10 @@ impl Driver {
 
     /// Each step fails where there is nothing to undo.
     async fn switch_off(&self) {
-        for command in [nl::LINK_DOWN, nl::STOP_POLL, nl::DEV_DOWN] {
-            _ = self.ask(command, &[]).await;
-        }
+        // Linux 6.1 wants a target here, and then does not look at it.
+        _ = self.ask(nl::LINK_DOWN, &[(nl::TARGET, &[0; 4])]).await;
+        _ = self.ask(nl::STOP_POLL, &[]).await;
+        _ = self.ask(nl::DEV_DOWN, &[]).await;
     }
 
     async fn ask(&self, command: u8, attributes: &[(u16, &[u8])]) -> io::Result<()> {

@@ -66,7 +66,7 @@ fn a_hidden_name_is_sent_as_one_zero_byte_and_accepted_as_none() {
 }
 
 #[test]
-fn the_standard_dialect_saturates_the_link_speed_and_zeroes_the_unknown() {
+fn the_standard_dialect_saturates_the_link_speed_and_has_no_signal_as_the_weakest() {
     let fast = Row {
         link_speed_bps: Some(5_800_000_000),
         ..Row::default()
@@ -78,8 +78,22 @@ fn the_standard_dialect_saturates_the_link_speed_and_zeroes_the_unknown() {
     let wire = sent.encode(Dialect::Standard);
     assert_eq!(
         wire[24..],
-        bytes("00000000 ffffffff 00000000 00000000 00000000 00000000")
+        bytes("ffffff38 ffffffff 00000000 00000000 00000000 00000000")
     );
+}
+
+#[test]
+fn the_standard_dialect_has_no_more_retries_than_frames() {
+    let mut row = Row::default();
+    (row.counters.retries, row.counters.transmitted) = (Some(700), Some(200));
+    let mut interface = Interface::default();
+    interface.record(row);
+    let sent = interface.statistics();
+    assert_eq!(sent.send_errors.average, 1_000_000);
+    for (dialect, retries) in [(Dialect::Standard, 200), (Dialect::Extended, 700)] {
+        let received = Statistics::decode(&sent.encode(dialect), dialect).unwrap();
+        assert_eq!(received.rows[0].counters.retries, Some(retries));
+    }
 }
 
 #[test]

@@ -14,9 +14,11 @@ use nearwave_proto::nfpb::{
 
 fuzz_target!(|input: (bool, &[u8], Tampering)| {
     let (launch, raw, tampering) = input;
-    _ = AcceptHeader::decode(raw);
+    _ = (AcceptHeader::decode(raw), AcceptHeader::decode_whole(raw));
+    let lenient = Publication::from_any_ndef(raw);
     if let Ok(Some((publication, len))) = Publication::from_ndef(raw) {
         assert!(len <= raw.len());
+        assert_eq!(lenient, Ok(Some((Some(publication.clone()), len))));
         let again = Publication::from_ndef(&publication.to_ndef());
         assert_eq!(again.unwrap().unwrap().0, publication);
     }

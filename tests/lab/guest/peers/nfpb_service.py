@@ -185,7 +185,8 @@ class Service:
         source, factory, session, key, role = codec.read_session_activation(message)
         self.note_source(source)
         own, remote = self.factory, self.remote_factory
-        if remote and remote.identifier == factory:
+        # Where the rules stop both sides, one has to break them or there is no session.
+        if remote and remote.identifier == factory and not reason_to_abort(own, remote):
             reason = reason_to_abort(remote, own)
             require(not reason, f"3.1.5.6: the other side had to abort, as {reason}")
         if own.role and role:

@@ -8,11 +8,10 @@ from harness.waiting import wait_for
 
 PRELOAD = "LD_PRELOAD=/run/near.so"
 ADAPTER = "org.bluez.Adapter1"
-CONTROLLERS = 2
 
 
 class Near:
-    """nfcsim's two readers, which always touch, and btvirt's controllers. They last the run."""
+    """nfcsim's two readers, which always touch, and the maker of sockets. They last the run."""
 
     def __init__(self, guest):
         source = guest.share / "guest" / "near.c"
@@ -20,9 +19,6 @@ class Near:
         subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", source, *built], check=True)
         guest.lab("near")
         guest.start("python3", "-B", "/share/guest/near.py").expect("ready")
-        guest.start("btvirt", f"-l{CONTROLLERS}")
-        last = f"test -e /sys/class/bluetooth/hci{CONTROLLERS - 1}"
-        wait_for(lambda: guest.start("sh", "-c", last).wait(None).status == 0, "the controllers")
 
 
 def give_readers(*laptops):
@@ -69,6 +65,17 @@ def assert_piped(pipe, peer, *, ours="from the pipe", theirs="from the peer"):
 
 def give_bluetooth(*laptops):
     """Each laptop gets a controller and a bluetoothd of its own, until the scenario ends."""
+    lab = laptops[0].lab
+    _equip(laptops[0])
+
+    def has_controllers(count):
+        listing = lab.guest.start("sh", "-c", "ls /sys/class/bluetooth | grep -c '^hci.$'")
+        return int(listing.wait(None).stdout) == count
+
+    # btvirt keeps a connection whose controller was switched off, so each scenario gets new ones.
+    wait_for(lambda: has_controllers(0), "the last scenario's controllers to go")
+    lab.processes.append(lab.guest.start("btvirt", f"-l{len(laptops)}"))
+    wait_for(lambda: has_controllers(len(laptops)), "the controllers")
     adapters = [Bluetooth(laptop, index) for index, laptop in enumerate(laptops)]
     for adapter in adapters:
         adapter.wait_powered()
@@ -85,7 +92,6 @@ class Bluetooth:
         _equip(laptop)
         laptop.sh(f"ln -s /sys/devices/virtual/bluetooth/{self.name} /sys/class/bluetooth")
         laptop.lab.undo(laptop, f"rm -r /sys/class/bluetooth/{self.name} /tmp/bluetooth")
-        self.manage("power off", "connectable off", "privacy off")
         self.start()
 
     def start(self, settings=""):
@@ -95,6 +101,12 @@ class Bluetooth:
             *["env", PRELOAD, f"NEAR_CONTROLLER={self.index}", "STATE_DIRECTORY=/tmp/bluetooth"],
             *["/usr/libexec/bluetooth/bluetoothd", "-n", "-p", "policy", "-f", "/tmp/bluetooth.conf"],
         )
+
+    def start_agent(self):
+        """As a desktop's Bluetooth applet has. It answers nothing."""
+        agent = self.laptop.spawn("sh", "-c", "sleep 1000 | bluetoothctl --agent DisplayYesNo")
+        wait_for(lambda: "bondable" in self.settings(), "the agent")
+        return agent
 
     def wait_powered(self):
         wait_for(lambda: self.get("Powered") == "true", f"{self.laptop.name}'s Bluetooth")

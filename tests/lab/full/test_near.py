@@ -1,5 +1,7 @@
 """The further ways of a tap, of Bluetooth and of `nearwave pipe`."""
 
+import shlex
+
 import pytest
 
 from harness import pair, wait_for
@@ -34,8 +36,7 @@ def test_a_tap_goes_on_over_bluetooth_and_mends_a_one_sided_pairing(lab):
     a, b = lab.laptop("wired", "none"), lab.laptop("none-2")
     give_readers(a, b)
     give_bluetooth(a, b)
-    assert all(it["code"] for it in tap(a, b))
-    b.run("unpair", a.name)
+    b.run("unpair", tap(a, b)[1]["peer_id"])
     assert all(it["code"] for it in tap(a, b))
 
 
@@ -111,6 +112,17 @@ def test_two_pipes_carry_a_file_under_an_alternate_id(lab):
     assert b.digest("got") == a.digest(name)
 
 
+def test_a_pipes_group_has_no_way_into_the_node(lab):
+    a, b = lab.laptop("a").serve(), lab.laptop("b")
+    pipe = "sleep 1000 | nearwave pipe --via direct --app example.org/chat"
+    for end in [it.spawn("sh", "-c", pipe, user=it.user) for it in (a, b)]:
+        end.expect("Connected over")
+    address = a.sh(f"ip -6 -o addr show dev {a.groups()[0]}").split()[3].partition("/")[0]
+    knock = "import socket, sys; print(socket.create_connection((sys.argv[1], 21770), 5).recv(1))"
+    # On any other interface the node would wait for a first word, and this would time out.
+    assert b.sh(f"python3 -c {shlex.quote(knock)} {address}%{b.groups()[0]}").strip() == "b''"
+
+
 def test_a_node_lists_a_peer_with_no_metadata_and_refuses_a_wrong_role(lab):
     a, b = lab.laptop("a").serve(), lab.laptop("b")
     b.free_card()
@@ -173,6 +185,22 @@ def test_a_hidden_device_is_silent_and_its_paired_one_still_finds_it(lab):
     theirs.start("Privacy = device")
     wait_for(lambda: "advertises this device. Paired" in bluetooth_check(b)["message"], "privacy")
     assert send_noise(a, b)["link"] == "bluetooth"
+
+
+def test_a_desktop_that_asks_about_calls_is_not_called_in_passing(lab):
+    a, b = lab.laptop("a"), lab.laptop("b")
+    _, theirs = give_bluetooth(a, b)
+    agent = theirs.start_agent()
+    pair(a.serve(), b.serve("--accept"))
+    message = bluetooth_check(b)["message"]
+    assert "desktop asks" in message
+    assert "only when asked" not in message
+    b.sh("nmcli radio wifi off")
+    a.stop()
+    assert a.serve().json("peers")["peers"] == []
+    assert "Request" not in agent.stdout
+    a.start("send", "--text", "x", "--to", "b", "--via", "bluetooth")
+    agent.expect("Request authorization")
 
 
 def test_an_idle_node_does_no_wifi_listening(lab):

@@ -21,6 +21,8 @@ pub enum Topic {
     Listen,
     /// Yields `null` once. Strangers can call over Bluetooth while this is subscribed.
     Invite,
+    /// Yields `null` once. Whoever knows the Bluetooth address can call it while this is subscribed.
+    TakeCalls,
     /// Yields [`Tap`](super::Tap). The NFC reader, by default the first, polls while this is subscribed.
     Tap { reader: Option<String> },
     /// Yields `null` once the node has let go of the Wi-Fi Direct card, which it does while this is subscribed.

@@ -33,6 +33,7 @@ const PORT: u16 = DEFAULT_PORT + 1;
 /// How many connections may be waiting to say whose they are.
 const MAX_UNREAD: usize = 32;
 /// RFCOMM cannot say that one direction has ended, so this much silence after the input's end does.
+/// A side with no input only listens, and waits for the other to close.
 const QUIET: Duration = Duration::from_secs(5);
 
 /// An application's name on one platform, written `PLATFORM/ID`.
@@ -116,7 +117,7 @@ impl Pipe {
                 "Connected over {}. The other end is not authenticated, and nothing is encrypted.",
                 link.title()
             ));
-            let copied = copy(&mut connection, input, output).await;
+            let copied = copy(&mut connection, input, output, &tell).await;
             // Closing waits until the other side has all that was sent, and only then ends the group.
             _ = tokio::task::spawn_blocking(move || drop(connection)).await;
             let (bytes_sent, bytes_received) = copied.map_err(|error| {
@@ -158,13 +159,9 @@ impl Pipe {
         {
             let reader = nfc::choose(self.reader.as_deref())?;
             let (card, bluetooth) = tokio::join!(
-                borrow_card(node, tasks),
-                listen_on_bluetooth(&settings, &expected, tasks)
+                spare_card(node, tasks),
+                listen_on_bluetooth(node, &settings, &expected, tasks)
             );
-            let card = card.ok().map(|card| SpareCard {
-                address: card.address,
-                take: Box::new(|| async { Ok(card) }.boxed()),
-            });
             return self
                 .tap(
                     &reader,
@@ -290,13 +287,26 @@ async fn borrow_card(node: &Client, tasks: &Tasks) -> Result<BareCard> {
     BareCard::open(loan, tasks).await
 }
 
+/// The node keeps the card until a tap calls for a group.
+async fn spare_card(node: &Client, tasks: &Tasks) -> Option<SpareCard> {
+    let (node, tasks) = (node.clone(), tasks.clone());
+    Some(SpareCard {
+        address: nearwave_radio::direct::device_address().await.ok()?,
+        take: Box::new(|| async move { borrow_card(&node, &tasks).await }.boxed()),
+    })
+}
+
 /// Takes calls until the tasks stop, if Bluetooth is on and the settings allow it.
 async fn listen_on_bluetooth(
+    node: &Client,
     settings: &Settings,
     expected: &Expected,
     tasks: &Tasks,
 ) -> Option<Endpoint> {
     let choice = Some(&settings.bluetooth).filter(|it| *it != BLUETOOTH_OFF)?;
+    // A node that uses the adapter has to know, or it would undo this.
+    let mut told = node.subscribe::<()>(&Topic::TakeCalls).await.ok()?;
+    told.next().await.ok()?;
     let mut adapter = Bluez::connect()
         .await
         .ok()?
@@ -310,6 +320,7 @@ async fn listen_on_bluetooth(
         _ = done.send(adapter.set_callable(true).await);
         stop.stopping().await;
         _ = adapter.set_callable(false).await;
+        drop(told);
     });
     callable.await.ok()?.ok().map(|()| endpoint)
 }
@@ -340,6 +351,7 @@ async fn copy(
     connection: &mut Connection,
     mut input: impl AsyncRead + Unpin,
     mut output: impl AsyncWrite + Unpin,
+    tell: &impl Fn(&str),
 ) -> std::io::Result<(u64, u64)> {
     let closes_by_halves = connection.route().ip().is_some();
     let (mut from, mut to) = tokio::io::split(connection);
@@ -349,14 +361,17 @@ async fn copy(
     });
     let (mut sent, mut received, mut buffer) = (None, 0, vec![0; 64 << 10]);
     loop {
-        let patience = if sent.is_some() && !closes_by_halves {
+        let patience = if matches!(sent, Some(1..)) && !closes_by_halves {
             QUIET
         } else {
             Duration::MAX
         };
         let length = tokio::select! {
             outcome = &mut sending, if sent.is_none() => { sent = Some(outcome?); continue }
-            read = timeout(patience, from.read(&mut buffer)) => read.unwrap_or(Ok(0))?,
+            read = timeout(patience, from.read(&mut buffer)) => read.unwrap_or_else(|_| {
+                tell("All was sent and the other end has fallen silent, so the pipe ends.");
+                Ok(0)
+            })?,
         };
         if length == 0 {
             return Ok((

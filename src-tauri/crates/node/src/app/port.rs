@@ -20,6 +20,9 @@ pub(super) async fn serve(
 ) {
     loop {
         let (mut stream, from, slot) = listener.accept().await;
+        if tcp.is_foreign(&stream) {
+            continue;
+        }
         let (tcp, reception, browser) = (tcp.clone(), reception.clone(), browser.clone());
         let pass_on = async move {
             net::tune(&stream)?;

@@ -23,6 +23,7 @@ use crate::api::{Command, Error, ErrorCode, Result, Topic, Update};
 use crate::base::state_dir::unusable;
 use crate::base::tasks::Tasks;
 use crate::links::ACCEPT_BACKOFF;
+use crate::services::summons::invite_while_cut_off;
 
 /// The least time between two deltas of the state.
 const BATCH: Duration = Duration::from_millis(100);
@@ -112,17 +113,21 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
         }
         Request::Subscribe(Topic::State) => stream_state(parts.state.clone(), output).await,
         Request::Subscribe(Topic::Direct { search }) => {
-            let _looking = search.then(|| (parts.bluetooth.look(), parts.bluetooth.invite()));
-            output
-                .relay(|updates| parts.direct.subscribe(search, updates))
-                .await
+            let _looking = search.then(|| parts.bluetooth.look());
+            tokio::select! {
+                ended = output.relay(|updates| parts.direct.subscribe(search, updates)) => ended,
+                never = invite_while_cut_off(&parts.direct, &parts.bluetooth), if search => match never {},
+            }
         }
         Request::Subscribe(Topic::Listen) => {
             let statuses = output.relay(|updates| parts.direct.subscribe(false, updates));
             parts.direct.listen_during(statuses).await
         }
         Request::Subscribe(Topic::Invite) => output.hold(parts.bluetooth.invite()).await,
-        Request::Subscribe(Topic::LendCard) => output.hold(parts.direct.lend().await?).await,
+        Request::Subscribe(Topic::TakeCalls) => {
+            output.hold(parts.bluetooth.take_calls().await).await
+        }
+        Request::Subscribe(Topic::LendCard) => output.hold(parts.direct.lend_out().await?).await,
         Request::Subscribe(Topic::Tap { reader }) => {
             output
                 .relay(|updates| parts.taps.subscribe(reader, updates))

@@ -161,6 +161,20 @@ pub(crate) fn interface_with(local: SocketAddr) -> Option<Interface> {
     interfaces().into_iter().find(matches)
 }
 
+/// The addresses that are neither this machine's own nor a Wi-Fi Direct group's.
+pub(crate) fn networks() -> impl Iterator<Item = Interface> {
+    let all = interfaces().into_iter();
+    all.filter(|it| !it.is_loopback() && !is_group(it))
+}
+
+pub(crate) fn is_in_group(local: SocketAddr) -> bool {
+    interface_with(local).as_ref().is_some_and(is_group)
+}
+
+fn is_group(interface: &Interface) -> bool {
+    interface.name.starts_with("p2p-")
+}
+
 pub(crate) fn interface_of(local: SocketAddr) -> Option<String> {
     interface_with(local).map(|entry| entry.name)
 }

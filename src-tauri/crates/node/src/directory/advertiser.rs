@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 
-use nearwave_proto::MacAddress;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
+use super::BluetoothContact;
 use crate::base::identity::OwnKey;
 use crate::base::settings::SettingsStore;
 use crate::base::tag::{ROTATION, Tag};
@@ -27,7 +27,7 @@ pub(crate) struct Advertiser {
     settings: SettingsStore,
     /// The current one first.
     tags: watch::Sender<VecDeque<Tag>>,
-    bluetooth: watch::Sender<Option<MacAddress>>,
+    bluetooth: watch::Sender<Option<BluetoothContact>>,
 }
 
 impl Advertiser {
@@ -41,12 +41,12 @@ impl Advertiser {
         }
     }
 
-    /// The address of the adapter in use, which only paired devices are told.
-    pub(crate) fn bluetooth(&self) -> Option<String> {
-        self.bluetooth.borrow().map(|it| it.to_string())
+    /// The adapter in use, which only paired devices are told of.
+    pub(crate) fn bluetooth(&self) -> Option<BluetoothContact> {
+        *self.bluetooth.borrow()
     }
 
-    pub(crate) fn set_bluetooth(&self, adapter: Option<MacAddress>) {
+    pub(crate) fn set_bluetooth(&self, adapter: Option<BluetoothContact>) {
         self.bluetooth.send_replace(adapter);
     }
 

@@ -35,18 +35,26 @@ pub(crate) struct Aliases {
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct BluetoothAdapter {
-    pub(crate) address: MacAddress,
+    #[serde(flatten)]
+    pub(crate) contact: BluetoothContact,
     /// When the two devices last met.
     pub(crate) was_on: bool,
 }
 
+/// What a device tells its paired ones of its adapter.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct BluetoothContact {
+    pub(crate) address: MacAddress,
+    /// A call makes its desktop ask the user, so none should be made in passing.
+    pub(crate) asks: bool,
+}
+
 impl Aliases {
     /// Takes what the device said inside TLS. An adapter that is off now may be on the next time.
-    pub(crate) fn note_bluetooth(&mut self, said: Option<&str>) {
-        let said = said.and_then(|text| text.parse().ok());
-        let address = said.or(self.bluetooth.map(|known| known.address));
+    pub(crate) fn note_bluetooth(&mut self, said: Option<BluetoothContact>) {
+        let contact = said.or(self.bluetooth.map(|known| known.contact));
         let was_on = said.is_some();
-        self.bluetooth = address.map(|address| BluetoothAdapter { address, was_on });
+        self.bluetooth = contact.map(|contact| BluetoothAdapter { contact, was_on });
     }
 }
 

@@ -210,7 +210,7 @@ impl Directory {
         &self,
         id: &PeerId,
         name: &str,
-        bluetooth: Option<&str>,
+        bluetooth: Option<super::BluetoothContact>,
         address: Option<SocketAddr>,
     ) {
         let noted = self.edit(id, |list, device| {

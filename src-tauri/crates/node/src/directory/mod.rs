@@ -9,7 +9,7 @@ mod store;
 mod target;
 
 pub(crate) use self::advertiser::{Advertisement, Advertiser};
-pub(crate) use self::device::{Aliases, Device};
+pub(crate) use self::device::{Aliases, BluetoothContact, Device};
 pub(crate) use self::discovery::{DISCOVERY_WAIT, Discoveries, Discovery, Search, Sightings};
 pub(crate) use self::handle::{Directory, out_of_reach};
 pub(crate) use self::store::DeviceStore;

@@ -15,6 +15,7 @@ use tokio::time::sleep;
 
 use super::connection::{Connection, FollowUp, IpEnds, Route};
 use crate::api::{Link, Result};
+use crate::base::holds::Holds;
 use crate::base::net;
 
 const REDIAL: Duration = Duration::from_millis(250);
@@ -28,6 +29,8 @@ pub(crate) struct Tcp {
     pub(crate) port: u16,
     /// The indexes of the interfaces that lead straight to another device.
     direct_zones: Arc<Mutex<Vec<u32>>>,
+    /// Held while a group may be another program's.
+    pub(super) foreign_groups: Holds,
     lingers: bool,
 }
 
@@ -39,6 +42,7 @@ impl Tcp {
         Self {
             port,
             direct_zones: Arc::default(),
+            foreign_groups: Holds::default(),
             lingers: false,
         }
     }
@@ -88,6 +92,11 @@ impl Tcp {
         self.wrap(stream, false)
     }
 
+    /// Whether a connection came through a group that `nearwave pipe` made with a stranger.
+    pub(crate) fn is_foreign(&self, stream: &TcpStream) -> bool {
+        self.foreign_groups.is_held() && stream.local_addr().is_ok_and(net::is_in_group)
+    }
+
     pub(super) fn add_direct_zone(&self, zone: u32) -> DirectZone {
         self.direct_zones.lock().push(zone);
         DirectZone(self.clone(), zone)
@@ -113,7 +122,7 @@ impl Tcp {
             local: net::canonical(stream.local_addr()?),
             remote: net::canonical(stream.peer_addr()?),
         };
-        let link = if self.is_direct(ends.remote) {
+        let link = if self.is_direct(ends.remote) || net::is_in_group(ends.local) {
             Link::Direct
         } else {
             Link::Lan

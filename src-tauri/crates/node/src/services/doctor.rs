@@ -143,6 +143,10 @@ fn bluetooth(status: Status) -> Check {
                 ),
                 (ready.is_callable, "Paired devices can call it.".to_owned()),
                 (
+                    ready.asks,
+                    "The desktop asks before each call, so it is a last resort. To change that, pair the devices in the system's Bluetooth settings too.".to_owned(),
+                ),
+                (
                     ready.suffices,
                     "All of them have Bluetooth, so Wi-Fi listens only when asked.".to_owned(),
                 ),
@@ -183,10 +187,7 @@ async fn reader() -> Option<Check> {
 }
 
 fn network() -> Check {
-    let connected = net::interfaces()
-        .into_iter()
-        .filter(|entry| !entry.is_loopback() && !entry.name.starts_with("p2p-"));
-    let mut names: Vec<_> = connected.map(|entry| entry.name).collect();
+    let mut names: Vec<_> = net::networks().map(|entry| entry.name).collect();
     names.sort();
     names.dedup();
     let (status, message) = match &names[..] {

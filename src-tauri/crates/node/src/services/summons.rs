@@ -1,15 +1,17 @@
 //! A device whose Wi-Fi is busy or at rest does not listen for direct links, so it is asked to, over
 //! a network or Bluetooth.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::{BoxFuture, join_all};
+use futures_util::future::BoxFuture;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
-use crate::api::{DirectCause, DirectStatus, HotspotStage, Link, PeerId};
+use crate::api::{DirectCause, DirectProblem, DirectStatus, HotspotStage, Link, PeerId};
+use crate::base::net;
 use crate::directory::Discovery;
 use crate::links::bluetooth::{Bluetooth, Status};
 use crate::links::direct::Direct;
@@ -19,6 +21,9 @@ use crate::trust::{Service, Session, Sessions, service};
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 /// An attempt is not shown for a moment between its stages.
 const GAP: Duration = Duration::from_secs(1);
+/// How long Wi-Fi has to itself before a call that the other desktop would ask its user about.
+const BEFORE_ASKING: Duration = Duration::from_secs(10);
+const CUT_OFF_CHECK: Duration = Duration::from_secs(3);
 /// From the caller: look for a hotspot as well.
 const HOTSPOT: u8 = 1;
 /// From the device that is called: it cannot use Wi-Fi Direct.
@@ -35,7 +40,7 @@ impl Service for Summons {
     fn serve(&self, mut session: Session) -> BoxFuture<'_, ()> {
         let obey = async move {
             let problem = self.0.watch().borrow().problem.clone();
-            if problem.is_some_and(|it| it.cause != DirectCause::Interrupted) {
+            if problem.is_some_and(|it| !is_passing(&it)) {
                 session.write_u8(NO_DIRECT).await?;
                 session.flush().await?;
             }
@@ -63,15 +68,13 @@ pub(crate) async fn summon_those_called(direct: Arc<Direct>, sessions: Sessions)
         let summon = async {
             if let Some(call) = &call {
                 let device = sessions.directory.device(&call.peer);
-                let has_adapter = device.is_ok_and(|it| it.aliases.bluetooth.is_some());
-                let links = [Some(Link::Lan), has_adapter.then_some(Link::Bluetooth)];
-                join_all(
-                    links
-                        .into_iter()
-                        .flatten()
-                        .map(|via| call.summon(&direct, &sessions, via)),
-                )
-                .await;
+                let over_bluetooth = async {
+                    if let Some(adapter) = device.ok().and_then(|it| it.aliases.bluetooth) {
+                        sleep(BEFORE_ASKING * u32::from(adapter.contact.asks)).await;
+                        call.summon(&direct, &sessions, Link::Bluetooth).await;
+                    }
+                };
+                tokio::join!(call.summon(&direct, &sessions, Link::Lan), over_bluetooth);
             }
             std::future::pending().await
         };
@@ -90,6 +93,24 @@ pub(crate) async fn rest_while_callable(direct: Arc<Direct>, bluetooth: Arc<Blue
         let woken = async { _ = statuses.wait_for(|it| !suffices(it)).await };
         direct.rest_during(woken).await;
     }
+}
+
+/// Lets strangers call over Bluetooth, which shows the adapter's lasting address, whenever they
+/// have neither a network nor Wi-Fi Direct to do it with.
+pub(crate) async fn invite_while_cut_off(direct: &Direct, bluetooth: &Bluetooth) -> Infallible {
+    let mut inviting = None;
+    loop {
+        let problem = direct.problem().await.filter(|it| !is_passing(it));
+        match problem.is_some() && net::networks().next().is_none() {
+            true => _ = inviting.get_or_insert_with(|| bluetooth.invite()),
+            false => inviting = None,
+        }
+        sleep(CUT_OFF_CHECK).await;
+    }
+}
+
+fn is_passing(problem: &DirectProblem) -> bool {
+    problem.cause == DirectCause::Interrupted
 }
 
 async fn other_than(call: Option<&Call>, statuses: &mut watch::Receiver<DirectStatus>) {

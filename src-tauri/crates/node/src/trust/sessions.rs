@@ -10,7 +10,7 @@ use super::tls::{self, Trust};
 use crate::api::{Error, ErrorCode, Link, PeerId, Result};
 use crate::base::identity::OwnKey;
 use crate::base::wire::{self, Fault, Purpose, step};
-use crate::directory::{Device, Directory};
+use crate::directory::{BluetoothContact, Device, Directory};
 use crate::links::{Activity, Choice, Connection, Media, Slot, Usage};
 
 const MAX_PER_DEVICE: usize = 32;
@@ -31,7 +31,7 @@ struct Hello {
     port: u16,
     service: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    bluetooth: Option<String>,
+    bluetooth: Option<BluetoothContact>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -40,7 +40,7 @@ enum Answer {
     Welcome {
         name: String,
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        bluetooth: Option<String>,
+        bluetooth: Option<BluetoothContact>,
     },
     Busy,
     Unsupported,
@@ -187,7 +187,7 @@ impl Sessions {
         &self,
         id: &PeerId,
         stream: tls::Stream,
-        (name, bluetooth): (&str, Option<String>),
+        (name, bluetooth): (&str, Option<BluetoothContact>),
         port: Option<u16>,
         service: &'static str,
     ) -> Result<Session, Fault> {
@@ -199,7 +199,7 @@ impl Sessions {
         let route = connection.route().clone();
         self.media.proved(&*route);
         self.directory
-            .met(id, name, bluetooth.as_deref(), route.lasting_address(port));
+            .met(id, name, bluetooth, route.lasting_address(port));
         let peer = self.directory.peer(id).filter(|peer| peer.paired);
         let peer = peer.ok_or_else(|| io::Error::other("it was unpaired"))?;
         Ok(Session {

@@ -11,13 +11,14 @@ use zbus::{Connection, ObjectPath, Variant, fdo, interface};
 use super::controller::{Controller, Setting};
 use super::error::Error;
 use super::scan::{Heard, Scan};
-use crate::bus::bluez::{ADAPTER, SERVICE};
+use crate::bus::bluez::{ADAPTER, DEVICE, SERVICE};
 use crate::bus::{self, Object, Options, Signals};
 
 const MANAGER: &str = "org.bluez.LEAdvertisingManager1";
 const ADVERTISEMENT_PATH: &str = "/org/nearwave/Advertisement";
 /// What a scan response has room for.
 const MAX_NAME: usize = 29;
+const DEFAULT_DISCOVERABLE_SECONDS: u32 = 180;
 /// How long the kernel may take over a setting, the second of being discoverable included.
 const SETTLING: Duration = Duration::from_secs(4);
 
@@ -39,7 +40,7 @@ pub struct Adapter {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Event {
     Heard(Heard),
-    /// [`Adapter::is_callable`] or [`Adapter::is_anonymous`] may have changed.
+    /// [`Adapter::is_callable`], [`Adapter::is_anonymous`] or [`Adapter::has_agent`] may have changed.
     Changed,
 }
 
@@ -88,6 +89,19 @@ impl Adapter {
     /// callable the kernel uses its own, unless BlueZ's `Privacy` is on.
     pub fn is_anonymous(&self) -> bool {
         !self.is_callable() || self.controller.is(Setting::Privacy)
+    }
+
+    /// Whether the desktop asks its user before a device that it has no bond with may connect.
+    pub fn has_agent(&self) -> bool {
+        self.controller.is(Setting::Bondable)
+    }
+
+    /// Whether the two were paired in the system's Bluetooth settings.
+    pub async fn is_bonded_with(&self, device: MacAddress) -> bool {
+        let name = device.to_string().to_uppercase().replace(':', "_");
+        let path = format!("{}/dev_{name}", self.object.path);
+        let device = Object::new(&self.bus, SERVICE, &path);
+        device.get(DEVICE, "Bonded").await.unwrap_or(false)
     }
 
     pub fn is_advertising(&self) -> bool {
@@ -175,7 +189,11 @@ impl Adapter {
     /// An older bluetoothd makes an adapter connectable only along with discoverable, and leaves
     /// it so when the latter runs out by itself.
     async fn be_discoverable_for_a_second(&mut self) -> Result<(), Error> {
-        let usual: u32 = self.object.get(ADAPTER, "DiscoverableTimeout").await?;
+        let usual = match self.object.get(ADAPTER, "DiscoverableTimeout").await? {
+            // Left by a process that was killed during this.
+            1u32 => DEFAULT_DISCOVERABLE_SECONDS,
+            usual => usual,
+        };
         self.object
             .set(ADAPTER, "DiscoverableTimeout", 1u32)
             .await?;

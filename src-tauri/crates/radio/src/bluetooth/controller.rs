@@ -26,6 +26,8 @@ pub(super) enum Setting {
     Connectable = 1,
     /// It tells its address and name to whoever asks.
     Discoverable = 3,
+    /// bluetoothd has an agent, through which it asks the user.
+    Bondable = 4,
     /// It advertises under changing addresses even while it is connectable.
     Privacy = 13,
 }

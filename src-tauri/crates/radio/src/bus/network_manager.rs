@@ -223,6 +223,8 @@ pub(crate) fn p2p_profile(peer: MacAddress, address: Option<IpAddr>) -> Profile<
         ]);
         let manual = [
             ("method", "manual".into()),
+            // Else the group counts as ready while the address is still being checked.
+            ("may-fail", false.into()),
             ("address-data", vec![entry].into()),
         ];
         profile.insert(family, manual.into());

@@ -103,6 +103,12 @@ enum Backend {
     InProcess(Card),
 }
 
+/// The P2P device address of the card that [`Adapter::open`] would take.
+pub async fn device_address() -> Result<MacAddress> {
+    let (_, devices) = survey::devices(&crate::bus::connect().await?).await?;
+    Ok(crate::Abilities::of(&devices.wifi.interface).await?.address)
+}
+
 impl Adapter {
     /// Prefers the helper even for a privileged user, since only it can tidy up after a crash.
     pub async fn open() -> Result<(Self, mpsc::UnboundedReceiver<Event>)> {

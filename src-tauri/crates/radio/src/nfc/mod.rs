@@ -103,7 +103,7 @@ impl Reader {
             Ok(loan) => Backend::Helper(loan),
             Err(crate::Error::InUse) => return Err(Error::InUse),
             Err(refusal) => match Poller::open(index, sender).await {
-                Err(crate::Error::Denied) => return Err(refusal.into()),
+                Err(crate::Error::Denied | crate::Error::Refused(_)) => return Err(refusal.into()),
                 poller => Backend::InProcess(poller?),
             },
         };

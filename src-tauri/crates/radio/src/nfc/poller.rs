@@ -1,7 +1,7 @@
 //! Powers a reader and polls until one device has come and gone.
 
-use std::io;
 use std::time::Duration;
+use std::{fs, io};
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
@@ -27,6 +27,7 @@ mod nl {
     pub(super) const DEVICE_REMOVED: u8 = 11;
     pub(super) const TARGET_LOST: u8 = 12;
     pub(super) const TM_DEACTIVATED: u8 = 14;
+    pub(super) const DEACTIVATE_TARGET: u8 = 30;
 
     pub(super) const DEVICE: u16 = 1;
     pub(super) const PROTOCOLS: u16 = 3;
@@ -46,13 +47,15 @@ pub struct Poller {
 
 struct Driver {
     index: [u8; 4],
+    /// What was last found, which keeps the reader on until it is let go.
+    target: [u8; 4],
     commands: Family,
     events: Family,
 }
 
 impl Poller {
     pub async fn open(index: u32, events: mpsc::UnboundedSender<Event>) -> Result<Self> {
-        let driver = Driver::start(index).await.map_err(explain)?;
+        let mut driver = Driver::start(index).await.map_err(explain)?;
         let (_stop, stopped) = oneshot::channel();
         let task = tokio::spawn(async move {
             tokio::select! {
@@ -77,6 +80,7 @@ impl Driver {
     async fn start(index: u32) -> io::Result<Self> {
         let driver = Self {
             index: index.to_ne_bytes(),
+            target: [0; 4],
             commands: Family::open().await?,
             events: Family::subscribe().await?,
         };
@@ -87,7 +91,12 @@ impl Driver {
         // Two readers meet only if they take turns at both parts. Tags are not looked for.
         let peers = (1u32 << NFC_DEP).to_ne_bytes();
         let parts = [(nl::AS_INITIATOR, &peers[..]), (nl::AS_TARGET, &peers)];
-        match driver.ask(nl::START_POLL, &parts).await {
+        let parts = if only_initiates(index) {
+            &parts[..1]
+        } else {
+            &parts
+        };
+        match driver.ask(nl::START_POLL, parts).await {
             Ok(()) => Ok(driver),
             // The kernel leaves a reader on while another program polls with it.
             Err(error) => {
@@ -97,7 +106,7 @@ impl Driver {
         }
     }
 
-    async fn follow(&self, events: &mpsc::UnboundedSender<Event>) -> io::Result<()> {
+    async fn follow(&mut self, events: &mpsc::UnboundedSender<Event>) -> io::Result<()> {
         let mut event = self.next().await?;
         if event.command == nl::TARGETS_FOUND {
             match timeout(LINK_WAIT, self.link()).await {
@@ -113,7 +122,7 @@ impl Driver {
     }
 
     /// As the initiator, brings the link up and gives the next event.
-    async fn link(&self) -> io::Result<Message> {
+    async fn link(&mut self) -> io::Result<Message> {
         let device = [(nl::DEVICE, &self.index[..])];
         let found = self.commands.dump(nl::GET_TARGET, &device).await?;
         let is_peer = |it: &&Message| it.number(nl::PROTOCOLS).unwrap_or(0) & 1 << NFC_DEP != 0;
@@ -121,10 +130,18 @@ impl Driver {
             .iter()
             .find(is_peer)
             .and_then(|it| it.number(nl::TARGET));
-        let target = target.ok_or(io::ErrorKind::NotFound)?.to_ne_bytes();
-        let link = [(nl::TARGET, &target[..]), (nl::COMM_MODE, &[nl::PASSIVE])];
-        self.ask(nl::LINK_UP, &link).await?;
-        self.next().await
+        self.target = target.ok_or(io::ErrorKind::NotFound)?.to_ne_bytes();
+        let link = [
+            (nl::TARGET, &self.target[..]),
+            (nl::COMM_MODE, &[nl::PASSIVE]),
+        ];
+        match self.ask(nl::LINK_UP, &link).await {
+            // The pn533 driver brings the link up by itself as it polls.
+            Err(error) if !matches!(error.raw_os_error(), Some(libc::EALREADY | libc::EBUSY)) => {
+                Err(error)
+            }
+            _ => self.next().await,
+        }
     }
 
     /// This reader's next event of a device coming or going.
@@ -146,8 +163,9 @@ impl Driver {
 
     /// Each step fails where there is nothing to undo.
     async fn switch_off(&self) {
-        // Linux 6.1 wants a target here, and then does not look at it.
-        _ = self.ask(nl::LINK_DOWN, &[(nl::TARGET, &[0; 4])]).await;
+        let target = [(nl::TARGET, &self.target[..])];
+        _ = self.ask(nl::LINK_DOWN, &target).await;
+        _ = self.ask(nl::DEACTIVATE_TARGET, &target).await;
         _ = self.ask(nl::STOP_POLL, &[]).await;
         _ = self.ask(nl::DEV_DOWN, &[]).await;
     }
@@ -156,6 +174,12 @@ impl Driver {
         let attributes = [&[(nl::DEVICE, &self.index[..])], attributes].concat();
         self.commands.call(command, &attributes).await.map(drop)
     }
+}
+
+/// The ACR122U, the commonest reader, cannot wait to be found.
+fn only_initiates(index: u32) -> bool {
+    let identity = fs::read_to_string(format!("/sys/class/nfc/nfc{index}/device/uevent"));
+    identity.is_ok_and(|it| it.contains("PRODUCT=72f/2200/"))
 }
 
 pub(super) fn explain(error: io::Error) -> Error {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use futures_util::future::OptionFuture;
+use futures_util::future::{OptionFuture, join_all};
 use nearwave_radio::bluetooth::{Adapter, Error, Event};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, sleep_until};
@@ -13,7 +13,7 @@ use super::neighbours::Neighbours;
 use super::policy::Situation;
 use super::rfcomm::Endpoint;
 use crate::base::holds::Holds;
-use crate::directory::{Advertisement, Device, Directory};
+use crate::directory::{Advertisement, BluetoothContact, Device, Directory};
 use crate::links::connection::Connection;
 
 /// How long calls are still taken after the last reason for it, since another often follows.
@@ -37,6 +37,8 @@ pub(crate) struct Ready {
     pub(crate) endpoint: Endpoint,
     pub(crate) is_callable: bool,
     pub(crate) is_advertising: bool,
+    /// The desktop asks its user about calls.
+    pub(crate) asks: bool,
     /// Every paired device can call this one, so its Wi-Fi need not listen for them.
     pub(crate) suffices: bool,
     /// The latest request that the adapter turned down.
@@ -50,6 +52,7 @@ pub(super) struct Shared {
     pub(super) status: watch::Sender<Status>,
     pub(super) looking: Holds,
     pub(super) inviting: Holds,
+    pub(super) expecting: Holds,
     pub(super) incoming: mpsc::Sender<Connection>,
 }
 
@@ -118,6 +121,7 @@ impl Driver<'_> {
             neighbours,
             looking,
             inviting,
+            expecting,
             ..
         } = self.shared;
         let (advertiser, mut peers, mut stop) = (
@@ -125,22 +129,24 @@ impl Driver<'_> {
             directory.watch(),
             std::pin::pin!(stop),
         );
-        advertiser.set_bluetooth(Some(self.endpoint.adapter));
         loop {
             peers.mark_unchanged();
             let (advertisement, devices) = (advertiser.current(), self.paired_devices());
             let situation = Situation {
                 hidden: advertisement.name.is_none(),
                 inviting: inviting.is_held(),
+                expects_call: expecting.is_held(),
                 has_paired_devices: !devices.is_empty(),
                 has_callers: devices.iter().any(|it| it.aliases.bluetooth.is_some()),
             };
+            let (address, asks) = (self.endpoint.adapter, self.asks(&devices).await);
+            advertiser.set_bluetooth(Some(BluetoothContact { address, asks }));
             self.adjust_scan(looking.is_held()).await;
             self.adjust_calls(situation.takes_calls()).await;
             let advertises = situation.advertises(self.adapter.is_anonymous());
             self.adjust_advertisement(advertises.then(|| advertisement.clone()))
                 .await;
-            self.publish(&devices);
+            self.publish(&devices, asks);
 
             let timer = [neighbours.expire(), self.callable_until]
                 .into_iter()
@@ -156,6 +162,7 @@ impl Driver<'_> {
                 _ = peers.changed() => {}
                 () = looking.until(!self.scanning) => {}
                 () = inviting.until(!situation.inviting) => {}
+                () = expecting.until(!situation.expects_call) => {}
                 Some(()) = OptionFuture::from(timer.map(sleep_until)) => {}
                 () = &mut stop => return None,
             }
@@ -166,6 +173,16 @@ impl Driver<'_> {
         let mut devices = self.shared.directory.devices();
         devices.retain(|device| !device.demo);
         devices
+    }
+
+    async fn asks(&self, devices: &[Device]) -> bool {
+        if !self.adapter.has_agent() {
+            return false;
+        }
+        let callers = devices.iter().filter_map(|it| it.aliases.bluetooth);
+        let bonds =
+            join_all(callers.map(|it| self.adapter.is_bonded_with(it.contact.address))).await;
+        bonds.is_empty() || bonds.contains(&false)
     }
 
     async fn adjust_scan(&mut self, wanted: bool) {
@@ -220,7 +237,7 @@ impl Driver<'_> {
         }
     }
 
-    fn publish(&self, devices: &[Device]) {
+    fn publish(&self, devices: &[Device], asks: bool) {
         let can_call = |it: &Device| it.aliases.bluetooth.is_some_and(|it| it.was_on);
         let is_callable = self.adapter.is_callable();
         self.shared.show(Status::Ready(Ready {
@@ -228,7 +245,8 @@ impl Driver<'_> {
             endpoint: self.endpoint,
             is_callable,
             is_advertising: self.adapter.is_advertising(),
-            suffices: is_callable && !devices.is_empty() && devices.iter().all(can_call),
+            asks,
+            suffices: is_callable && !asks && !devices.is_empty() && devices.iter().all(can_call),
             fault: self.fault.clone(),
         }));
     }

@@ -53,6 +53,7 @@ impl Bluetooth {
                 status: watch::Sender::new(Status::Unused),
                 looking: Holds::default(),
                 inviting: Holds::default(),
+                expecting: Holds::default(),
                 incoming: sender,
             },
             incoming: Mutex::new(Some(incoming)),
@@ -91,11 +92,14 @@ impl Bluetooth {
             .map(|it| it.endpoint)
     }
 
-    /// Waits until an invitation has taken effect, or cannot.
-    pub(crate) async fn settled(&self) {
+    /// Takes calls from whoever has the address while the result is held. It comes once that has
+    /// taken effect, or cannot.
+    pub(crate) async fn take_calls(&self) -> Hold {
+        let hold = self.shared.expecting.hold();
         let is_settled =
             |it: &Status| *it != Status::Starting && it.ready().is_none_or(|it| it.is_callable);
         _ = timeout(START_WAIT, self.watch().wait_for(is_settled)).await;
+        hold
     }
 
     async fn follow_setting(self: Arc<Self>) {
@@ -116,6 +120,7 @@ impl Bluetooth {
                 self.shared.show(Status::Off);
                 stop().await;
             } else {
+                self.shared.show(Status::Starting);
                 self.use_adapters(bluetooth_adapter(&choice), stop).await;
             }
             if self.tasks.is_stopping() {
@@ -184,12 +189,12 @@ impl Bluetooth {
             .ok()
             .and_then(|it| it.aliases.bluetooth);
         let address = match known {
-            Some(known) => known.address,
+            Some(known) => known.contact.address,
             None => {
                 let _looking = self.look();
                 let heard = timeout(SCAN_WAIT, self.shared.neighbours.address_of(&peer.id)).await;
                 heard.map_err(|_| {
-                    let message = format!("{who} cannot be called over Bluetooth yet. Switch Bluetooth on there, and open Nearby or run `nearwave pair --wait`.");
+                    let message = format!("{who} cannot be called over Bluetooth yet. Start the pairing on that device, or run `nearwave pair --wait` there with Bluetooth on.");
                     Error::new(ErrorCode::Unreachable, message)
                 })?
             }
@@ -213,6 +218,7 @@ async fn news(bluez: &mut Option<Bluez>) {
 }
 
 fn explain(who: &str, error: &io::Error) -> Error {
+    tracing::debug!("RFCOMM: {error}");
     let (code, message) = match error.kind() {
         io::ErrorKind::ResourceBusy => (
             ErrorCode::Busy,
@@ -221,6 +227,12 @@ fn explain(who: &str, error: &io::Error) -> Error {
         io::ErrorKind::ConnectionRefused => (
             ErrorCode::Unreachable,
             format!("{who} refused the Bluetooth connection. Check that Nearwave runs there."),
+        ),
+        io::ErrorKind::PermissionDenied => (
+            ErrorCode::Unreachable,
+            format!(
+                "{who} did not allow the Bluetooth connection. Accept its desktop's question, or pair the two in the system's Bluetooth settings."
+            ),
         ),
         _ => (
             ErrorCode::Unreachable,

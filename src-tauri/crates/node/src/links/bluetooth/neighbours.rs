@@ -84,7 +84,8 @@ impl Neighbours {
             let mut answered = false;
             for device in self.directory.devices() {
                 let links = self.directory.peer(&device.key.id()).map(|it| it.links);
-                if let Some(adapter) = device.aliases.bluetooth
+                if let Some(adapter) = device.aliases.bluetooth.map(|it| it.contact)
+                    && !adapter.asks
                     && links.iter().flatten().all(|link| *link == Link::Bluetooth)
                     && let Ok(advertisement) = identify(own, adapter.address).await
                 {

@@ -8,6 +8,8 @@ pub(super) struct Situation {
     pub(super) hidden: bool,
     /// The user is waiting for a stranger to pair.
     pub(super) inviting: bool,
+    /// A tap may hand the address to a stranger.
+    pub(super) expects_call: bool,
     pub(super) has_paired_devices: bool,
     /// One of them has an adapter.
     pub(super) has_callers: bool,
@@ -15,7 +17,7 @@ pub(super) struct Situation {
 
 impl Situation {
     pub(super) fn takes_calls(self) -> bool {
-        self.has_callers || self.invites()
+        self.has_callers || self.expects_call || self.invites()
     }
 
     /// `is_anonymous` is whether that would be under a changing address.
@@ -33,11 +35,12 @@ mod tests {
     use super::*;
 
     fn all() -> impl Iterator<Item = Situation> {
-        (0..16).map(|bits| Situation {
+        (0..32).map(|bits| Situation {
             hidden: bits & 1 != 0,
             inviting: bits & 2 != 0,
             has_paired_devices: bits & 4 != 0,
             has_callers: bits & 8 != 0,
+            expects_call: bits & 16 != 0,
         })
     }
 
@@ -49,9 +52,10 @@ mod tests {
     }
 
     #[test]
-    fn a_hidden_device_with_nobody_paired_is_silent_and_deaf() {
+    fn a_hidden_device_with_nobody_paired_is_silent_and_deaf_but_for_a_tap() {
         for it in all().filter(|it| it.hidden && !it.has_paired_devices && !it.has_callers) {
-            assert!(!it.advertises(true) && !it.takes_calls());
+            assert!(!it.advertises(true));
+            assert_eq!(it.takes_calls(), it.expects_call);
         }
         assert!(Situation::default().advertises(true));
     }

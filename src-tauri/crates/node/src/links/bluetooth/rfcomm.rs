@@ -19,8 +19,8 @@ use crate::links::listener::ACCEPT_BACKOFF;
 /// take theirs from the low end.
 const NODE_CHANNELS: RangeInclusive<u8> = 24..=30;
 const OTHER_CHANNELS: RangeInclusive<u8> = 20..=23;
-/// Longer than the adapter looks for a device before it gives up.
-const CONNECT_WAIT: Duration = Duration::from_secs(12);
+/// Time for a person to answer their desktop's question. The adapter gives up on an absent device sooner.
+const CONNECT_WAIT: Duration = Duration::from_secs(30);
 
 /// An adapter of this machine, and a channel that it listens on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

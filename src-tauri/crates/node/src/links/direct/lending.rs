@@ -13,7 +13,7 @@ pub(super) struct Lending {
     borrowers: Holds,
 }
 
-pub(crate) struct Loan {
+pub(super) struct Loan {
     _card: OwnedMutexGuard<()>,
     _wanted: Hold,
 }
@@ -32,12 +32,16 @@ impl Lending {
 
     /// For the node, which lets go once the card is [`wanted`](Self::wanted).
     pub(super) async fn keep(&self) -> MutexGuard<'_, ()> {
-        self.borrowers.until(false).await;
+        self.ended().await;
         self.card.lock().await
     }
 
     pub(super) async fn wanted(&self) {
         self.borrowers.until(true).await;
+    }
+
+    pub(super) async fn ended(&self) {
+        self.borrowers.until(false).await;
     }
 
     pub(super) fn is_wanted(&self) -> bool {

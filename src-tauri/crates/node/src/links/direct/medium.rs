@@ -11,7 +11,7 @@ use nearwave_radio::Error as RadioError;
 use nearwave_radio::direct::Adapter;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, broadcast, mpsc, watch};
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::bare::{BareCard, SpareCard};
 use super::confirmation::Confirmation;
@@ -45,6 +45,8 @@ const RETRY_LATER: Duration = Duration::from_secs(10);
 const COMEBACK: Duration = Duration::from_secs(15);
 /// How long a card that is being taken afresh may stay away before that is shown as a problem.
 const RENEWAL_WAIT: Duration = Duration::from_secs(18);
+/// How long a link waits for a card that is on loan. A pairing after a tap gives it back in this time.
+const LOAN_WAIT: Duration = Duration::from_secs(5);
 /// Longer than finding and calling a device that has been asked to listen.
 const PATIENCE: Duration = Duration::from_secs(15);
 
@@ -182,8 +184,14 @@ impl Direct {
         _ = self.unable.send(peer.clone());
     }
 
-    /// Leaves the card alone until the loan is dropped.
-    pub(crate) async fn lend(&self) -> Result<Loan> {
+    /// Leaves the card to another process, whose groups have no way into the node, until the
+    /// result is dropped.
+    pub(crate) async fn lend_out(&self) -> Result<impl Send + use<>> {
+        let tcp = &self.handshake.confirmation.tcp;
+        Ok((self.lend().await?, tcp.foreign_groups.hold()))
+    }
+
+    async fn lend(&self) -> Result<Loan> {
         if self.is_busy() {
             let message =
                 "The Wi-Fi card is in use for a direct link. Try again when that is done.";
@@ -267,6 +275,9 @@ impl Direct {
 
     /// After a wake the card is away for some seconds, for one seeming reason after another.
     async fn lasting_problem(&self) -> Option<DirectProblem> {
+        if self.lending.is_wanted() && timeout(LOAN_WAIT, self.lending.ended()).await.is_ok() {
+            *self.lost.lock() = Some(Instant::now());
+        }
         let (mut status, lost) = (self.status.watch(), *self.lost.lock());
         let is_off = |it: &DirectProblem| it.cause == DirectCause::SwitchedOff;
         let settled = status.wait_for(|it| it.ready || it.problem.as_ref().is_some_and(is_off));
@@ -317,10 +328,14 @@ impl Direct {
 
     /// Runs the radio until it fails or, giving `None`, until the node stops.
     async fn use_radio(&self) -> Option<RadioError> {
+        let was_lent = self.lending.is_wanted();
         let _card = tokio::select! {
             card = self.lending.keep() => card,
             () = self.tasks.stopping() => return None,
         };
+        if was_lent {
+            *self.lost.lock() = Some(Instant::now());
+        }
         let opening = async {
             let (adapter, events) = Adapter::open().await?;
             let (directory, usage, tcp) = (

@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use futures_util::stream::{self, StreamExt};
 use nearwave_proto::nfpb::Publication;
@@ -11,6 +12,7 @@ use nearwave_radio::Stream;
 use nearwave_radio::nfc::{self, Event, Listener, Reader};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc;
+use tokio::time::sleep;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::publications::{MAX_PUBLISHED, Publications};
@@ -21,6 +23,8 @@ use crate::base::wire::{Fault, step};
 const MAX_CLIENTS: usize = 4;
 /// The largest MIU of LLCP.
 const MAX_FRAME: usize = 2175;
+/// Keeps something that lies on the reader from having it restarted without end.
+const AFTER_NO_LINK: Duration = Duration::from_millis(500);
 
 /// A reader that waits for one tap.
 pub(crate) struct Polling(Reader, Listener);
@@ -48,6 +52,7 @@ impl Polling {
             Event::Linked(target) => target,
             Event::Parted => {
                 reader.close().await;
+                sleep(AFTER_NO_LINK).await;
                 return Ok(None);
             }
             Event::Closed(error) => return Err(nfc::Error::from(error).into()),
@@ -100,15 +105,25 @@ impl Touch {
 impl Publications for Touch {
     async fn publish(&mut self, message: &Publication) -> Result<(), Fault> {
         let request = snep::put(&message.to_ndef());
-        // A server may close its connection after any request.
-        if let Some(client) = &mut self.client {
-            match put(client, &request).await {
-                Err(Fault::Io(_)) => self.client = None,
-                outcome => return outcome,
+        let (client, connecting) = (&mut self.client, self.reader.connect(self.target));
+        let putting = async {
+            // A server may close its connection after any request.
+            if let Some(client) = client {
+                match put(client, &request).await {
+                    Err(Fault::Io(_)) => {}
+                    outcome => return outcome,
+                }
+            }
+            put(client.insert(connecting.await?), &request).await
+        };
+        if !self.has_parted {
+            tokio::select! {
+                biased;
+                outcome = putting => return outcome,
+                _ = self.reader.next() => self.has_parted = true,
             }
         }
-        let client = self.reader.connect(self.target).await?;
-        put(self.client.insert(client), &request).await
+        Err(parted())
     }
 
     async fn receive(&mut self) -> Result<Publication, Fault> {
@@ -118,8 +133,12 @@ impl Publications for Touch {
             _ = self.reader.next(), if !self.has_parted => self.has_parted = true,
             else => {}
         }
-        Err(io::Error::from(io::ErrorKind::ConnectionAborted).into())
+        Err(parted())
     }
+}
+
+fn parted() -> Fault {
+    io::Error::from(io::ErrorKind::ConnectionAborted).into()
 }
 
 async fn put(client: &mut Stream, request: &[u8]) -> Result<(), Fault> {

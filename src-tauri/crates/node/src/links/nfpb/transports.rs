@@ -3,9 +3,10 @@
 use std::io;
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::path::Path;
+use std::pin::pin;
 use std::time::Duration;
 
-use futures_util::future::{BoxFuture, FutureExt, OptionFuture};
+use futures_util::future::{BoxFuture, FutureExt, OptionFuture, maybe_done, pending};
 use nearwave_net::tcp::after;
 use nearwave_proto::MacAddress;
 use nearwave_proto::nfpb::{
@@ -16,7 +17,7 @@ use tokio::time::timeout;
 
 use super::publications::Arranged;
 use super::sockets;
-use crate::api::{Error, ErrorCode, Result};
+use crate::api::{Error, ErrorCode, Link, Result};
 use crate::base::crypto::random;
 use crate::base::net;
 use crate::links::bluetooth::Endpoint;
@@ -120,11 +121,19 @@ impl Transports {
                 follow_ups.extend(over_bluetooth(&session, bluetooth, *bluetooth_delay));
                 return sockets::connect(session.id, follow_ups).await;
             }
-            let mut accepting = std::pin::pin!(sockets::accept(session.id, connections));
-            tokio::select! {
-                accepted = &mut accepting => accepted,
-                Some(Ok(group)) = OptionFuture::from(group) => Ok(accepting.await?.holding(group)),
+            let mut group = pin!(maybe_done(OptionFuture::from(group)));
+            let connection = tokio::select! {
+                accepted = sockets::accept(session.id, connections) => accepted?,
+                never = group.as_mut().then(|()| pending()) => never,
+            };
+            // The other side may have the group a moment before this one is told of it.
+            if connection.route().link() == Link::Direct {
+                group.as_mut().await;
             }
+            Ok(match group.take_output().flatten() {
+                Some(Ok(group)) => connection.holding(group),
+                _ => connection,
+            })
         };
         let cause = match timeout(limit, joining).await {
             Ok(Ok(connection)) => return Ok(connection),
@@ -227,9 +236,7 @@ fn over_bluetooth(
 
 /// An OOB message has room for one interface: Wi-Fi, else a cable, else a bridge or a tunnel.
 fn main_interface() -> Option<String> {
-    let entries = net::interfaces().into_iter();
-    let entries = entries.filter(|it| !it.is_loopback() && !it.name.starts_with("p2p-"));
-    let best = entries.max_by_key(|it| {
+    let best = net::networks().max_by_key(|it| {
         let has = |file| {
             Path::new("/sys/class/net")
                 .join(&it.name)

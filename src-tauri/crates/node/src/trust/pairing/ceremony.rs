@@ -18,6 +18,7 @@ use crate::base::crypto::{derive, random};
 use crate::base::identity::{Fingerprint, Identity};
 use crate::base::tag::{Tag, TagKey};
 use crate::base::wire::{self, Fault, step};
+use crate::directory::BluetoothContact;
 use crate::links::Route;
 use crate::trust::tls::{self, Trust};
 
@@ -52,7 +53,7 @@ enum Message {
 pub(super) struct Confided {
     pub(super) tag_key: TagKey,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) bluetooth: Option<String>,
+    pub(super) bluetooth: Option<BluetoothContact>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -225,7 +225,7 @@ impl Pairings {
             ceremony.confirm(attempt, &name, own).await?,
             Aliases::default(),
         );
-        aliases.note_bluetooth(theirs.bluetooth.as_deref());
+        aliases.note_bluetooth(theirs.bluetooth);
         let replaces = self.directory.add(Device {
             tag_key: theirs.tag_key,
             key: ceremony.key,

@@ -27,8 +27,8 @@ use crate::links::{Expected, Tcp};
 const TAG_EXTENSION: u64 = 0x6e77_c1d4_52b8_0f93;
 /// How long the other side's word on whether it knows this one may take.
 const WORD_WAIT: Duration = Duration::from_secs(2);
-/// How long the other radios may take to start before the reader does.
-const RADIOS_WAIT: Duration = Duration::from_secs(6);
+/// How long the Wi-Fi card may take to start before the reader does.
+const CARD_WAIT: Duration = Duration::from_secs(6);
 /// How often to look for a reader, or to try one again.
 const RETRY: Duration = Duration::from_secs(3);
 
@@ -125,9 +125,8 @@ impl Taps {
 
     /// Takes one tap after another until the reader fails.
     async fn use_reader(&self, reader: String) -> Error {
-        let _inviting = self.bluetooth.invite();
-        let radios = async { tokio::join!(self.direct.problem(), self.bluetooth.settled()) };
-        _ = timeout(RADIOS_WAIT, radios).await;
+        let card = timeout(CARD_WAIT, self.direct.problem());
+        let (_, _taking_calls) = tokio::join!(card, self.bluetooth.take_calls());
         loop {
             let touching = async {
                 let polling = Polling::start(&reader).await?;
@@ -195,12 +194,14 @@ impl Taps {
             SessionRole::Client => Side::Caller,
             SessionRole::Server => Side::Called,
         };
-        let (secret, inviting) = (*session.secret.as_bytes(), self.bluetooth.invite());
+        let (secret, bluetooth) = (*session.secret.as_bytes(), self.bluetooth.clone());
         let connecting = async move {
-            let connection = transports.join(arranged, Need::FewBytes).await?;
-            drop(inviting);
+            let (_taking_calls, connection) = tokio::join!(
+                bluetooth.take_calls(),
+                transports.join(arranged, Need::FewBytes)
+            );
             Ok(Connected {
-                connection,
+                connection: connection?,
                 secret,
                 side,
             })

@@ -23,6 +23,9 @@ class Near:
 
 def give_readers(*laptops):
     """Each laptop sees one of the two readers, until the scenario ends."""
+    _equip(laptops[0])
+    # A reader whose program was killed may have a command pending for ever.
+    laptops[0].lab.guest.start("sh", "-c", "rmmod nfcsim && modprobe nfcsim").wait()
     for index, laptop in enumerate(laptops):
         _equip(laptop)
         laptop.sh(f"mkdir /sys/class/nfc/nfc{index}")

@@ -197,7 +197,7 @@ def test_a_desktop_that_asks_about_calls_is_not_called_in_passing(lab):
     assert "only when asked" not in message
     b.sh("nmcli radio wifi off")
     a.stop()
-    assert a.serve().json("peers")["peers"] == []
+    assert [it["links"] for it in a.serve().json("peers")["peers"]] == [[]]
     assert "Request" not in agent.stdout
     a.start("send", "--text", "x", "--to", "b", "--via", "bluetooth")
     agent.expect("Request authorization")

@@ -223,11 +223,14 @@ pub(crate) fn p2p_profile(peer: MacAddress, address: Option<IpAddr>) -> Profile<
         ]);
         let manual = [
             ("method", "manual".into()),
-            // Else the group counts as ready while the address is still being checked.
-            ("may-fail", false.into()),
             ("address-data", vec![entry].into()),
         ];
         profile.insert(family, manual.into());
+        // Else the group is ready with one family's address, while the other's is still being checked.
+        for family in [family, "ipv6"] {
+            let options = profile.entry(family).or_default();
+            options.insert("may-fail", false.into());
+        }
     }
     profile
 }

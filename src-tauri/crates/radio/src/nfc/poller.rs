@@ -5,7 +5,7 @@ use std::{fs, io};
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::netlink::{Family, Message};
 use super::{Event, NFC_DEP};
@@ -13,6 +13,9 @@ use crate::{Error, Result};
 
 /// How long a device that was found may take to bring the link up.
 const LINK_WAIT: Duration = Duration::from_secs(2);
+
+/// A driver that is switched off before it has aborted its last command may never take another.
+const ABORT_WAIT: Duration = Duration::from_millis(150);
 
 /// Commands, events and attributes of `<linux/nfc.h>`.
 mod nl {
@@ -167,6 +170,7 @@ impl Driver {
         _ = self.ask(nl::LINK_DOWN, &target).await;
         _ = self.ask(nl::DEACTIVATE_TARGET, &target).await;
         _ = self.ask(nl::STOP_POLL, &[]).await;
+        sleep(ABORT_WAIT).await;
         _ = self.ask(nl::DEV_DOWN, &[]).await;
     }
 

@@ -117,10 +117,11 @@ def test_a_pipes_group_has_no_way_into_the_node(lab):
     pipe = "sleep 1000 | nearwave pipe --via direct --app example.org/chat"
     for end in [it.spawn("sh", "-c", pipe, user=it.user) for it in (a, b)]:
         end.expect("Connected over")
-    address = a.sh(f"ip -6 -o addr show dev {a.groups()[0]}").split()[3].partition("/")[0]
+    ours, theirs = (it.groups()[0].split()[0] for it in (a, b))
+    address = a.sh(f"ip -6 -o addr show dev {ours}").split()[3].partition("/")[0]
     knock = "import socket, sys; print(socket.create_connection((sys.argv[1], 21770), 5).recv(1))"
     # On any other interface the node would wait for a first word, and this would time out.
-    assert b.sh(f"python3 -c {shlex.quote(knock)} {address}%{b.groups()[0]}").strip() == "b''"
+    assert b.sh(f"python3 -c {shlex.quote(knock)} {address}%{theirs}").strip() == "b''"
 
 
 def test_a_node_lists_a_peer_with_no_metadata_and_refuses_a_wrong_role(lab):

@@ -11,8 +11,8 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::time::{Instant, Sleep, sleep, timeout};
 
-use crate::limits::{FAREWELL, KEEP_ALIVE, PATIENCE, STALL};
-use crate::wire::{self, Buffer, Frame, HEADER, Message, Pool};
+use crate::limits::{ATTACHMENT, BLOCK, FAREWELL, KEEP_ALIVE, PATIENCE, STALL};
+use crate::wire::{self, Attachment, Buffer, Frame, HEADER, Message, Pool};
 use crate::{Error, Result, Violation};
 
 /// What a transfer runs over.
@@ -43,7 +43,7 @@ impl<S: Stream> Channel<S> {
     pub(crate) fn new(stream: S) -> Self {
         let hello = Message::Hello {
             version: wire::VERSION,
-            features: wire::LZ4 | wire::EXTENSIONS,
+            features: wire::LZ4 | wire::EXTENSIONS | wire::UPDATES,
         };
         Self {
             stream,
@@ -76,6 +76,16 @@ impl<S: Stream> Channel<S> {
         self.queue.push_back(frame.into().encode());
     }
 
+    pub(crate) fn attach(&mut self, attachment: &Attachment) {
+        let mut bytes = Vec::new();
+        wire::append(attachment, &mut bytes);
+        let len = bytes.len() as u64;
+        self.queue(Message::Attached { len });
+        for piece in bytes.chunks(BLOCK) {
+            self.queue(Frame::Body(piece.to_vec()));
+        }
+    }
+
     pub(crate) fn is_drained(&self) -> bool {
         self.queue.is_empty()
     }
@@ -94,6 +104,28 @@ impl<S: Stream> Channel<S> {
             Frame::Message(message) => Ok(message),
             _ => Err(Violation::OutOfOrder.into()),
         }
+    }
+
+    pub(crate) async fn next_attachment(&mut self) -> Result<Attachment> {
+        match self.message().await? {
+            Message::Attached { len } => self.attachment(len).await,
+            _ => Err(Violation::OutOfOrder.into()),
+        }
+    }
+
+    /// The attachment that has just been announced. Dropping this future loses what it has read.
+    pub(crate) async fn attachment(&mut self, len: u64) -> Result<Attachment> {
+        if len > ATTACHMENT || !self.peer_has(wire::UPDATES) {
+            return Err(Violation::Malformed.into());
+        }
+        let mut bytes = Vec::new();
+        while (bytes.len() as u64) < len {
+            match self.frame().await? {
+                Frame::Body(piece) => bytes.extend(piece),
+                _ => return Err(Violation::OutOfOrder.into()),
+            }
+        }
+        Ok(postcard::from_bytes(&bytes).or(Err(Violation::Malformed))?)
     }
 
     /// The next frame, or `None` at the moment that all queued frames have left.

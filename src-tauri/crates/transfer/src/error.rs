@@ -14,6 +14,9 @@ pub enum Error {
     Lost(io::Error),
     #[error("The other device stopped answering.")]
     Stalled,
+    /// The next connection finds the copy as it is now.
+    #[error("The earlier copy changed while it was being brought up to date.")]
+    Outdated,
 
     #[error("The other device broke the transfer protocol: {0}.")]
     Protocol(#[from] Violation),
@@ -25,6 +28,8 @@ pub enum Error {
     Limit(Limit),
     #[error("There is nothing to send.")]
     Nothing,
+    #[error("A pattern cannot be used: {0}. Write it like a line of .gitignore.")]
+    Pattern(String),
     #[error("{} cannot be read: {source}.", path.display())]
     Read { path: PathBuf, source: io::Error },
     #[error("{} cannot be written to: {source}. Check that folder or choose another.", path.display())]
@@ -65,23 +70,34 @@ pub enum Violation {
 impl Error {
     /// Whether a new connection may well succeed.
     pub fn is_link_failure(&self) -> bool {
-        matches!(self, Self::Lost(_) | Self::Stalled)
+        matches!(self, Self::Lost(_) | Self::Stalled | Self::Outdated)
     }
 
     pub(crate) fn writing(path: impl Into<PathBuf>, source: io::Error) -> Self {
-        match source.kind() {
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Self::DiskFull,
-            _ => Self::Write {
+        match Self::is_lack_of_room(&source) {
+            true => Self::DiskFull,
+            false => Self::Write {
                 path: path.into(),
                 source,
             },
         }
     }
 
+    pub(crate) fn is_lack_of_room(error: &io::Error) -> bool {
+        matches!(
+            error.kind(),
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded
+        )
+    }
+
     /// What to tell the peer, unless it knows or cannot hear. Local paths stay here.
     pub(crate) fn farewell(&self) -> Option<Stop> {
         let (reason, detail) = match self {
-            Self::Lost(_) | Self::Stalled | Self::Peer(_) | Self::Halted(Halt::Leave) => {
+            Self::Lost(_)
+            | Self::Stalled
+            | Self::Outdated
+            | Self::Peer(_)
+            | Self::Halted(Halt::Leave) => {
                 return None;
             }
             Self::Halted(Halt::Pause) => (Reason::Paused, String::new()),
@@ -91,7 +107,7 @@ impl Error {
                 Reason::Protocol,
                 format!("This device seemed to break the protocol: {violation}."),
             ),
-            Self::Limit(_) | Self::Nothing => (Reason::Limit, self.to_string()),
+            Self::Limit(_) | Self::Nothing | Self::Pattern(_) => (Reason::Limit, self.to_string()),
             Self::DiskFull | Self::NoRoom { .. } => (Reason::DiskFull, self.to_string()),
             Self::Read { source, .. } => {
                 (Reason::File, format!("A file cannot be read: {source}."))

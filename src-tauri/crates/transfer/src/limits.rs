@@ -72,3 +72,11 @@ pub(crate) const WINDOW: u64 = 24 << 20;
 pub const NAMES_SHOWN: usize = 8;
 /// Notes listed in an outcome.
 pub const NOTES: usize = 100;
+/// Pieces that are kept track of in one transfer, which is 512 GiB in large files.
+pub(crate) const PIECES: usize = 1 << 21;
+/// The encoded length of an attachment.
+pub(crate) const ATTACHMENT: u64 = 128 << 20;
+/// Origins that are remembered for one device. The one that was sent to longest ago goes first.
+pub(crate) const SHELVES: usize = 10_000;
+/// The records of one origin, beyond which those of earlier transfers are dropped.
+pub(crate) const SHELF_BYTES: usize = 256 << 20;

@@ -6,11 +6,13 @@
 use std::fs::File;
 use std::io;
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use rustix::fs::{Timespec, Timestamps, UTIME_OMIT};
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{Limit, NAMES_SHOWN};
+use crate::plan::Plan;
 use crate::{Content, Result, Summary, Violation};
 
 /// The permissions that a sender can withhold: the owner's to write, and all of everyone else's.
@@ -61,7 +63,23 @@ pub(crate) struct Time {
     pub(crate) nanoseconds: u32,
 }
 
+impl From<SystemTime> for Time {
+    fn from(time: SystemTime) -> Self {
+        let since = time
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default();
+        Self {
+            seconds: since.as_secs() as i64,
+            nanoseconds: since.subsec_nanos(),
+        }
+    }
+}
+
 impl Time {
+    pub(crate) fn facts(self) -> [u64; 2] {
+        [self.seconds as u64, self.nanoseconds.into()]
+    }
+
     /// A file system that cannot keep a date still gets the file.
     pub(crate) fn stamp(self, file: &File) {
         let times = Timestamps {
@@ -86,6 +104,8 @@ pub(crate) struct Manifest {
     bytes: Arc<Vec<u8>>,
     /// The permissions that each entry lacks. They travel apart, and the digest leaves them out.
     withheld: Arc<Vec<u8>>,
+    /// Entries that it does not send are passed over. The others keep their indices.
+    plan: Plan,
 }
 
 impl Manifest {
@@ -115,8 +135,20 @@ impl Manifest {
                     .push(String::from_utf8_lossy(entry.name).into_owned());
             }
         }
-        let (bytes, withheld) = (Arc::new(bytes), Arc::default());
-        Ok((Self { bytes, withheld }, summary))
+        let manifest = Self {
+            bytes: bytes.into(),
+            withheld: Arc::default(),
+            plan: Plan::default(),
+        };
+        Ok((manifest, summary))
+    }
+
+    /// Only the entries that `plan` sends.
+    pub(crate) fn following(&self, plan: &Plan) -> Self {
+        Self {
+            plan: plan.clone(),
+            ..self.clone()
+        }
     }
 
     pub(crate) fn withholding(self, withheld: Vec<u8>) -> Self {
@@ -139,6 +171,11 @@ impl Manifest {
         self.entries().filter(|(_, entry)| entry.is_root()).count() as u64
     }
 
+    pub(crate) fn top_folders(&self) -> u64 {
+        let is_top = |entry: &Entry| entry.depth == 0 && entry.is_folder();
+        self.entries().filter(|(_, entry)| is_top(entry)).count() as u64
+    }
+
     pub(crate) fn as_bytes(&self) -> &[u8] {
         &self.bytes
     }
@@ -147,6 +184,7 @@ impl Manifest {
         Entries {
             rest: &self.bytes,
             index: 0,
+            plan: &self.plan,
         }
     }
 }
@@ -184,15 +222,20 @@ impl Entry<'_> {
 pub(crate) struct Entries<'a> {
     rest: &'a [u8],
     index: u32,
+    plan: &'a Plan,
 }
 
 impl<'a> Iterator for Entries<'a> {
     type Item = (u32, Entry<'a>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let entry;
-        (entry, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
-        self.index += 1;
-        Some((self.index - 1, entry))
+        loop {
+            let (index, entry);
+            (entry, self.rest) = postcard::take_from_bytes(self.rest).ok()?;
+            (index, self.index) = (self.index, self.index + 1);
+            if self.plan.fate(index).is_sent() {
+                return Some((index, entry));
+            }
+        }
     }
 }

@@ -30,6 +30,18 @@ pub enum Remark {
     SavedAs(String),
     /// More was appended after it was listed, and that did not arrive.
     Grew,
+    /// The receiving user did not want it.
+    Declined,
+    /// It has changed on both sides.
+    KeptBoth,
+    /// It would have replaced a version that the trash could not take.
+    NoTrash,
+    /// It has changed on the receiver alone.
+    Edited,
+    /// Its earlier copy is not where it was saved.
+    Gone,
+    /// The record of its earlier copy cannot be read.
+    Forgotten,
 }
 
 impl Outcome {
@@ -51,13 +63,34 @@ impl Outcome {
 
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let path = &self.path;
         match &self.remark {
-            Remark::LeftOut(omission) => write!(f, "{} was left out: {omission}.", self.path),
-            Remark::SavedAs(name) => write!(f, "{} was saved as {name}.", self.path),
+            Remark::LeftOut(omission) => write!(f, "{path} was left out: {omission}."),
+            Remark::SavedAs(name) => write!(f, "{path} was saved as {name}."),
             Remark::Grew => write!(
                 f,
-                "{} grew meanwhile, and was sent as long as it was when listed.",
-                self.path
+                "{path} grew meanwhile, and was sent as long as it was when listed."
+            ),
+            Remark::Declined => write!(f, "{path} was left out: the receiver did not choose it."),
+            Remark::KeptBoth => write!(
+                f,
+                "{path} was edited on the receiving device, so both versions were kept."
+            ),
+            Remark::NoTrash => write!(
+                f,
+                "{path} could not go to the receiving device's trash, so both versions were kept."
+            ),
+            Remark::Edited => write!(
+                f,
+                "{path} was edited on the receiving device, and was left as it is."
+            ),
+            Remark::Gone => write!(
+                f,
+                "The earlier copy of {path} was moved, deleted or replaced, so it was sent anew."
+            ),
+            Remark::Forgotten => write!(
+                f,
+                "The record of the earlier copy of {path} is damaged, so it was sent anew."
             ),
         }
     }

@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io;
 
-use rustix::fs::{AtFlags, FileType, Stat};
-use rustix::io::Errno;
+use rustix::fs::FileType;
 
 use super::cursor::Cursor;
+use super::found::{Found, Mark};
 use super::{Destination, Spelling, open_folder, root_name};
 use crate::manifest::{Entries, Entry, Kind, Manifest, Time};
 
@@ -33,12 +33,22 @@ pub(super) fn roots<'a>(manifest: &'a Manifest, cursor: &Cursor) -> impl Iterato
 
 impl Root<'_> {
     pub(super) fn has_left(&self, cursor: &Cursor) -> io::Result<bool> {
-        Ok(stat_if_present(&cursor.staging, &root_name(self.index))?.is_none())
+        Ok(Found::at(&cursor.staging, &root_name(self.index), cursor.file_system)?.is_none())
     }
 
-    /// Whether it is in the staging folder, with all that belongs in it.
-    pub(super) fn is_staged(&self, cursor: &Cursor) -> io::Result<bool> {
-        self.is_at(&cursor.staging, &root_name(self.index), cursor, |_, _| true)
+    /// Whether it is in the staging folder, with all that belongs in it. `seen` is told of each entry.
+    pub(super) fn is_staged(
+        &self,
+        cursor: &Cursor,
+        seen: impl FnMut(u32, Mark),
+    ) -> io::Result<bool> {
+        self.is_at(
+            &cursor.staging,
+            &root_name(self.index),
+            cursor,
+            |_, _| true,
+            seen,
+        )
     }
 
     /// The name that an earlier run gave it in the download folder, if it is there and whole.
@@ -48,10 +58,10 @@ impl Root<'_> {
         cursor: &Cursor,
     ) -> Option<Spelling> {
         let exact = destination.file_system.keeps_change_times();
-        let dated = |stat: &Stat, date: Time| match exact && stat.st_mtime_nsec != 0 {
-            true => (stat.st_mtime, stat.st_mtime_nsec as u32) == (date.seconds, date.nanoseconds),
+        let dated = |found: Time, date: Time| match exact && found.nanoseconds != 0 {
+            true => found == date,
             // FAT counts in steps of two seconds.
-            false => stat.st_mtime.abs_diff(date.seconds) <= 2,
+            false => found.seconds.abs_diff(date.seconds) <= 2,
         };
         let mut found = None;
         for portable in [true, false] {
@@ -63,12 +73,13 @@ impl Root<'_> {
                     folder,
                 };
                 let name = spelling.apply(self.entry.name);
-                if !matches!(stat_if_present(&destination.folder, &name), Ok(Some(_))) {
+                let taken = Found::at(&destination.folder, &name, cursor.file_system);
+                if !matches!(taken, Ok(Some(_))) {
                     break;
                 }
                 // What cannot be looked into is someone else's.
                 if self
-                    .is_at(&destination.folder, &name, cursor, dated)
+                    .is_at(&destination.folder, &name, cursor, dated, |_, _| ())
                     .unwrap_or(false)
                 {
                     found = Some(spelling);
@@ -83,7 +94,8 @@ impl Root<'_> {
         at: &File,
         name: &[u8],
         cursor: &Cursor,
-        dated: impl Fn(&Stat, Time) -> bool,
+        dated: impl Fn(Time, Time) -> bool,
+        mut seen: impl FnMut(u32, Mark),
     ) -> io::Result<bool> {
         let below = self.rest.clone().take_while(|(_, entry)| entry.depth > 0);
         let mut folders: Vec<File> = Vec::new();
@@ -97,12 +109,13 @@ impl Root<'_> {
                 Some(parent) => (parent, cursor.spelling(index).apply(entry.name)),
                 None => (at, name.into()),
             };
-            let Some(stat) = stat_if_present(parent, &name)? else {
+            let Some(found) = Found::at(parent, &name, cursor.file_system)? else {
                 return Ok(false);
             };
-            match (entry.kind, FileType::from_raw_mode(stat.st_mode)) {
+            seen(index, found.mark);
+            match (entry.kind, found.kind) {
                 (Kind::File(file), FileType::RegularFile)
-                    if stat.st_size as u64 == file.size && dated(&stat, file.modified) => {}
+                    if found.size == file.size && dated(found.modified, file.modified) => {}
                 (Kind::Folder { .. }, FileType::Directory) => {
                     folders.push(open_folder(parent, &name)?);
                 }
@@ -110,13 +123,5 @@ impl Root<'_> {
             }
         }
         Ok(true)
-    }
-}
-
-/// `None` only if there is no such entry.
-fn stat_if_present(at: &File, name: &[u8]) -> io::Result<Option<Stat>> {
-    match rustix::fs::statat(at, name, AtFlags::SYMLINK_NOFOLLOW) {
-        Err(Errno::NOENT) => Ok(None),
-        stat => Ok(Some(stat?)),
     }
 }

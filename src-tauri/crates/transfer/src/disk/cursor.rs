@@ -6,8 +6,9 @@ use std::io;
 
 use tokio_util::sync::CancellationToken;
 
-use super::{Spelling, mode, witness};
+use super::{FileSystem, Spelling, mode, witness};
 use crate::manifest::{Entries, Entry, FileInfo, Kind, Manifest, Time};
+use crate::piece::{Piece, Pieces};
 use crate::{Digest, Omission};
 
 /// A place in the content stream, with the staged folders and file around it open.
@@ -16,6 +17,7 @@ use crate::{Digest, Omission};
 /// at a position are exactly those that start before it.
 pub(super) struct Cursor<'a> {
     pub(super) staging: File,
+    pub(super) file_system: FileSystem,
     pub(super) manifest: &'a Manifest,
     pub(super) entries: Entries<'a>,
     pub(super) folders: Vec<(File, Time)>,
@@ -25,6 +27,8 @@ pub(super) struct Cursor<'a> {
     pub(super) spellings: HashMap<u32, Spelling>,
     pub(super) skipped: HashMap<u32, Omission>,
     pub(super) witnesses: HashMap<u32, Digest>,
+    /// Of all that has been passed.
+    pub(super) pieces: Pieces,
     pub(super) abandoned: &'a CancellationToken,
 }
 
@@ -40,11 +44,13 @@ pub(super) struct CurrentFile<'a> {
 impl<'a> Cursor<'a> {
     pub(super) fn new(
         staging: File,
+        file_system: FileSystem,
         manifest: &'a Manifest,
         abandoned: &'a CancellationToken,
     ) -> Self {
         Self {
             staging,
+            file_system,
             manifest,
             entries: manifest.entries(),
             folders: Vec::new(),
@@ -54,6 +60,7 @@ impl<'a> Cursor<'a> {
             spellings: HashMap::new(),
             skipped: HashMap::new(),
             witnesses: HashMap::new(),
+            pieces: Pieces::default(),
             abandoned,
         }
     }
@@ -109,6 +116,14 @@ impl<'a> Cursor<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Notes the next bytes of the current file, with their digest if it is known.
+    pub(super) fn describe(&mut self, data: &[u8], digest: Option<Digest>) {
+        if let Some(CurrentFile { index, offset, .. }) = self.current {
+            let digest = digest.unwrap_or_else(|| Digest::of(data));
+            self.pieces.push(Piece::new(index, offset, data, digest));
+        }
     }
 
     /// Moves on within the current file, and dates and returns it at its end.

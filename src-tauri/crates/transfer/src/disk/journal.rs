@@ -10,6 +10,7 @@ use rustix::fs::OFlags;
 use serde::{Deserialize, Serialize};
 
 use super::Spelling;
+use crate::provenance::Key;
 use crate::{Digest, Omission, wire};
 
 pub(super) const NAME: &[u8] = b"journal";
@@ -41,6 +42,10 @@ pub(super) enum Record {
         portable: bool,
         copy: u16,
     },
+    /// The top-level entry with this index is about to be made, and has the path with this key.
+    Root { index: u32, key: Key },
+    /// The next bytes of the content stream are a hole in one file.
+    Hole { len: u64 },
 }
 
 impl Record {
@@ -69,22 +74,31 @@ impl Record {
 pub(super) struct Journal(File);
 
 impl Journal {
-    /// Opens the journal, emptied unless it was written for the manifest with this digest.
-    pub(super) fn open(staging: &File, manifest: Digest) -> io::Result<Self> {
+    /// Opens the journal, emptied unless it was written for the content stream with this digest.
+    /// If it was written for another, `superseded` sees it first.
+    pub(super) fn open(
+        staging: &File,
+        stream: Digest,
+        superseded: impl FnOnce(&Self),
+    ) -> io::Result<Self> {
         let flags = OFlags::RDWR | OFlags::CREATE | OFlags::APPEND;
-        let mut file = super::open(staging, NAME, flags, 0o600)?;
+        let file = super::open(staging, NAME, flags, 0o600)?;
         // Waits for the thread of an abandoned connection. Not every file system has locks.
         if let Err(error) = file.lock() {
             tracing::debug!(%error, "the journal is not locked");
         }
-        let expected = [&MAGIC[..], &manifest.0].concat();
+        let expected = [&MAGIC[..], &stream.0].concat();
         let mut header = Vec::new();
         (&file).take(HEADER).read_to_end(&mut header)?;
+        let mut journal = Self(file);
         if header != expected {
-            file.set_len(0)?;
-            file.write_all(&expected)?;
+            if header.starts_with(MAGIC) {
+                superseded(&journal);
+            }
+            journal.0.set_len(0)?;
+            journal.0.write_all(&expected)?;
         }
-        Ok(Self(file))
+        Ok(journal)
     }
 
     /// The records up to the first that cannot be read.

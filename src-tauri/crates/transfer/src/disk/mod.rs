@@ -2,17 +2,23 @@
 //!
 //! Each system call names one component, relative to an open folder, follows no link and fails on
 //! a name that exists. So nothing is written outside the download folder or over anything in it.
+//! The one exception is [`update`].
 
+mod arrived;
 mod audit;
 mod batch;
 mod cursor;
 mod flush;
+mod found;
 mod journal;
 mod mode;
 mod names;
 mod recover;
 mod remove;
+mod spare;
+mod stock;
 mod tree;
+mod update;
 mod witness;
 
 use std::ffi::OsStr;
@@ -25,12 +31,17 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{AtFlags, FileType, Mode, OFlags, RenameFlags};
 use rustix::io::Errno;
 
+use self::arrived::Arrived;
+pub use self::arrived::Placement;
 pub use self::batch::{Batch, Draft};
 use self::names::Spelling;
 #[cfg(test)]
 pub(crate) use self::names::portable_name;
 use self::remove::remove;
+pub(crate) use self::stock::Stock;
 pub(crate) use self::tree::Tree;
+pub use self::update::Copies;
+pub(crate) use self::update::{Books, Survey};
 use crate::manifest::Entry;
 use crate::{Error, Result};
 

@@ -6,6 +6,7 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 
 use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
 
 const NAME_MAX: usize = 255;
 
@@ -19,9 +20,9 @@ pub(crate) fn portable_name(name: &OsStr) -> std::ffi::OsString {
     OsStr::from_bytes(&spelling.apply(name.as_bytes())).to_owned()
 }
 
-/// How a name on disk derives from the offered one. The journal stores these, so what
-/// [`apply`](Self::apply) returns is part of the format of partial data.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+/// How a name on disk derives from the offered one. The journal and the index store these, so what
+/// [`apply`](Self::apply) returns is part of their formats.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Spelling {
     pub(super) portable: bool,
     /// 1 gives `name (2).ext`.

@@ -11,10 +11,11 @@ use rustix::io::Errno;
 
 use super::cursor::{CurrentFile, Cursor};
 use super::journal::{self, Journal, Record};
-use super::{Destination, Spelling, audit, mode, names_in, remove, root_name, staged_name};
-use crate::Digest;
+use super::{Destination, Spelling, audit, mode, names_in, remove, root_name, spare, staged_name};
 use crate::limits::BLOCK;
 use crate::manifest::{Entry, Kind};
+use crate::piece::Piece;
+use crate::{Digest, sparse};
 
 /// What an earlier run had done towards publishing.
 #[derive(Default)]
@@ -36,7 +37,7 @@ pub(super) fn recover<'a>(
     let fresh = || {
         staging
             .try_clone()
-            .map(|staging| Cursor::new(staging, manifest, abandoned))
+            .map(|staging| Cursor::new(staging, destination.file_system, manifest, abandoned))
     };
 
     let published = match replay_records(&mut cursor, journal.records()?) {
@@ -49,10 +50,12 @@ pub(super) fn recover<'a>(
     }
 
     let (mut intact, mut position, mut buffer) = (0, 0, vec![0; BLOCK]);
+    let mut described = 0;
     for (number, record) in journal.records()?.enumerate() {
         match verify(&mut cursor, record, &mut buffer) {
             Ok(()) if cursor.position > position => {
-                (intact, position) = (number + 1, cursor.position)
+                (intact, position) = (number + 1, cursor.position);
+                described = cursor.pieces.as_slice().len();
             }
             Ok(()) => {}
             Err(error) => {
@@ -64,7 +67,9 @@ pub(super) fn recover<'a>(
     cursor.check()?;
 
     journal.keep(intact)?;
-    cursor = fresh()?;
+    let pieces = std::mem::replace(&mut cursor, fresh()?).pieces;
+    cursor.pieces = pieces;
+    cursor.pieces.truncate(described);
     replay_records(&mut cursor, journal.records()?);
     if let Err(error) = restore(&mut cursor, position) {
         tracing::debug!(%error, "the partial data is of no use");
@@ -80,7 +85,7 @@ fn published(cursor: &Cursor, destination: &Destination) -> io::Result<Published
     let (mut roots, mut whole) = (HashMap::new(), true);
     for root in audit::roots(cursor.manifest, cursor) {
         if !root.has_left(cursor)? {
-            whole &= root.is_staged(cursor)?;
+            whole &= root.is_staged(cursor, |_, _| ())?;
         } else if let Some(spelling) = root.find_published(destination, cursor) {
             roots.insert(root.index, spelling);
         } else {
@@ -140,12 +145,20 @@ fn verify(cursor: &mut Cursor, record: Record, buffer: &mut [u8]) -> io::Result<
                 let current = cursor.current()?;
                 let len = current.left().min((data.len() - filled) as u64);
                 if len == data.len() as u64 && cursor.is_untouched(current) {
+                    cursor.pieces.push(Piece {
+                        file: current.index,
+                        offset: current.offset,
+                        len: len as u32,
+                        anchor: None,
+                        hash: digest.prefix(),
+                    });
                     cursor.advance(len);
                     return Ok(());
                 }
-                current
-                    .file
-                    .read_exact_at(&mut data[filled..][..len as usize], current.offset)?;
+                let known = (len == data.len() as u64).then_some(digest);
+                let part = &mut data[filled..][..len as usize];
+                current.file.read_exact_at(part, current.offset)?;
+                cursor.describe(part, known);
                 cursor.advance(len);
                 filled += len as usize;
             }
@@ -163,7 +176,18 @@ fn verify(cursor: &mut Cursor, record: Record, buffer: &mut [u8]) -> io::Result<
             cursor.pass_over();
             Ok(())
         }
+        Record::Hole { len } => {
+            cursor.seek_file(|cursor, index, entry| reopen(cursor, index, entry))?;
+            let current = cursor.current()?;
+            let span = current.offset..current.offset.saturating_add(len);
+            if len > current.left() || !sparse::is_blank(&current.file, span)? {
+                return Err(damaged());
+            }
+            cursor.advance(len);
+            Ok(())
+        }
         Record::Spelled { .. }
+        | Record::Root { .. }
         | Record::SpelledFolder { .. }
         | Record::Witnessed { .. }
         | Record::Sealed
@@ -206,6 +230,9 @@ fn open_writable(parent: &File, name: &[u8]) -> io::Result<File> {
 /// open there can hold later entries.
 fn restore(cursor: &mut Cursor, position: u64) -> io::Result<()> {
     let mut kept: Vec<HashSet<Cow<[u8]>>> = vec![[journal::NAME.into()].into()];
+    if super::open_folder(&cursor.staging, spare::FOLDER).is_ok() {
+        kept[0].insert(spare::FOLDER.into());
+    }
     while cursor.position < position {
         let (index, entry) = cursor.entries.next().ok_or(io::ErrorKind::UnexpectedEof)?;
         cursor.folders.truncate(entry.depth);

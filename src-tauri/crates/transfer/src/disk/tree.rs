@@ -1,24 +1,26 @@
 //! Turns the content stream into files in the staging folder, and publishes them once all is whole.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
 
 use tokio_util::sync::CancellationToken;
 
 use super::cursor::{CurrentFile, Cursor};
 use super::flush::Flusher;
+use super::found::Mark;
 use super::journal::{Journal, Record};
 use super::recover::Published;
 use super::{
-    Destination, Spelling, audit, create_file_as, create_folder_as, mode, recover, root_name,
-    staged_name, witness,
+    Arrived, Destination, Stock, Survey, audit, create_file_as, create_folder_as, mode, recover,
+    remove, root_name, spare, staged_name, witness,
 };
-use crate::manifest::{Entry, Kind, Manifest};
-use crate::{Digest, Omission, Outcome, Remark};
+use crate::manifest::{Kind, Manifest};
+use crate::provenance::Key;
+use crate::{Digest, Omission};
 
 /// A transfer's partial data, open for adding to.
 pub(crate) struct Tree<'a> {
@@ -31,17 +33,25 @@ pub(crate) struct Tree<'a> {
 }
 
 impl<'a> Tree<'a> {
-    /// Keeps as much of the partial data under `key` as proves intact.
+    /// Keeps as much of the partial data under `key` as proves intact. What was staged for another
+    /// `stream` is set aside as spare files.
     pub(crate) fn open(
         destination: &'a Destination,
         key: &str,
         manifest: &'a Manifest,
-        digest: Digest,
+        stream: Digest,
         abandoned: &'a CancellationToken,
     ) -> io::Result<Self> {
         let staging = destination.staging(key)?;
-        let journal = Journal::open(&staging, digest)?;
-        let cursor = Cursor::new(staging, manifest, abandoned);
+        let journal = Journal::open(&staging, stream, |earlier| {
+            if let Err(error) = earlier
+                .records()
+                .and_then(|it| spare::salvage(&staging, it))
+            {
+                tracing::debug!(%error, "not all partial data was kept");
+            }
+        })?;
+        let cursor = Cursor::new(staging, destination.file_system, manifest, abandoned);
         let (mut cursor, published) = recover::recover(cursor, destination, &journal)?;
         if let Some(checked) = &cursor.current {
             cursor
@@ -67,10 +77,25 @@ impl<'a> Tree<'a> {
         self.cursor.files
     }
 
+    /// The index of the file that holds the next byte, and how many bytes it lacks.
+    pub(crate) fn due(&mut self) -> io::Result<(u32, u64)> {
+        self.current()
+            .map(|current| (current.index, current.left()))
+    }
+
+    pub(crate) fn stock(&self, survey: &'a Survey) -> io::Result<Stock<'a>> {
+        Stock::gather(self.destination, survey, &self.cursor)
+    }
+
     pub(crate) fn write(&mut self, data: &[u8], digest: Digest) -> io::Result<()> {
         let mut rest = data;
         while !rest.is_empty() {
-            rest = &rest[self.write_current(rest)?..];
+            let len = self.current()?.left().min(rest.len() as u64);
+            let part = &rest[..len as usize];
+            self.cursor
+                .describe(part, (part.len() == data.len()).then_some(digest));
+            self.extend(len, |file, offset| file.write_all_at(part, offset))?;
+            rest = &rest[part.len()..];
         }
         let Cursor {
             staging,
@@ -87,6 +112,12 @@ impl<'a> Tree<'a> {
         })
     }
 
+    /// `len` is at most what is [due](Self::due).
+    pub(crate) fn write_hole(&mut self, len: u64) -> io::Result<()> {
+        self.extend(len, |file, offset| file.set_len(offset + len))?;
+        self.journal.append(Record::Hole { len })
+    }
+
     /// Leaves out the file that holds the next byte. What it has so far is set aside and not
     /// deleted, because recovery needs it to check the blocks that it shares with other files.
     pub(crate) fn skip(&mut self, omission: Omission) -> io::Result<()> {
@@ -99,86 +130,85 @@ impl<'a> Tree<'a> {
         self.journal.append(Record::Skipped { index, omission })
     }
 
-    /// Syncs everything and moves it into the download folder. Returns the first entry's path.
-    pub(crate) fn publish(mut self, grown: &HashSet<u32>) -> io::Result<(Outcome, PathBuf)> {
+    /// Syncs everything and moves it into the download folder.
+    pub(crate) fn publish(mut self) -> io::Result<Arrived> {
+        let mut marks = HashMap::new();
         if !self.published.sealed {
-            self.next_file()?;
-            self.cursor.close_folders(0);
-            self.audit()?;
-            self.flusher.finish(&self.cursor.staging)?;
-            self.cursor.check()?;
+            marks = self.complete()?;
             self.journal.seal()?;
         }
-        let (mut outcome, mut path, mut first) = (Outcome::default(), Vec::new(), None);
+        let Destination {
+            folder,
+            file_system,
+            ..
+        } = self.destination;
         for (index, entry) in self.manifest.entries() {
-            path.truncate(entry.depth);
-            path.push(entry.name);
-            match (entry.kind, self.cursor.skipped.get(&index)) {
-                (Kind::LeftOut(omission), _) | (_, Some(&omission)) => {
-                    outcome.missed += u64::from(matches!(entry.kind, Kind::File(_)));
-                    outcome.note(&path, Remark::LeftOut(omission));
-                    continue;
-                }
-                (Kind::File(file), None) => {
-                    outcome.files += 1;
-                    outcome.bytes += file.size;
-                    if grown.contains(&index) {
-                        outcome.note(&path, Remark::Grew);
-                    }
-                }
-                (Kind::Folder { .. }, None) => {}
+            if !entry.is_root() || self.cursor.skipped.contains_key(&index) {
+                continue;
             }
-            let spelling = match entry.depth {
-                0 => self.publish_root(index, &entry)?,
-                _ => self.cursor.spelling(index),
+            let spelling = match self.published.roots.get(&index) {
+                Some(spelling) => *spelling,
+                None => {
+                    self.destination
+                        .publish(&self.cursor.staging, &root_name(index), entry.name)?
+                }
             };
-            let name = spelling.apply(entry.name);
-            if *name != *entry.name {
-                outcome.note(
-                    &path,
-                    Remark::SavedAs(String::from_utf8_lossy(&name).into()),
-                );
-            }
-            if entry.depth == 0 && first.is_none() {
-                first = Some(self.destination.path.join(OsStr::from_bytes(&name)));
+            self.cursor.spellings.insert(index, spelling);
+            if let Some(mark) = marks.get_mut(&index) {
+                *mark = mark.after_move(folder, &spelling.apply(entry.name), *file_system);
             }
         }
-        self.destination.folder.sync_all()?;
-        Ok((
-            outcome,
-            first.unwrap_or_else(|| self.destination.path.clone()),
-        ))
+        folder.sync_all()?;
+        Ok(self.into_arrived(marks))
     }
 
-    /// Any program of this user can reach into the staging folder while it fills.
-    fn audit(&self) -> io::Result<()> {
+    /// Syncs everything and leaves it staged, for a merge.
+    pub(crate) fn finish(mut self) -> io::Result<Arrived> {
+        let marks = self.complete()?;
+        Ok(self.into_arrived(marks))
+    }
+
+    fn complete(&mut self) -> io::Result<HashMap<u32, Mark>> {
+        self.next_file()?;
+        self.cursor.close_folders(0);
+        // Any program of this user can reach into the staging folder while it fills.
+        let mut marks = HashMap::new();
         for root in audit::roots(self.manifest, &self.cursor) {
-            if !root.is_staged(&self.cursor)? {
+            if !root.is_staged(&self.cursor, |index, mark| _ = marks.insert(index, mark))? {
                 return Err(io::Error::other("some of what had arrived was removed"));
             }
         }
-        Ok(())
+        _ = remove(&self.cursor.staging, spare::FOLDER);
+        if !marks.is_empty() {
+            self.flusher.finish(&self.cursor.staging)?;
+        }
+        self.cursor.check()?;
+        Ok(marks)
     }
 
-    fn publish_root(&self, index: u32, entry: &Entry) -> io::Result<Spelling> {
-        match self.published.roots.get(&index) {
-            Some(spelling) => Ok(*spelling),
-            None => self
-                .destination
-                .publish(&self.cursor.staging, &root_name(index), entry.name),
+    fn into_arrived(self, marks: HashMap<u32, Mark>) -> Arrived {
+        Arrived {
+            staging: self.cursor.staging,
+            _journal: self.journal,
+            spellings: self.cursor.spellings,
+            skipped: self.cursor.skipped,
+            marks,
+            pieces: self.cursor.pieces,
+            remarks: HashMap::new(),
         }
     }
 
-    /// Writes to the current file. A large one that nothing else has touched is witnessed anew.
-    fn write_current(&mut self, data: &[u8]) -> io::Result<usize> {
-        let len = self.current()?.left().min(data.len() as u64);
+    /// Adds to the current file. A large one that nothing else has touched is witnessed anew.
+    fn extend(
+        &mut self,
+        len: u64,
+        add: impl FnOnce(&File, u64) -> io::Result<()>,
+    ) -> io::Result<()> {
         let current = self.cursor.current()?;
         let witnessed = current.info.size >= witness::SMALLEST
             && self.destination.file_system.keeps_change_times()
             && (current.offset == 0 || self.cursor.is_untouched(current));
-        current
-            .file
-            .write_all_at(&data[..len as usize], current.offset)?;
+        add(&current.file, current.offset)?;
         let whole = self.cursor.advance(len);
         if witnessed
             && let Some(CurrentFile { index, file, .. }) =
@@ -188,7 +218,7 @@ impl<'a> Tree<'a> {
             self.cursor.witnesses.insert(index, witness);
             self.journal.append(Record::Witnessed { index, witness })?;
         }
-        Ok(len as usize)
+        Ok(())
     }
 
     fn current(&mut self) -> io::Result<&CurrentFile<'a>> {
@@ -210,6 +240,8 @@ impl<'a> Tree<'a> {
                 _ => create_folder_as(cursor.parent(), name, mode),
             };
             if entry.depth == 0 {
+                let key = Key::default().child(entry.name);
+                journal.append(Record::Root { index, key })?;
                 return Ok(create(OsStr::from_bytes(&root_name(index)))?);
             }
             let first = destination.spelling.for_folder(entry.is_folder());

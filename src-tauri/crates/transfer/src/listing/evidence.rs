@@ -25,7 +25,7 @@ pub(super) struct Fingerprint([u8; 8]);
 
 impl From<Digest> for Fingerprint {
     fn from(digest: Digest) -> Self {
-        Self(std::array::from_fn(|index| digest.0[index]))
+        Self(digest.prefix())
     }
 }
 
@@ -43,12 +43,8 @@ pub(super) struct KnownContent {
 
 impl Evidence {
     /// Reads what [`KnownContent::log_to`] has written, up to a torn end.
-    pub(super) fn from_log(mut log: &[u8]) -> Self {
-        let pieces = std::iter::from_fn(|| {
-            let record: (Piece, Fingerprint);
-            (record, log) = postcard::take_from_bytes(log).ok()?;
-            Some(record)
-        });
+    pub(super) fn from_log(log: &[u8]) -> Self {
+        let pieces = wire::sequence::<(Piece, Fingerprint)>(log).map(|(record, _)| record);
         Self(Mutex::new(KnownContent {
             pieces: pieces.collect(),
             ..KnownContent::default()

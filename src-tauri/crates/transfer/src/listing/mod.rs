@@ -2,32 +2,35 @@
 
 mod evidence;
 mod file;
+mod filter;
+mod scan;
 mod stored;
 mod version;
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use rustix::fs::{Access, AtFlags, CWD, FileType, Mode, OFlags, Stat};
+use rustix::fs::{CWD, FileType, Mode, OFlags, Stat};
 
 use self::evidence::Evidence;
 pub use self::file::ListedFile;
+pub use self::filter::Filter;
 pub(crate) use self::version::{Order, Version};
-use crate::limits::Limit;
-use crate::manifest::{Entry, FileInfo, Kind, Manifest, Time, WITHHOLDABLE};
-use crate::{Control, Error, Note, Omission, Outcome, Remark, Result, Summary, wire};
+use crate::manifest::{Entry, FileInfo, Kind, Manifest, Time};
+use crate::piece::{self, Pieces};
+use crate::plan::Plan;
+use crate::provenance::{Provenance, Stamp};
+use crate::{Control, Note, Outcome, Remark, Result, Summary, wire};
 
-/// Hashing everything before the offer would slow every transfer. So only this many files are
-/// sampled, the most recently written, and only this many bytes go to hashing files whole.
-const SAMPLED_FILES: usize = 256;
+/// Only this many bytes go to hashing the sampled files whole.
 const SAMPLED_BYTES: u64 = 16 << 20;
 
 /// Files and folders as they were at one moment.
@@ -38,6 +41,9 @@ pub struct Listing {
     /// Where each entry of depth 0 really is.
     pub(crate) roots: Vec<PathBuf>,
     pub(crate) manifest: Manifest,
+    pub(crate) provenance: Provenance,
+    /// About how many of its bytes are holes.
+    pub(crate) holes: u64,
     summary: Summary,
     /// Of each entry.
     inodes: Vec<u64>,
@@ -47,36 +53,17 @@ pub struct Listing {
 impl Listing {
     /// Blocks. Fails if a chosen path does not exist, or if none of them can be sent.
     pub fn scan(paths: &[PathBuf], control: &Control) -> Result<Self> {
-        let mut scan = Scan {
-            bytes: Vec::new(),
-            withheld: Vec::new(),
-            inodes: Vec::new(),
-            newest: BinaryHeap::new(),
-            control,
-        };
-        let (mut roots, mut sendable, mut problem) = (Vec::new(), false, Error::Nothing);
-        for path in paths {
-            let unreadable = |source| Error::Read {
-                path: path.clone(),
-                source,
-            };
-            let real = path.canonicalize().map_err(unreadable)?;
-            let name = path
-                .file_name()
-                .or(real.file_name())
-                .unwrap_or(OsStr::new("root"));
-            match scan.visit(CWD, real.as_os_str(), name.as_bytes(), 0)? {
-                Kind::LeftOut(omission) => problem = unreadable(explain(&real, omission)),
-                _ => sendable = true,
-            }
-            roots.push(real);
-        }
-        if !sendable {
-            return Err(problem);
-        }
-        let (manifest, summary) = Manifest::parse(scan.bytes)?;
+        Self::scan_filtered(paths, &Filter::default(), control)
+    }
+
+    /// Like [`scan`](Self::scan), without what `filter` leaves out.
+    pub fn scan_filtered(paths: &[PathBuf], filter: &Filter, control: &Control) -> Result<Self> {
+        let scan = scan::scan(paths, filter, control)?;
+        let (manifest, summary) = Manifest::parse(scan.manifest)?;
         let mut listing = Self {
-            roots,
+            roots: scan.roots,
+            provenance: scan.provenance,
+            holes: scan.holes,
             manifest: manifest.withholding(scan.withheld),
             summary,
             inodes: scan.inodes,
@@ -112,9 +99,15 @@ impl Listing {
 
     /// Blocks. This listing if it [holds in](Self::holds_in) `fresh`, so that a transfer can go on.
     /// Otherwise `fresh`.
-    pub fn or_changed(self, fresh: Self) -> Self {
+    pub fn or_changed(mut self, fresh: Self) -> Self {
         if !self.holds_in(&fresh) {
             return fresh;
+        }
+        let stamps = self.provenance.stamps.iter_mut();
+        for (stamp, now) in stamps.zip(&fresh.provenance.stamps) {
+            if stamp != now {
+                *stamp = Stamp::NONE;
+            }
         }
         Self {
             manifest: self
@@ -124,15 +117,18 @@ impl Listing {
         }
     }
 
+    /// Blocks. Like [`or_changed`](Self::or_changed), but `fresh` if any time has moved at all. Only
+    /// part of a file may have been hashed, and an update must miss no change.
+    pub fn or_touched(self, fresh: Self) -> Self {
+        match self.manifest.as_bytes() == fresh.manifest.as_bytes() {
+            true => self.or_changed(fresh),
+            false => fresh,
+        }
+    }
+
     /// Blocks. Whether no entry has been made, moved or written since `time`.
     pub fn predates(&self, time: SystemTime) -> bool {
-        let since = time
-            .duration_since(SystemTime::UNIX_EPOCH)
-            .unwrap_or_default();
-        let time = Time {
-            seconds: since.as_secs() as i64,
-            nanoseconds: since.subsec_nanos(),
-        };
+        let time = Time::from(time);
         self.located(|_| true).all(|(_, _, path, _)| {
             rustix::fs::lstat(&path).is_ok_and(|stat| FileInfo::from(&stat).changed <= time)
         })
@@ -141,6 +137,11 @@ impl Listing {
     /// How many names arrive directly in the download folder.
     pub fn top_level(&self) -> u64 {
         self.manifest.top_level()
+    }
+
+    /// How many of those are folders.
+    pub fn top_folders(&self) -> u64 {
+        self.manifest.top_folders()
     }
 
     pub fn summary(&self) -> &Summary {
@@ -182,9 +183,26 @@ impl Listing {
     }
 
     /// Blocks. The files that were seen to be as listed and are longer now, with their indices.
-    pub(crate) fn grown(&self) -> impl Iterator<Item = (u32, Note)> {
-        self.files_where(|index| self.evidence.lock().knows(index))
+    pub(crate) fn grown(&self, plan: &Plan) -> impl Iterator<Item = (u32, Note)> {
+        self.files_where(|index| plan.fate(index).is_sent() && self.evidence.lock().knows(index))
             .filter_map(|file| Some((file.version.index, file.growth()?)))
+    }
+
+    /// Blocks. Those of `files`, which are sorted indices, that hold just their `pieces`.
+    pub(crate) fn described_by(
+        &self,
+        files: &[u32],
+        pieces: &Pieces,
+        control: &Control,
+    ) -> Vec<u32> {
+        let is_same = |listed: &ListedFile| {
+            let (Ok(file), Some(pieces)) = (listed.open(), pieces.of(listed.version.index)) else {
+                return false;
+            };
+            piece::describe(pieces, listed.size, &file, control)
+        };
+        let asked = self.files_where(|index| files.binary_search(&index).is_ok());
+        asked.filter(is_same).map(|it| it.version.index).collect()
     }
 
     fn files_where(&self, wanted: impl Fn(u32) -> bool) -> impl Iterator<Item = ListedFile> {
@@ -283,75 +301,4 @@ impl From<&Stat> for FileInfo {
 pub(crate) fn open_source(folder: impl AsFd, name: &OsStr, flags: OFlags) -> io::Result<File> {
     let flags = flags | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
     Ok(rustix::fs::openat(folder, name, flags, Mode::empty())?.into())
-}
-
-struct Scan<'a> {
-    bytes: Vec<u8>,
-    withheld: Vec<u8>,
-    inodes: Vec<u64>,
-    /// The files to sample, by status-change time and index.
-    newest: BinaryHeap<Reverse<(Time, u32)>>,
-    control: &'a Control,
-}
-
-impl Scan<'_> {
-    fn visit(&mut self, at: BorrowedFd, path: &OsStr, name: &[u8], depth: usize) -> Result<Kind> {
-        self.control.check()?;
-        let stat = rustix::fs::statat(at, path, AtFlags::SYMLINK_NOFOLLOW).ok();
-        let inspected = stat.as_ref().and_then(|stat| inspect(at, path, stat).ok());
-        let (kind, folder) = inspected.unwrap_or((Kind::LeftOut(Omission::Unreadable), None));
-        let entry = Entry { depth, name, kind };
-        entry.check()?;
-        wire::append(&entry, &mut self.bytes);
-        if let Kind::File(file) = kind {
-            self.newest
-                .push(Reverse((file.changed, self.inodes.len() as u32)));
-            if self.newest.len() > SAMPLED_FILES {
-                self.newest.pop();
-            }
-        }
-        let (mode, inode) = stat.map_or((0, 0), |stat| (stat.st_mode, stat.st_ino));
-        self.withheld.push(!mode as u8 & WITHHOLDABLE);
-        self.inodes.push(inode);
-        Limit::Entries.check(self.inodes.len() as u64)?;
-        Limit::Manifest.check(self.bytes.len() as u64)?;
-        if let Some((folder, children)) = folder {
-            for child in children {
-                self.visit(folder.as_fd(), OsStr::from_bytes(&child), &child, depth + 1)?;
-            }
-        }
-        Ok(kind)
-    }
-}
-
-/// An open folder and the names in it, sorted so that an unchanged tree lists the same each time.
-type Folder = (File, Vec<Vec<u8>>);
-
-fn inspect(at: BorrowedFd, path: &OsStr, stat: &Stat) -> io::Result<(Kind, Option<Folder>)> {
-    let info = FileInfo::from(stat);
-    Ok(match FileType::from_raw_mode(stat.st_mode) {
-        FileType::RegularFile => {
-            rustix::fs::accessat(at, path, Access::READ_OK, AtFlags::empty())?;
-            (Kind::File(info), None)
-        }
-        FileType::Directory => {
-            let folder = open_source(at, path, OFlags::DIRECTORY)?;
-            let mut children = crate::disk::names_in(&folder)?;
-            children.sort_unstable();
-            (
-                Kind::Folder {
-                    modified: info.modified,
-                },
-                Some((folder, children)),
-            )
-        }
-        FileType::Symlink => (Kind::LeftOut(Omission::Link), None),
-        _ => (Kind::LeftOut(Omission::Special), None),
-    })
-}
-
-/// The system's own words where it has some.
-fn explain(path: &Path, omission: Omission) -> io::Error {
-    let denied = rustix::fs::access(path, Access::READ_OK).err();
-    denied.map_or_else(|| io::Error::other(omission), io::Error::from)
 }

@@ -14,12 +14,14 @@ use std::path::Path;
 use super::Listing;
 use super::evidence::Evidence;
 use crate::manifest::Manifest;
+use crate::provenance::{Key, Provenance, Stamp};
 use crate::{Digest, wire};
 
 /// The last byte is the version of the format.
 const MAGIC: &[u8; 8] = b"NWLIST\0\x01";
 
-/// The roots, the manifest, the withheld permissions and the inodes.
+/// The roots, the manifest, the withheld permissions and the inodes. The provenance and the holes
+/// follow, unless an earlier release stored it.
 type Stored<'a> = (Vec<&'a [u8]>, &'a [u8], &'a [u8], Vec<u64>);
 
 impl Listing {
@@ -34,7 +36,7 @@ impl Listing {
         let (manifest, withheld) = (self.manifest.as_bytes(), self.manifest.withheld());
         let stored: Stored = (roots.collect(), manifest, withheld, self.inodes.clone());
         let (mut header, mut body) = (MAGIC.to_vec(), Vec::new());
-        wire::append(&stored, &mut body);
+        wire::append(&(stored, &self.provenance, self.holes), &mut body);
         wire::append(&(body.len(), Digest::of(&body)), &mut header);
 
         let mut file = File::options()
@@ -58,7 +60,16 @@ impl Listing {
         let (body, log) = rest
             .split_at_checked(len)
             .filter(|(body, _)| Digest::of(body) == digest)?;
-        let (roots, manifest, withheld, inodes): Stored = postcard::from_bytes(body).ok()?;
+        let ((roots, manifest, withheld, inodes), later): (Stored, _) =
+            postcard::take_from_bytes(body).ok()?;
+        let (provenance, holes) = postcard::from_bytes(later).unwrap_or_else(|_| {
+            let origins = roots
+                .iter()
+                .map(|root| Key::default().child(root))
+                .collect();
+            let stamps = vec![Stamp::NONE; inodes.len()];
+            (Provenance { origins, stamps }, 0)
+        });
         let (manifest, summary) = Manifest::parse(manifest.to_vec()).ok()?;
         Some(Self {
             roots: roots
@@ -66,6 +77,8 @@ impl Listing {
                 .map(|root| OsStr::from_bytes(root).into())
                 .collect(),
             manifest: manifest.withholding(withheld.to_vec()),
+            provenance,
+            holes,
             summary,
             inodes,
             evidence: Evidence::from_log(log).into(),

@@ -15,7 +15,7 @@ use rustix::fs::{FileType, Stat};
 use super::evidence::{Evidence, Fingerprint, Piece};
 use crate::limits::BLOCK;
 use crate::manifest::FileInfo;
-use crate::{Digest, Omission, disk};
+use crate::{Digest, Omission, disk, sparse};
 
 /// What is hashed at each end of a file that is sampled in part.
 const END: u64 = 16 << 10;
@@ -105,6 +105,12 @@ impl Version {
             self.verify(file, now, held)?;
         }
         Ok(Some(digest))
+    }
+
+    /// A hole leaves no evidence. So a file whose times have already moved is read whole.
+    pub(crate) fn has_holes(&self, file: &File) -> bool {
+        rustix::fs::fstat(file)
+            .is_ok_and(|stat| sparse::unallocated(&stat) > 0 && FileInfo::from(&stat) == self.info)
     }
 
     pub(super) fn is_known(&self) -> bool {

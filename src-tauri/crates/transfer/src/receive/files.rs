@@ -1,7 +1,6 @@
 //! Receiving files: a task that reads the network, and a thread that checks and writes.
 
 use std::convert::Infallible;
-use std::path::PathBuf;
 use std::pin::pin;
 use std::time::Duration;
 
@@ -9,41 +8,27 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, MissedTickBehavior, interval};
 use tokio_util::sync::CancellationToken;
 
-use super::Received;
+use super::writer::{Ready, WriteJob};
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
-use crate::disk::Tree;
-use crate::limits::{BLOCK, BLOCKS_QUEUED, WINDOW};
-use crate::manifest::Manifest;
-use crate::wire::{Extension, Frame, Message};
-use crate::{Control, Destination, Error, Halt, Offer, Result, Violation};
+use crate::limits::{BLOCKS_QUEUED, WINDOW};
+use crate::wire::{Attachment, Frame, Message};
+use crate::{Control, Outcome, Placement, Result, Violation};
 
 const REPORT_EVERY: Duration = Duration::from_millis(100);
 /// Progress of this much is reported at once, so that the sender's window never runs out.
 const REPORT_AFTER: u64 = WINDOW / 6;
 
-pub(super) struct WriteJob {
-    pub(super) offer: Offer,
-    pub(super) top_level: Option<u64>,
-    pub(super) withheld: Vec<u8>,
-    pub(super) folder: PathBuf,
-    pub(super) key: String,
-    pub(super) control: Control,
-}
-
 pub(super) async fn receive<S: Stream>(
     channel: &mut Channel<S>,
     job: WriteJob,
-    manifest: Vec<u8>,
-) -> Result<Received> {
+) -> Result<(Outcome, Placement)> {
     let control = job.control.clone();
     let (queue, frames) = mpsc::channel(BLOCKS_QUEUED);
     let (ready, start) = oneshot::channel();
     let abandoned = CancellationToken::new();
     let guard = abandoned.clone().drop_guard();
-    let mut writer = pin!(on_thread(
-        move || job.write(manifest, ready, frames, &abandoned)
-    ));
+    let mut writer = pin!(on_thread(move || job.write(ready, frames, &abandoned)));
 
     let Err(error) = tokio::select! {
         biased;
@@ -58,13 +43,16 @@ pub(super) async fn receive<S: Stream>(
 /// Passes frames to the thread and reports to the sender. Only the thread can end a transfer well.
 async fn feed<S: Stream>(
     channel: &mut Channel<S>,
-    start: oneshot::Receiver<u64>,
+    start: oneshot::Receiver<Ready>,
     queue: mpsc::Sender<Frame>,
     control: &Control,
 ) -> Result<Infallible> {
-    let Ok(position) = channel.during(start).await? else {
+    let Ok(Ready { position, stock }) = channel.during(start).await? else {
         return std::future::pending().await;
     };
+    if !stock.as_slice().is_empty() {
+        channel.attach(&Attachment::Stock(stock));
+    }
     channel.queue(Message::Start { position });
 
     let mut tick = interval(REPORT_EVERY);
@@ -119,77 +107,4 @@ async fn pass<S: Stream>(
         room.send(frame);
     }
     Ok(None)
-}
-
-impl WriteJob {
-    fn write(
-        mut self,
-        manifest: Vec<u8>,
-        ready: oneshot::Sender<u64>,
-        mut frames: mpsc::Receiver<Frame>,
-        abandoned: &CancellationToken,
-    ) -> Result<Received> {
-        let (manifest, summary) = Manifest::parse(manifest)?;
-        let manifest = manifest.withholding(std::mem::take(&mut self.withheld));
-        let miscounted = self.top_level.is_some_and(|it| it != manifest.top_level());
-        if summary != self.offer.summary || miscounted {
-            return Err(Violation::NotAsOffered.into());
-        }
-        let destination = Destination::open(&self.folder)?;
-        let failed = |error| destination.error(error);
-        let mut tree = Tree::open(
-            &destination,
-            &self.key,
-            &manifest,
-            self.offer.digest,
-            abandoned,
-        )
-        .map_err(failed)?;
-        self.report(&tree, 0);
-        // The room that there was at the offer may be gone by the time of the answer or a resume.
-        destination.ensure_room(summary.bytes - tree.position())?;
-        ready
-            .send(tree.position())
-            .or(Err(Error::Halted(Halt::Leave)))?;
-
-        let (mut scratch, mut grown) = (vec![0; BLOCK], None);
-        while let Some(frame) = frames.blocking_recv().filter(|_| !abandoned.is_cancelled()) {
-            let left = summary.bytes - tree.position();
-            match frame {
-                Frame::Block(block) if block.size() as u64 > left => {
-                    return Err(Violation::NotAsOffered.into());
-                }
-                Frame::Block(block) if block.position() == tree.position() => {
-                    tree.write(block.verified(&mut scratch)?, block.digest())
-                        .map_err(failed)?;
-                    self.report(&tree, block.size());
-                }
-                Frame::Message(Message::Skip(omission)) if left > 0 => {
-                    tree.skip(omission).map_err(failed)?;
-                    self.report(&tree, 0);
-                }
-                Frame::Extension(Extension::Grown(indices)) if left == 0 && grown.is_none() => {
-                    grown = Some(indices.into_iter().collect());
-                }
-                Frame::Message(Message::End) if left == 0 => {
-                    let (outcome, path) =
-                        tree.publish(&grown.unwrap_or_default()).map_err(failed)?;
-                    return Ok(Received {
-                        outcome,
-                        path: Some(path),
-                        text: None,
-                    });
-                }
-                _ => return Err(Violation::OutOfOrder.into()),
-            }
-        }
-        Err(Error::Halted(Halt::Leave))
-    }
-
-    fn report(&self, tree: &Tree, moved: usize) {
-        self.control.report(|progress| {
-            (progress.files, progress.bytes) = (tree.files_written(), tree.position());
-            progress.moved += moved as u64;
-        });
-    }
 }

@@ -1,18 +1,24 @@
 //! The receiving side of a connection.
 
 mod files;
+mod review;
+mod writer;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use tokio::time::timeout;
 
+use self::review::Review;
+use self::writer::WriteJob;
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
 use crate::limits::OPENING;
-use crate::wire::{Extension, Frame, Message};
+use crate::plan::Plan;
+use crate::wire::{self, Attachment, Extension, Frame, Message, Preface};
 use crate::{
-    Content, Control, Destination, Digest, Error, Id, Offer, Outcome, Reason, Result, Signal, Stop,
-    Summary, Violation,
+    Content, Control, Copies, Destination, Error, Fate, Id, Offer, Outcome, Placement, Reason,
+    Result, Selection, Signal, Stop, Summary, Violation,
 };
 
 /// What a peer opened a connection for.
@@ -36,16 +42,33 @@ pub async fn listen<S: Stream>(stream: S) -> Result<(Request, Incoming<S>)> {
     let mut channel = Channel::new(stream);
     let opening = timeout(OPENING, opening(&mut channel)).await;
     let opening = opening.unwrap_or(Err(Error::Stalled));
-    let (request, top_level) = channel.conclude(opening).await?;
-    Ok((request, Incoming { channel, top_level }))
+    let (request, top_level, preface) = channel.conclude(opening).await?;
+    let incoming = Incoming {
+        channel,
+        top_level,
+        preface,
+        copies: None,
+        review: None,
+        selection: Selection::default(),
+        placement: Placement::default(),
+    };
+    Ok((request, incoming))
 }
 
-async fn opening<S: Stream>(channel: &mut Channel<S>) -> Result<(Request, Option<u64>)> {
-    let (top_level, message) = match channel.frame().await? {
-        Frame::Extension(Extension::TopLevel(count)) => (Some(count), channel.message().await?),
-        Frame::Message(message) => (None, message),
-        _ => return Err(Violation::OutOfOrder.into()),
+async fn opening<S: Stream>(channel: &mut Channel<S>) -> Result<(Request, Option<u64>, Preface)> {
+    let (mut top_level, mut preface) = (None, None);
+    let message = loop {
+        match channel.frame().await? {
+            Frame::Extension(Extension::TopLevel(count)) if top_level.is_none() => {
+                top_level = Some(count);
+            }
+            Frame::Extension(Extension::Preface(it)) if preface.is_none() => preface = Some(it),
+            Frame::Message(message) => break message,
+            _ => return Err(Violation::OutOfOrder.into()),
+        }
     };
+    let preface = preface.filter(|_| channel.peer_has(wire::UPDATES));
+    let preface = preface.unwrap_or_default();
     match message {
         Message::Offer(offer) => {
             offer.check()?;
@@ -60,9 +83,9 @@ async fn opening<S: Stream>(channel: &mut Channel<S>) -> Result<(Request, Option
             }
             // Without folders, every file is at the top.
             let top_level = top_level.or((entries == files).then_some(*files));
-            Ok((Request::Offer(offer), top_level))
+            Ok((Request::Offer(offer), top_level, preface))
         }
-        Message::Signal { id, signal } => Ok((Request::Signal { id, signal }, None)),
+        Message::Signal { id, signal } => Ok((Request::Signal { id, signal }, None, preface)),
         _ => Err(Violation::OutOfOrder.into()),
     }
 }
@@ -71,12 +94,40 @@ async fn opening<S: Stream>(channel: &mut Channel<S>) -> Result<(Request, Option
 pub struct Incoming<S> {
     channel: Channel<S>,
     top_level: Option<u64>,
+    preface: Preface,
+    copies: Option<Copies>,
+    /// Once the manifest has been fetched ahead of the answer.
+    review: Option<Arc<Review>>,
+    selection: Selection,
+    placement: Placement,
 }
 
 impl<S: Stream> Incoming<S> {
     /// How many top-level names are offered, where the sender has said or the totals show it.
     pub fn top_level(&self) -> Option<u64> {
         self.top_level
+    }
+
+    /// Records what is received, and lets the sender bring what it sent before up to date. Without
+    /// this, an update is taken like any other offer. Call it first.
+    pub fn remember_in(&mut self, copies: Copies) {
+        self.copies = Some(copies);
+    }
+
+    /// Whether accepting the offer may replace files.
+    pub fn is_update(&self) -> bool {
+        self.preface.update && self.copies.is_some()
+    }
+
+    /// Has [`accept`](Self::accept) take only these entries of an offer that can be
+    /// [reviewed](Self::review).
+    pub fn choose(&mut self, selection: Selection) {
+        self.selection = selection;
+    }
+
+    /// What [`accept`](Self::accept) knows beyond the outcome.
+    pub fn placement(&self) -> &Placement {
+        &self.placement
     }
 
     /// Tells the sender that the answer is up to the user. Call it at most once.
@@ -113,7 +164,11 @@ impl<S: Stream> Incoming<S> {
         if offer.summary.content == Content::Text {
             return Ok(());
         }
-        let (folder, bytes) = (folder.to_owned(), offer.summary.bytes);
+        let bytes = match &self.review {
+            Some(review) => self.plan(review).tally(&review.manifest).bytes,
+            None => offer.summary.bytes,
+        };
+        let (folder, bytes) = (folder.to_owned(), bytes.saturating_sub(self.preface.holes));
         self.during(
             control,
             on_thread(move || Destination::open(&folder)?.ensure_room(bytes)),
@@ -133,23 +188,7 @@ impl<S: Stream> Incoming<S> {
         key: &str,
         control: &Control,
     ) -> Result<Received> {
-        self.channel.queue(Message::Accept);
-        let body = control.unless_halted(self.body(offer)).await.flatten();
-        let result = match (body, offer.summary.content) {
-            (Err(error), _) => Err(error),
-            (Ok((body, _)), Content::Text) => text(body, control),
-            (Ok((body, withheld)), Content::Files) => {
-                let job = files::WriteJob {
-                    offer: offer.clone(),
-                    top_level: self.top_level,
-                    withheld,
-                    folder: folder.to_owned(),
-                    key: key.to_owned(),
-                    control: control.clone(),
-                };
-                files::receive(&mut self.channel, job, body).await
-            }
-        };
+        let result = self.take(offer, folder, key, control).await;
         self.channel.conclude(result).await
     }
 
@@ -172,25 +211,65 @@ impl<S: Stream> Incoming<S> {
             .await;
     }
 
-    /// The body, and the permissions that its entries lack.
-    async fn body(&mut self, offer: &Offer) -> Result<(Vec<u8>, Vec<u8>)> {
-        let (mut body, mut withheld) = (Vec::new(), Vec::new());
-        while (body.len() as u64) < offer.body_len {
-            let unsaid = offer.summary.entries - withheld.len() as u64;
-            match self.channel.frame().await? {
-                Frame::Body(piece) => body.extend(piece),
-                Frame::Extension(Extension::Withheld(piece))
-                    if (1..=unsaid).contains(&(piece.len() as u64)) =>
-                {
-                    withheld.extend(piece)
-                }
-                _ => return Err(Violation::OutOfOrder.into()),
-            }
+    async fn take(
+        &mut self,
+        offer: &Offer,
+        folder: &Path,
+        key: &str,
+        control: &Control,
+    ) -> Result<Received> {
+        if offer.summary.content == Content::Text {
+            self.channel.queue(Message::Accept);
+            return text(control.unless_halted(self.body(offer)).await??.0, control);
         }
-        let as_offered = body.len() as u64 == offer.body_len && Digest::of(&body) == offer.digest;
-        Ok(as_offered
-            .then_some((body, withheld))
-            .ok_or(Violation::NotAsOffered)?)
+        let (review, plan) = control
+            .unless_halted(self.agree(offer, folder, control))
+            .await??;
+        let job = WriteJob {
+            review,
+            digest: offer.digest,
+            plan,
+            holes: self.preface.holes,
+            copies: self.copies.clone(),
+            is_update: self.is_update(),
+            folder: folder.to_owned(),
+            key: key.to_owned(),
+            control: control.clone(),
+        };
+        let outcome;
+        (outcome, self.placement) = files::receive(&mut self.channel, job).await?;
+        let first = self.placement.paths.first();
+        Ok(Received {
+            outcome,
+            path: Some(first.map_or(folder, PathBuf::as_path).to_owned()),
+            text: None,
+        })
+    }
+
+    /// Says which files are wanted. Where that is all of them, the manifest costs no round trip.
+    async fn agree(
+        &mut self,
+        offer: &Offer,
+        folder: &Path,
+        control: &Control,
+    ) -> Result<(Arc<Review>, Plan)> {
+        let is_choosy = self.is_update() || !self.selection.wants_all();
+        if self.review.is_none() && !(is_choosy && self.can_review(offer)) {
+            self.channel.queue(Message::Accept);
+            return Ok((self.manifest(offer).await?.into(), Plan::default()));
+        }
+        let review = self.examine(offer, Some(folder), control).await?;
+        self.review = None;
+        let plan = match review.survey.folder() {
+            Some(earlier) if earlier != folder => Plan::new(&review.manifest, |_| Fate::New),
+            _ => self.plan(&review),
+        };
+        let plan = plan.narrowed(&review.manifest, &self.selection);
+        if !plan.is_default() {
+            self.channel.attach(&Attachment::Plan(plan.clone()));
+        }
+        self.channel.queue(Message::Accept);
+        Ok((review, plan))
     }
 }
 

@@ -1,25 +1,28 @@
 //! The sending side of a connection.
 
+mod answer;
+mod delta;
 mod reader;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
+use self::reader::Demand;
 use crate::channel::{Channel, Stream};
 use crate::control::on_thread;
-use crate::limits::{
-    BLOCK, BLOCKS_QUEUED, CONSENT, Limit, NAMES_SHOWN, NOTES, OPENING, STALL, WINDOW,
-};
-use crate::wire::{self, Extension, Frame, Message};
+use crate::limits::{BLOCK, BLOCKS_QUEUED, Limit, NAMES_SHOWN, NOTES, OPENING, WINDOW};
+use crate::piece::Pieces;
+use crate::plan::Plan;
+use crate::wire::{self, Attachment, Extension, Frame, Message, Preface};
 use crate::{
-    Control, Digest, Error, Id, Listing, Note, Offer, Outcome, Result, Signal, Summary, Violation,
+    Control, Digest, Error, Id, Listing, Note, Offer, Outcome, Result, Signal, Summary, Tally,
+    Violation,
 };
 
-/// A receiver that does not say when it asks its user is taken to be asking after this long.
-const HESITATION: Duration = Duration::from_millis(500);
 /// Keeps the list of grown files inside one frame.
 const GROWN: usize = BLOCK / 8;
 
@@ -77,57 +80,22 @@ pub async fn offer_watched<S: Stream>(
     control: &Control,
     asking: impl FnOnce(),
 ) -> Result<Outgoing<S>> {
-    let (summary, body) = (source.summary(), source.body());
-    let (digest, body_len) = (Digest::of(body), body.len() as u64);
-    let mut channel = Channel::new(stream);
-    if let Source::Files(listing) = source
-        && summary.names.len() == NAMES_SHOWN
-    {
-        channel.queue(Extension::TopLevel(listing.top_level()));
-    }
-    channel.queue(Message::Offer(Offer {
-        id,
-        automatic,
-        summary,
-        digest,
-        body_len,
-    }));
-    let answer = async {
-        match timeout(CONSENT + STALL, answer(&mut channel, asking))
-            .await
-            .or(Err(Error::Unanswered))??
-        {
-            Message::Accept => Ok(None),
-            Message::Done(outcome) => Ok(Some(outcome)),
-            _ => Err(Violation::OutOfOrder.into()),
-        }
-    };
-    let answer = control.unless_halted(answer).await.flatten();
-    let delivered = channel.conclude(answer).await?;
-    Ok(Outgoing {
-        channel,
-        source: source.clone(),
-        control: control.clone(),
-        delivered,
-    })
+    let outgoing = Outgoing::new(stream, source, control, false);
+    outgoing.offer(id, automatic, asking).await
 }
 
-async fn answer<S: Stream>(channel: &mut Channel<S>, asking: impl FnOnce()) -> Result<Message> {
-    loop {
-        match timeout(HESITATION, channel.frame())
-            .await
-            .ok()
-            .transpose()?
-        {
-            Some(Frame::Message(message)) => return Ok(message),
-            Some(Frame::Extension(Extension::Asking)) => break,
-            Some(_) => return Err(Violation::OutOfOrder.into()),
-            None if channel.has_greeted() && !channel.peer_has(wire::EXTENSIONS) => break,
-            None => {}
-        }
-    }
-    asking();
-    channel.message().await
+/// Like [`offer_watched`], but brings up to date what was sent there before from the same paths.
+/// A receiver that [cannot](Outgoing::is_update) takes it as a plain offer.
+pub async fn offer_update<S: Stream>(
+    stream: S,
+    id: Id,
+    source: &Source,
+    automatic: bool,
+    control: &Control,
+    asking: impl FnOnce(),
+) -> Result<Outgoing<S>> {
+    let outgoing = Outgoing::new(stream, source, control, true);
+    outgoing.offer(id, automatic, asking).await
 }
 
 /// Tells the other side of a transfer what this side's user did, and waits until it has acted.
@@ -148,11 +116,30 @@ pub struct Outgoing<S> {
     channel: Channel<S>,
     source: Source,
     control: Control,
+    update: bool,
+    /// Whether the body has been sent.
+    is_shown: bool,
+    plan: Plan,
     /// Set if an earlier connection delivered everything and only its last answer was lost.
     delivered: Option<Outcome>,
 }
 
 impl<S: Stream> Outgoing<S> {
+    /// Whether an update was offered, to a receiver that knows of them.
+    pub fn is_update(&self) -> bool {
+        self.update && self.channel.peer_has(wire::UPDATES)
+    }
+
+    /// What the receiver does with the files, unless it takes them all as new.
+    pub fn tally(&self) -> Option<Tally> {
+        match &self.source {
+            Source::Files(listing) if !self.plan.is_default() => {
+                Some(self.plan.tally(&listing.manifest))
+            }
+            _ => None,
+        }
+    }
+
     /// Ends well only once the receiver has checked everything and has it on its disk.
     pub async fn send(mut self) -> Result<Outcome> {
         if let Some(outcome) = self.delivered {
@@ -167,27 +154,68 @@ impl<S: Stream> Outgoing<S> {
         self.channel.conclude(result).await
     }
 
+    fn new(stream: S, source: &Source, control: &Control, update: bool) -> Self {
+        Self {
+            channel: Channel::new(stream),
+            source: source.clone(),
+            control: control.clone(),
+            update,
+            is_shown: false,
+            plan: Plan::default(),
+            delivered: None,
+        }
+    }
+
+    async fn offer(mut self, id: Id, automatic: bool, asking: impl FnOnce()) -> Result<Self> {
+        let (summary, body) = (self.source.summary(), self.source.body());
+        let (digest, body_len) = (Digest::of(body), body.len() as u64);
+        if let Source::Files(listing) = &self.source {
+            if summary.names.len() == NAMES_SHOWN {
+                self.channel.queue(Extension::TopLevel(listing.top_level()));
+            }
+            let (update, holes) = (self.update, listing.holes);
+            if update || holes > 0 {
+                self.channel
+                    .queue(Extension::Preface(Preface { update, holes }));
+            }
+        }
+        self.channel.queue(Message::Offer(Offer {
+            id,
+            automatic,
+            summary,
+            digest,
+            body_len,
+        }));
+        let control = self.control.clone();
+        let answer = control.unless_halted(self.await_answer(asking)).await;
+        self.channel.conclude(answer.flatten()).await?;
+        Ok(self)
+    }
+
     async fn run(&mut self) -> Result<Outcome> {
-        if let Source::Files(listing) = &self.source
-            && self.channel.peer_has(wire::EXTENSIONS)
-        {
-            for piece in listing.manifest.withheld().chunks(BLOCK) {
-                self.channel.queue(Extension::Withheld(piece.to_vec()));
-            }
+        if !self.is_shown {
+            self.show().await?;
         }
-        for piece in self.source.body().chunks(BLOCK) {
-            while !self.channel.is_drained() {
-                if self.channel.frame_or_drained().await?.is_some() {
-                    return Err(Violation::OutOfOrder.into());
-                }
-            }
-            self.channel.queue(Frame::Body(piece.to_vec()));
+        let (mut message, mut stock) = (self.channel.message().await?, Pieces::default());
+        if let Message::Attached { len } = message {
+            let Attachment::Stock(pieces) = self.channel.attachment(len).await? else {
+                return Err(Violation::OutOfOrder.into());
+            };
+            pieces.check()?;
+            (message, stock) = (self.channel.message().await?, pieces);
         }
-        let untold = match (self.channel.message().await?, self.source.clone()) {
+        let untold = match (message, self.source.clone()) {
             (Message::Start { position }, Source::Files(listing))
-                if position <= listing.summary().bytes =>
+                if position <= self.plan.tally(&listing.manifest).bytes =>
             {
-                self.stream(listing, position).await?
+                let demand = Demand {
+                    plan: self.plan.clone(),
+                    start: position,
+                    stock,
+                    compress: self.channel.peer_has(wire::LZ4),
+                    holes: self.channel.peer_has(wire::UPDATES),
+                };
+                self.stream(listing, demand).await?
             }
             (Message::Done(outcome), Source::Text(text)) => {
                 self.control
@@ -213,21 +241,25 @@ impl<S: Stream> Outgoing<S> {
     }
 
     /// Returns the notes that the receiver is too old to be told.
-    async fn stream(&mut self, listing: Arc<Listing>, position: u64) -> Result<Vec<Note>> {
+    async fn stream(&mut self, listing: Arc<Listing>, demand: Demand) -> Result<Vec<Note>> {
         const REPORT_EVERY: Duration = Duration::from_millis(250);
 
-        let compress = self.channel.peer_has(wire::LZ4);
+        self.control
+            .report(|progress| progress.bytes = demand.start);
         let (queue, mut frames) = mpsc::channel(BLOCKS_QUEUED);
         let reader = on_thread(move || {
             // The loop below keeps the connection alive for as long as the queue is open.
-            reader::read(&listing, position, compress, queue.clone())?;
-            Ok(listing.grown().take(GROWN).unzip())
+            reader::read(&listing, &demand, queue.clone())?;
+            Ok(listing.grown(&demand.plan).take(GROWN).unzip())
         });
         let (mut waited, mut reported) = (Duration::ZERO, Instant::now());
-        let mut queued = position;
-        self.control.report(|progress| progress.bytes = position);
+        // The end and size of each block that is not known to be written. Holes and copies are free.
+        let (mut in_flight, mut unwritten) = (VecDeque::new(), 0);
         loop {
-            let unwritten = queued.saturating_sub(self.control.progress().bytes);
+            let written = self.control.progress().bytes;
+            while let Some((_, size)) = in_flight.pop_front_if(|(end, _)| *end <= written) {
+                unwritten -= size;
+            }
             let idle = self.channel.is_drained() && unwritten < WINDOW;
             let since = Instant::now();
             tokio::select! {
@@ -238,8 +270,10 @@ impl<S: Stream> Outgoing<S> {
                 frame = frames.recv(), if idle => {
                     let Some(frame) = frame else { break };
                     if let Frame::Block(block) = &frame {
-                        queued = block.position() + block.size() as u64;
-                        self.control.report(|progress| progress.moved += block.size() as u64);
+                        let size = block.size() as u64;
+                        in_flight.push_back((block.position() + size, size));
+                        unwritten += size;
+                        self.control.report(|progress| progress.moved += size);
                     }
                     self.channel.queue(frame);
                 }

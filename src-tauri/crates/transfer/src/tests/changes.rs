@@ -1,7 +1,7 @@
 //! Sources that are appended to, touched or rewritten after they were listed.
 
 use std::io::Write;
-use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::time::SystemTime;
 
 use super::*;

@@ -7,8 +7,11 @@ use proptest::test_runner::{Config, RngSeed};
 use super::{ID, noise};
 use crate::limits::{BLOCK, Limit, NOTES};
 use crate::manifest::{Entry, FileInfo, Kind, Manifest, Time};
-use crate::wire::{self, Block, Compressor, Frame, HEADER, Message, Pool};
-use crate::{Content, Digest, Offer, Omission, Outcome, Reason, Remark, Signal, Stop, Summary};
+use crate::piece::{Piece, Pieces};
+use crate::wire::{self, Attachment, Block, Compressor, Frame, HEADER, Message, Pool};
+use crate::{
+    Content, Digest, Offer, Omission, Outcome, Reason, Remark, Selection, Signal, Stop, Summary,
+};
 
 proptest! {
     #![proptest_config(Config {
@@ -50,6 +53,38 @@ proptest! {
     }
 
     #[test]
+    fn pieces_survive_the_wire_and_damage_never_yields_unsound_ones(
+        contents in vec(vec(any::<u8>(), 1..100), 0..8),
+        place: prop::sample::Index,
+        flip: u8,
+    ) {
+        let mut pieces = Pieces::default();
+        for (file, data) in (0..).zip(&contents) {
+            pieces.push(Piece::new(file, u64::MAX >> file, data, Digest::of(data)));
+        }
+        let (stock, mut bytes) = (Attachment::Stock(pieces), Vec::new());
+        wire::append(&stock, &mut bytes);
+        prop_assert_eq!(postcard::from_bytes(&bytes), Ok(stock));
+
+        *place.get_mut(&mut bytes) ^= flip;
+        if let Ok(Attachment::Stock(pieces)) = postcard::from_bytes(&bytes) && pieces.check().is_ok() {
+            for piece in pieces.as_slice() {
+                prop_assert!((1..=BLOCK).contains(&(piece.len as usize)));
+                prop_assert!(pieces.of(piece.file).unwrap().contains(piece));
+            }
+        }
+    }
+
+    #[test]
+    fn a_selection_wants_what_none_of_its_spans_holds(spans in vec((0..40u32, 0..40u32), 0..6)) {
+        let spans: Vec<_> = spans.into_iter().map(|(start, end)| start..end).collect();
+        let selection = Selection::without(spans.clone());
+        for index in 0..41 {
+            prop_assert_eq!(selection.wants(index), !spans.iter().any(|it| it.contains(&index)));
+        }
+    }
+
+    #[test]
     fn whatever_parses_as_a_manifest_is_confined(place: prop::sample::Index, byte: u8) {
         let mut bytes = manifest();
         *place.get_mut(&mut bytes) = byte;
@@ -81,6 +116,10 @@ fn version_one_keeps_its_bytes() {
         (Message::Start { position: 300 }, &[4, 0xac, 2]),
         (Message::Skip(Omission::Changed), &[5, 2]),
         (Message::Noted, &[11]),
+        (Message::Show, &[12]),
+        (Message::Attached { len: 1 }, &[13, 1]),
+        (Message::Hole { len: 2 }, &[14, 2]),
+        (Message::Copy { piece: 3 }, &[15, 3]),
     ] {
         let header = [1, 0, 0, 0, payload.len() as u8];
         assert_eq!(*Frame::from(message).encode(), [&header, payload].concat());
@@ -121,50 +160,55 @@ fn the_longest_outcome_fits_in_a_frame() {
 }
 
 fn message() -> impl Strategy<Value = Message> {
-    (0..7usize, any::<[u64; 3]>(), vec(any::<char>(), 0..20)).prop_map(|(pick, [a, b, c], text)| {
-        let text = String::from_iter(text);
-        let names = vec![text.clone()];
-        let summary = Summary {
-            content: Content::Files,
-            names,
-            entries: a,
-            files: b,
-            bytes: c,
-        };
-        let digest = Digest::of(text.as_bytes());
-        let mut outcome = Outcome {
-            files: a,
-            bytes: b,
-            missed: c,
-            ..Outcome::default()
-        };
-        outcome.note(&[text.as_bytes()], Remark::LeftOut(Omission::Link));
-        let messages = [
-            Message::Hello {
-                version: a as u16,
-                features: b,
-            },
-            Message::Stop(Stop {
-                reason: Reason::DiskFull,
-                detail: text,
-            }),
-            Message::Offer(Offer {
-                id: ID,
-                automatic: a > b,
-                summary,
-                digest,
-                body_len: c,
-            }),
-            Message::Start { position: a },
-            Message::Done(outcome),
-            Message::Written { files: a, bytes: b },
-            Message::Signal {
-                id: ID,
-                signal: Signal::Resume,
-            },
-        ];
-        messages[pick].clone()
-    })
+    (0..10usize, any::<[u64; 3]>(), vec(any::<char>(), 0..20)).prop_map(
+        |(pick, [a, b, c], text)| {
+            let text = String::from_iter(text);
+            let names = vec![text.clone()];
+            let summary = Summary {
+                content: Content::Files,
+                names,
+                entries: a,
+                files: b,
+                bytes: c,
+            };
+            let digest = Digest::of(text.as_bytes());
+            let mut outcome = Outcome {
+                files: a,
+                bytes: b,
+                missed: c,
+                ..Outcome::default()
+            };
+            outcome.note(&[text.as_bytes()], Remark::LeftOut(Omission::Link));
+            let messages = [
+                Message::Hello {
+                    version: a as u16,
+                    features: b,
+                },
+                Message::Stop(Stop {
+                    reason: Reason::DiskFull,
+                    detail: text,
+                }),
+                Message::Offer(Offer {
+                    id: ID,
+                    automatic: a > b,
+                    summary,
+                    digest,
+                    body_len: c,
+                }),
+                Message::Start { position: a },
+                Message::Done(outcome),
+                Message::Written { files: a, bytes: b },
+                Message::Signal {
+                    id: ID,
+                    signal: Signal::Resume,
+                },
+                Message::Attached { len: a },
+                Message::Hole { len: b },
+                Message::Copy { piece: c as u32 },
+            ];
+            messages[pick].clone()
+        },
+    )
 }
 
 fn manifest() -> Vec<u8> {

@@ -3,6 +3,8 @@ use std::time::{Duration, SystemTime};
 
 use rustix::fs::{CWD, FileType, Mode};
 
+use rustix::fs::FallocateFlags;
+
 use super::*;
 use crate::limits::{BLOCK, CONSENT, Limit};
 use crate::{Error, Halt, Listing, Omission, Reason, Remark};
@@ -154,10 +156,9 @@ async fn pause_and_cancel_reach_the_other_side_in_mid_file() {
     ] {
         for by_sender in [true, false] {
             let scene = Scene::new();
-            fs::File::create(scene.source("large"))
-                .unwrap()
-                .set_len(8 << 30)
-                .unwrap();
+            // It has no holes, and yet costs nothing to make.
+            let large = fs::File::create(scene.source("large")).unwrap();
+            rustix::fs::fallocate(large, FallocateFlags::empty(), 0, 256 << 20).unwrap();
             let source = scene.list().await;
             let (sending, receiving) = (Control::default(), Control::default());
             let user = async {

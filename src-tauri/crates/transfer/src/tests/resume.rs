@@ -1,4 +1,4 @@
-use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
 use tokio::time::timeout;
@@ -81,16 +81,10 @@ async fn a_large_file_is_read_again_only_if_something_has_touched_it() {
             moved += scene.connect(&source, LARGE as u64 / 4).await.moved;
         }
         if touched {
-            let file = edit(&scene, "0.part");
-            let before = file.metadata().unwrap();
-            // Older kernels' clocks tick only every few milliseconds.
-            while file.metadata().unwrap().ctime_nsec() == before.ctime_nsec() {
-                file.write_all_at(b"rot", 0).unwrap();
-                file.set_modified(before.modified().unwrap()).unwrap();
-            }
+            edit_by_stealth(&scene.staged("0.part"), 0, b"rot");
         } else {
             // A wrong hash for the first block, which only reading the block can show.
-            edit(&scene, "journal").write_all_at(b"rot", 100).unwrap();
+            edit(&scene, "journal").write_all_at(b"rot", 140).unwrap();
         }
         let rest = scene.connect(&source, u64::MAX).await.moved;
         assert_eq!(rest, LARGE as u64 - if touched { 0 } else { moved });
@@ -101,15 +95,15 @@ async fn a_large_file_is_read_again_only_if_something_has_touched_it() {
 #[tokio::test]
 async fn a_sender_stays_within_its_window_however_much_the_link_can_hold() {
     let scene = Scene::new();
-    let file = fs::File::create(scene.source("large")).unwrap();
-    file.set_len(2 * WINDOW).unwrap();
+    scene.put("large", vec![0; 2 * WINDOW as usize]);
     let (source, control) = (scene.list().await, Control::default());
     let (near, far) = duplex(4 * WINDOW as usize);
     let receiver = async {
         let mut channel = Channel::new(far);
         channel.message().await.unwrap();
         channel.queue(Message::Accept);
-        channel.frame().await.unwrap();
+        while !matches!(channel.frame().await.unwrap(), Frame::Body(_)) {}
+        channel.next_attachment().await.unwrap();
         channel.queue(Message::Start { position: 0 });
         let mut arrived = 0;
         while arrived < WINDOW {
@@ -264,6 +258,21 @@ async fn permissions_are_never_wider_than_the_sources_even_while_staged() {
         assert_eq!(mode_of(scene.saved(path)), mode & (usual | 0o100), "{path}");
     }
     assert_eq!(mode_of(scene.saved("wide")), usual);
+}
+
+#[tokio::test]
+async fn what_has_arrived_is_kept_when_the_folder_changes_between_cuts() {
+    let (scene, _) = half_sent().await;
+    let whole = 2 * SIZE as u64;
+    scene.put("added before", "moves every index");
+    scene.put("tree/a", "rewritten");
+    edit_by_stealth(&scene.source("tree/b"), 7, b"rot");
+    let mut moved = scene.connect(&scene.list().await, SIZE as u64).await.moved;
+    scene.put("tree/aa", "one more");
+    moved += scene.connect(&scene.list().await, u64::MAX).await.moved;
+    scene.assert_identical();
+    // The first connection had brought a quarter at least.
+    assert!(moved < whole - SIZE as u64 / 4, "{moved}");
 }
 
 async fn crash_after_publishing(scene: &Scene, source: &Source) {

@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::block::{Block, Compressor};
 pub(crate) use self::buffer::{Buffer, Pool};
 use crate::limits::{BLOCK, Limit, NAMES_SHOWN};
+use crate::piece::Pieces;
+use crate::plan::Plan;
+use crate::provenance::Provenance;
 use crate::{Omission, Outcome, Result, Violation};
 
 pub(crate) const VERSION: u16 = 1;
@@ -16,6 +19,8 @@ pub(crate) const VERSION: u16 = 1;
 pub(crate) const LZ4: u64 = 1;
 /// Feature bit: this side understands every [`Extension`], and sends those that apply.
 pub(crate) const EXTENSIONS: u64 = 2;
+/// Feature bit: this side knows the messages from `Show` on, and every [`Attachment`].
+pub(crate) const UPDATES: u64 = 4;
 /// A frame's type and the length of its payload.
 pub(crate) const HEADER: usize = 5;
 pub(crate) const MAX_PAYLOAD: usize = BLOCK + 1024;
@@ -31,6 +36,10 @@ pub struct Digest(pub(crate) [u8; 32]);
 impl Digest {
     pub(crate) fn of(bytes: &[u8]) -> Self {
         Self(blake3::hash(bytes).into())
+    }
+
+    pub(crate) fn prefix<const N: usize>(self) -> [u8; N] {
+        std::array::from_fn(|index| self.0[index])
     }
 }
 
@@ -128,6 +137,43 @@ pub(crate) enum Message {
         signal: Signal,
     },
     Noted,
+    /// Asks for the manifest ahead of the answer.
+    Show,
+    /// An [`Attachment`] of this length follows, in body frames.
+    Attached {
+        len: u64,
+    },
+    /// The next bytes of the file that holds the next byte are a hole.
+    Hole {
+        len: u64,
+    },
+    /// The next bytes are the piece with this number in the receiver's stock.
+    Copy {
+        piece: u32,
+    },
+}
+
+/// A list that may be too long for a frame.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Attachment {
+    /// After a manifest.
+    Provenance(Provenance),
+    /// Before the answer: asks which of these files, by their indices, hold just these pieces.
+    Compare { files: Vec<u32>, pieces: Pieces },
+    /// Answers `Compare`.
+    Same(Vec<u32>),
+    /// Before `Accept`, unless everything is taken as new.
+    Plan(Plan),
+    /// Before `Start`: what the receiver already has of the files to come.
+    Stock(Pieces),
+}
+
+/// What an offer's fields have no place for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Preface {
+    pub(crate) update: bool,
+    /// About how many of the offered bytes are holes.
+    pub(crate) holes: u64,
 }
 
 /// What a transfer can do without, in a frame that older releases pass over.
@@ -141,12 +187,14 @@ pub(crate) enum Extension {
     Withheld(Vec<u8>),
     /// Before `End`: the indices of files that are longer now than listed.
     Grown(Vec<u32>),
+    /// Before an offer, unless it is the default.
+    Preface(Preface),
 }
 
 #[derive(Debug)]
 pub(crate) enum Frame {
     Message(Message),
-    /// A piece of the manifest or the text.
+    /// A piece of the manifest, the text or an attachment.
     Body(Vec<u8>),
     Block(Block),
     Extension(Extension),
@@ -263,6 +311,16 @@ impl Summary {
 pub(crate) fn append(value: &impl Serialize, bytes: &mut Vec<u8>) {
     *bytes = postcard::to_extend(value, std::mem::take(bytes))
         .expect("wire types have known lengths, and a vector has room");
+}
+
+/// Reads what [`append`] has written, up to the first value that is torn. Each comes with its bytes.
+pub(crate) fn sequence<'a, T: Deserialize<'a>>(
+    mut bytes: &'a [u8],
+) -> impl Iterator<Item = (T, &'a [u8])> {
+    std::iter::from_fn(move || {
+        let (value, rest) = postcard::take_from_bytes(bytes).ok()?;
+        Some((value, bytes.split_off(..bytes.len() - rest.len())?))
+    })
 }
 
 fn serialise(kind: u8, value: &impl Serialize) -> Buffer {

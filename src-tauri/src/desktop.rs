@@ -48,13 +48,17 @@ pub(crate) async fn pick_save_path(
 pub(crate) async fn show_in_folder(path: LocalPath) -> Result<()> {
     let path = PathBuf::from(path);
     let (Ok(url), Ok(_)) = (Url::from_file_path(&path), path.symlink_metadata()) else {
-        let message = "That is no longer where it was. It may have been moved or deleted.";
-        return Err(Error::new(ErrorCode::NotFound, message));
+        return Err(gone());
     };
     match timeout(FILE_MANAGER_TIMEOUT, select(&url)).await {
         Ok(Ok(())) => Ok(()),
         _ => open_folder(path.parent().unwrap_or(&path)).await,
     }
+}
+
+pub(crate) fn gone() -> Error {
+    let message = "That is no longer where it was. It may have been moved or deleted.";
+    Error::new(ErrorCode::NotFound, message)
 }
 
 fn chooser(window: &Window, title: String) -> FileDialogBuilder<Wry> {

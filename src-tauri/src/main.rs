@@ -7,11 +7,13 @@ mod graphics;
 mod instance;
 mod log;
 mod notifications;
+mod opening;
 mod options;
 mod outbox;
 mod quit;
 mod subscriptions;
 mod theme;
+mod thumbnails;
 mod tray;
 mod window;
 mod window_events;
@@ -79,6 +81,10 @@ fn run(options: Options) -> Result<(), Box<dyn std::error::Error>> {
             desktop::pick_folder,
             desktop::pick_save_path,
             desktop::show_in_folder,
+            opening::can_open,
+            opening::open_file,
+            opening::open_address,
+            thumbnails::thumbnail,
             outbox::take_outbox,
             autostart::starts_at_login,
             autostart::start_at_login,

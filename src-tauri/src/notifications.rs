@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use nearwave_node::Client;
-use nearwave_node::api::{PairingId, PairingStage, State, Transfer, TransferId, TransferStage};
+use nearwave_node::api::{
+    PairingId, PairingStage, Recognition, State, Transfer, TransferId, TransferStage,
+};
 use nearwave_node::text::size;
 use tauri::{AppHandle, Manager};
 use zbus::{Connection, Proxy, Variant};
@@ -127,7 +129,7 @@ fn notifications(state: &State) -> impl Iterator<Item = Notification> {
 }
 
 fn sender(transfer: &Transfer) -> String {
-    let label = if transfer.verified {
+    let label = if transfer.verified || transfer.recognition == Some(Recognition::Remembered) {
         ""
     } else {
         " (unverified)"
@@ -137,10 +139,11 @@ fn sender(transfer: &Transfer) -> String {
 
 /// A message's words stay off the lock screen.
 fn contents(transfer: &Transfer) -> String {
-    match transfer.files {
+    match (transfer.files, &transfer.changes) {
         _ if transfer.is_text => "A text message".to_owned(),
-        1 => format!("{}, {}", transfer.title(), size(transfer.bytes)),
-        files => format!(
+        (_, Some(changes)) => format!("An update of {}: {}", transfer.title(), changes.text),
+        (1, _) => format!("{}, {}", transfer.title(), size(transfer.bytes)),
+        (files, _) => format!(
             "{}: {files} files, {}",
             transfer.title(),
             size(transfer.bytes)

@@ -8,6 +8,7 @@
   import { watchHiding } from './lib/shell';
   import Sidebar from './Sidebar.svelte';
   import Health from './views/health/Health.svelte';
+  import AgainPrompt from './views/nearby/AgainPrompt.svelte';
   import LeavePrompt from './views/nearby/LeavePrompt.svelte';
   import Nearby from './views/nearby/Nearby.svelte';
   import { outbox } from './views/nearby/outbox.svelte';
@@ -51,6 +52,7 @@
   <LeavePrompt />
   <SendPrompt peers={node.peers} />
   <PinPrompt />
+  <AgainPrompt />
   <OfferPrompt {node} />
   <Outcomes transfers={node.transfers} />
   <Toasts />

@@ -19,6 +19,10 @@ guest: boolean,
  */
 verified: boolean, 
 /**
+ * A guest that the user has called their own phone, and that is known by its certificate.
+ */
+remembered: boolean, 
+/**
  * Empty for a paired device that is out of reach.
  */
 links: Array<Link>, addresses: Array<string>, signal_dbm: number | null, always_accept: boolean, 

@@ -2,6 +2,8 @@
 import type { Check } from "./Check";
 import type { HealthLimits } from "./HealthLimits";
 import type { HealthReport } from "./HealthReport";
+import type { OfferPage } from "./OfferPage";
+import type { OfferTotals } from "./OfferTotals";
 import type { PairingId } from "./PairingId";
 import type { Peer } from "./Peer";
 import type { PeerId } from "./PeerId";
@@ -14,4 +16,4 @@ import type { Verdict } from "./Verdict";
 /**
  * The reply to each command, by the command's name.
  */
-export type Replies = { resolve: Peer, unpair: Peer, set_always_accept: null, start_discovery: null, pair: PairingId, answer_pairing: null, change_settings: Settings, new_identity: PeerId, file_ids: Array<string | null>, start_demo: Peer, send: TransferId, answer_offer: null, settled: Transfer, pause_transfer: null, resume_transfer: null, cancel_transfer: null, clear_history: null, health: HealthReport, health_history: HealthReport, erase_health_history: null, write_health_report: HealthReport, compare_health: Verdict, wifi_interfaces: Array<string>, health_limits: HealthLimits, close_direct: null, start_hotspot: null, join_hotspot: null, answer_hotspot: null, doctor: Array<Check>, bug_report: string, speed_test: SpeedResult, };
+export type Replies = { resolve: Peer, unpair: Peer, set_always_accept: null, start_discovery: null, pair: PairingId, answer_pairing: null, change_settings: Settings, new_identity: PeerId, file_ids: Array<string | null>, start_demo: Peer, send: TransferId, send_with: TransferId, send_again: TransferId, has_had_folder: boolean, answer_offer: null, offer_items: OfferPage, offer_totals: OfferTotals, accept_offer: null, settled: Transfer, pause_transfer: null, resume_transfer: null, cancel_transfer: null, clear_history: null, phones: Array<Peer>, remember_phone: Peer, forget_phone: null, health: HealthReport, health_history: HealthReport, erase_health_history: null, write_health_report: HealthReport, compare_health: Verdict, wifi_interfaces: Array<string>, health_limits: HealthLimits, close_direct: null, start_hotspot: null, join_hotspot: null, answer_hotspot: null, doctor: Array<Check>, bug_report: string, speed_test: SpeedResult, };

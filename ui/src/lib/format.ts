@@ -1,6 +1,7 @@
 /** Figures as people read them. Sizes are decimal, as in file managers. */
 
 import type { Link } from '../generated/Link';
+import type { LocalPath } from '../generated/LocalPath';
 import type { Peer } from '../generated/Peer';
 
 export const NOT_REPORTED = 'Not reported';
@@ -62,6 +63,16 @@ export function moment(ms: number, now = new Date()): string {
 
 export function dbm(level: number): string {
   return `${String(level).replace('-', '−')} dBm`;
+}
+
+/** With no characters that could disguise it, since another device may have chosen a name in it. */
+export function pathText(path: LocalPath): string {
+  const text = typeof path === 'string' ? path : new TextDecoder().decode(new Uint8Array(path));
+  return text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd');
+}
+
+export function baseName(path: LocalPath): string {
+  return pathText(path).replace(/\/+$/, '').replace(/.*\//s, '') || '/';
 }
 
 /** Keeps a right-to-left name from reordering the sentence around it. */

@@ -77,6 +77,25 @@ export function showInFolder(path: LocalPath): Promise<void> {
   return invoke('show_in_folder', { path });
 }
 
+/** False for a folder, and for whatever may be a program. */
+export function canOpen(path: LocalPath): Promise<boolean> {
+  return invoke('can_open', { path });
+}
+
+export function openFile(path: LocalPath): Promise<void> {
+  return invoke('open_file', { path });
+}
+
+export function openAddress(address: string): Promise<void> {
+  return invoke('open_address', { address });
+}
+
+/** A square one. `null` if the file is no picture, or too large a one. */
+export async function thumbnail(path: LocalPath): Promise<ImageData | null> {
+  const pixels = new Uint8ClampedArray(await invoke<ArrayBuffer>('thumbnail', { path }));
+  return pixels.length > 0 ? new ImageData(pixels, Math.sqrt(pixels.length / 4)) : null;
+}
+
 export function startsAtLogin(): Promise<boolean> {
   return invoke('starts_at_login');
 }

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import type { State } from '../generated/State';
 import type { Transfer } from '../generated/Transfer';
 import { applyUpdate } from './state';
-import { figures, progress, unnamed } from './transfers';
+import { figures, kind, progress, unnamed, webAddress } from './transfers';
 
 function transfer(fields: Partial<Transfer>): Transfer {
   const running = { files: 1, files_done: 0, bytes: 50e6, bytes_done: 10e6, bytes_per_second: 2e6 };
@@ -30,10 +30,39 @@ describe('a transfer', () => {
     expect(unnamed(transfer({ names: ['a'] }))).toBe('');
   });
 
+  it('calls a folder a folder', () => {
+    expect(kind(transfer({ name_count: 1, folder_count: 1 }))).toBe('a folder');
+    expect(kind(transfer({ name_count: 1, folder_count: 0 }))).toBe('a file');
+    expect(kind(transfer({ name_count: 3, folder_count: 1, files: 9 }))).toBe('files and folders');
+  });
+
+  it('measures an update by what it has to do', () => {
+    const changes = {
+      new: 1,
+      changed: 0,
+      conflicts: 0,
+      unchanged: 8,
+      unchanged_bytes: 9e6,
+      text: '',
+    };
+    const update = transfer({ files: 9, files_done: 8, bytes: 13e6, changes });
+    expect([progress(update), figures(update)[0]]).toEqual([0.25, '1.0 MB of 4.0 MB']);
+  });
+
   it('makes progress when every file is empty', () => {
     expect(progress(transfer({ bytes: 0, bytes_done: 0, files: 4, files_done: 1 }))).toBe(0.25);
     expect(progress(transfer({ bytes: 0, bytes_done: 0, files: 0 }))).toBe(0);
   });
+});
+
+it.each([
+  ['See https://example.org/a?b=1.', 'https://example.org/a?b=1'],
+  ['(at http://example.org/a)', 'http://example.org/a'],
+  ['https://example.org/A_(b)', 'https://example.org/A_(b)'],
+  ['file:///etc/passwd', undefined],
+  ['https://[', undefined],
+])('the web address in %s is %s', (text, address) => {
+  expect(webAddress(text)?.href).toBe(address);
 });
 
 it('a delta replaces, appends and removes transfers, and leaves the rest', () => {

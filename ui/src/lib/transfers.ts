@@ -15,9 +15,32 @@ export function awaitsAnswer({ incoming, stage }: Transfer): boolean {
   return incoming && stage.kind === 'offered';
 }
 
+/** Whether the other end is a paired device or a remembered phone. */
+export function isKnown({ verified, recognition }: Transfer): boolean {
+  return verified || recognition === 'remembered';
+}
+
 /** The device at the other end, for use inside a sentence. */
-export function otherEnd({ peer_name, demo, verified }: Transfer): string {
-  return deviceName(peer_name, demo) + (verified ? '' : ' (unverified)');
+export function otherEnd(transfer: Transfer): string {
+  return deviceName(transfer.peer_name, transfer.demo) + (isKnown(transfer) ? '' : ' (unverified)');
+}
+
+/** What is at its top, for use inside a sentence. */
+export function kind({ is_text, files, name_count, folder_count = 0 }: Transfer): string {
+  if (is_text) return 'text';
+  if (folder_count === 0) return files === 1 ? 'a file' : 'files';
+  if (folder_count !== name_count) return 'files and folders';
+  return folder_count === 1 ? 'a folder' : 'folders';
+}
+
+/** The first web address in a message, without the punctuation of the sentence around it. */
+export function webAddress(text: string): URL | null {
+  const found = /\bhttps?:\/\/[^\s<>"]{1,4000}/i.exec(text)?.[0] ?? '';
+  try {
+    return new URL(found.replace(found.includes('(') ? /[.,;:!?']+$/ : /[.,;:!?')]+$/, ''));
+  } catch {
+    return null;
+  }
 }
 
 export function title(transfer: Transfer): string {
@@ -34,12 +57,26 @@ export function unnamed({ names, name_count }: Transfer): string {
   return more > 0 ? `and ${more.toLocaleString('en')} more` : '';
 }
 
-export function contents({ is_text, files, bytes }: Transfer): string {
-  return is_text || files === 1 ? size(bytes) : `${count(files, 'file')}, ${size(bytes)}`;
+export function contents({ is_text, files, bytes, changes, folder_count }: Transfer): string {
+  if (changes) return changes.text;
+  const isOne = is_text || (files === 1 && !folder_count);
+  return isOne ? size(bytes) : `${count(files, 'file')}, ${size(bytes)}`;
+}
+
+/** What there is to do and how much is done. What an update leaves alone is no part of it. */
+function work({ bytes, bytes_done, files, files_done, changes }: Transfer) {
+  const { unchanged = 0, unchanged_bytes = 0 } = changes ?? {};
+  return {
+    bytes: bytes - unchanged_bytes,
+    bytes_done: Math.max(0, bytes_done - unchanged_bytes),
+    files: files - unchanged,
+    files_done: Math.max(0, files_done - unchanged),
+  };
 }
 
 /** From 0 to 1. Files stand in for bytes where all of them are empty. */
-export function progress({ bytes, bytes_done, files, files_done }: Transfer): number {
+export function progress(transfer: Transfer): number {
+  const { bytes, bytes_done, files, files_done } = work(transfer);
   return Math.min(1, bytes > 0 ? bytes_done / bytes : files_done / Math.max(1, files));
 }
 
@@ -61,7 +98,8 @@ export function stageName({ incoming, stage }: Transfer): string {
 
 /** How far it is and, while data moves, how fast and how long it has to go. */
 export function figures(transfer: Transfer): string[] {
-  const { bytes, bytes_done, bytes_per_second: rate, files, files_done, stage } = transfer;
+  const { bytes_per_second: rate, stage } = transfer;
+  const { bytes, bytes_done, files, files_done } = work(transfer);
   const parts = [`${size(bytes_done)} of ${size(bytes)}`];
   if (files > 1) parts.push(`${files_done.toLocaleString('en')} of ${count(files, 'file')}`);
   if (stage.kind === 'running' && rate) {

@@ -17,8 +17,10 @@ picker.addEventListener('change', async () => {
   cancel.onclick = () => stop.abort();
   showBusy(true);
   try {
-    await send(files, stop.signal);
-    report.textContent = files.length === 1 ? 'Sent 1 file.' : `Sent ${files.length} files.`;
+    const leftOut = await send(files, stop.signal);
+    const sent = files.length - leftOut.length;
+    report.textContent = sent === 1 ? 'Sent 1 file.' : `Sent ${sent} files.`;
+    if (leftOut.length > 0) report.textContent += ` The other side left out: ${leftOut.join(', ')}`;
   } catch (error) {
     report.textContent = error instanceof Error ? error.message : String(error);
     navigator.sendBeacon(`${base}/cancel`);
@@ -30,6 +32,7 @@ picker.addEventListener('change', async () => {
 /**
  * @param {File[]} files
  * @param {AbortSignal} signal
+ * @returns {Promise<string[]>} The names of those that were not wanted.
  */
 async function send(files, signal) {
   report.textContent = 'Waiting for the other side to accept…';
@@ -38,10 +41,11 @@ async function send(files, signal) {
   /** @type {Acceptance} */
   const { sessionId, files: tokens } = JSON.parse(await post('prepare-upload', offer, signal));
 
-  bar.max = files.reduce((sum, file) => sum + file.size, 0) || 1;
+  const wanted = [...files.entries()].filter(([index]) => index in tokens);
+  bar.max = wanted.reduce((sum, [, file]) => sum + file.size, 0) || 1;
   let done = 0;
-  for (const [index, file] of files.entries()) {
-    report.textContent = `Sending ${index + 1} of ${files.length}: ${file.name}`;
+  for (const [place, [index, file]] of wanted.entries()) {
+    report.textContent = `Sending ${place + 1} of ${wanted.length}: ${file.name}`;
     const query = new URLSearchParams({
       sessionId,
       fileId: `${index}`,
@@ -50,6 +54,7 @@ async function send(files, signal) {
     await post(`upload?${query}`, file, signal, (sent) => (bar.value = done + sent));
     done += file.size;
   }
+  return files.filter((_, index) => !(index in tokens)).map(({ name }) => name);
 }
 
 /** @param {File} file */

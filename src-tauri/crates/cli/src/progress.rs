@@ -145,6 +145,7 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
         "path": transfer.path,
         "text": transfer.text,
         "notes": transfer.notes,
+        "changes": transfer.changes,
     }))
 }
 
@@ -240,7 +241,8 @@ fn style(limit: Option<&SpeedLimit>) -> ProgressStyle {
 }
 
 fn draw(bar: &ProgressBar, transfer: &Transfer) {
-    let (done, all) = (transfer.bytes_done, transfer.bytes);
+    let unchanged = transfer.changes.as_ref().map_or(0, |it| it.unchanged_bytes);
+    let [done, all] = [transfer.bytes_done, transfer.bytes].map(|it| it.saturating_sub(unchanged));
     let mut message = format!("{} of {}", size(done), size(all));
     if let Some(speed @ 1..) = transfer.bytes_per_second {
         let left = std::time::Duration::from_secs(all.saturating_sub(done).div_ceil(speed));

@@ -30,6 +30,7 @@ fn contradictory_or_incomplete_commands_are_wrong_usage() {
         "nearwave send file",
         "nearwave send file --text hello --to bob",
         "nearwave send file --to bob --via pigeon",
+        "nearwave send --text hello --update --to bob",
         "nearwave peers --wait=-1",
         "nearwave peers --wait inf",
         "nearwave settings --hidden maybe",

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chrono::{DateTime, Local};
-use nearwave_node::api::{Link, Transfer, TransferStage};
+use nearwave_node::api::{Link, Recognition, Transfer, TransferStage};
 use nearwave_node::text::{harmless, size};
 
 /// A device's name, labelled if it is the simulated one.
@@ -20,6 +20,9 @@ pub(crate) fn device(name: &str, demo: bool) -> String {
 pub(crate) fn other_end(transfer: &Transfer) -> String {
     let label = match transfer.link {
         _ if transfer.verified => String::new(),
+        link if transfer.recognition == Some(Recognition::Remembered) => {
+            format!(" ({})", link.title())
+        }
         // A browser's name says what it is.
         Link::Browser => " (unverified)".to_owned(),
         link => format!(" ({}, unverified)", link.title()),
@@ -27,12 +30,15 @@ pub(crate) fn other_end(transfer: &Transfer) -> String {
     device(&transfer.peer_name, transfer.demo) + &label
 }
 
-/// "Photos (3 files, 1.2 MB)" or "a message".
+/// "Photos (3 files, 1.2 MB)", "Photos (1 new, 2 already here)" or "a message".
 pub(crate) fn contents(transfer: &Transfer) -> String {
     if transfer.is_text {
         return "a message".to_owned();
     }
     let names = harmless(&transfer.title());
+    if let Some(changes) = &transfer.changes {
+        return format!("{names} ({})", harmless(&changes.text));
+    }
     let plural = if transfer.files == 1 { "" } else { "s" };
     format!(
         "{names} ({} file{plural}, {})",

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use nearwave_transfer::limits::{Limit, NAMES_SHOWN};
-use nearwave_transfer::{Batch, Content, Result, Summary, Violation};
+use nearwave_transfer::{Batch, Content, Outline, Result, Selection, Summary, Violation};
 use serde::{Deserialize, Serialize};
 use time::OffsetDateTime;
 use time::format_description::well_known::Rfc3339;
@@ -61,6 +61,23 @@ impl Manifest {
             .map(|entry| entry.path().components().next())
             .collect();
         tops.len() as u64
+    }
+
+    /// With each file's index in it, in the order of their ids.
+    pub(crate) fn outline(&self) -> Result<(Outline, Vec<u32>)> {
+        Outline::of_files(self.0.values().map(|entry| (entry.path(), entry.size)))
+    }
+
+    /// Drops the files that are not wanted, and returns their paths.
+    pub(crate) fn narrow(&mut self, selection: &Selection) -> Result<Vec<String>> {
+        if selection.wants_all() {
+            return Ok(Vec::new());
+        }
+        let mut indices = self.outline()?.1.into_iter();
+        let unwanted = self.0.extract_if(.., |_, _| {
+            indices.next().is_some_and(|it| !selection.wants(it))
+        });
+        Ok(unwanted.map(|(_, entry)| entry.file_name).collect())
     }
 
     /// Checks every entry, so that the user is never asked about what cannot be saved.

@@ -25,7 +25,15 @@
   let writing = $state(false);
 
   const name = $derived(deviceName(peer.name, peer.demo));
-  const standing = $derived(peer.paired ? 'Paired' : peer.guest ? 'Unverified' : 'Not paired');
+  const standing = $derived(
+    peer.paired
+      ? 'Paired'
+      : peer.remembered
+        ? 'Your phone'
+        : peer.guest
+          ? 'Unverified'
+          : 'Not paired',
+  );
   const inReach = $derived(peer.links.length > 0);
   const reach = $derived(peer.demo ? 'Simulated' : linkNames(peer) || 'Out of reach');
 </script>
@@ -40,7 +48,7 @@
   <div class="head inline">
     <Emblem
       icon={peer.guest ? 'phone' : 'laptop'}
-      tone={peer.paired && inReach ? 'accent' : 'neutral'}
+      tone={(peer.paired || peer.remembered) && inReach ? 'accent' : 'neutral'}
       size={44}
     />
     <div class="grow">

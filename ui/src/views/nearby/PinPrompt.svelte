@@ -4,7 +4,7 @@
   import { isolated, linkNames } from '../../lib/format';
   import { attempt } from '../../lib/toasts.svelte';
   import { outbox } from './outbox.svelte';
-  import { send } from './send';
+  import { start } from './send';
 
   let pin = $state('');
 
@@ -15,7 +15,7 @@
 
   function submit() {
     const [typed, first] = [pin.trim(), close()];
-    if (first) void attempt(send(first.peer, first.payload, typed));
+    if (first) void attempt(start(first.peer, first.payload, { pin: typed }));
   }
 </script>
 

@@ -5,7 +5,7 @@
   import type { Peer } from '../../generated/Peer';
   import Dialog from '../../lib/components/Dialog.svelte';
   import Name from '../../lib/components/Name.svelte';
-  import { count, deviceName } from '../../lib/format';
+  import { baseName, count, deviceName } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
   import { watchOutbox } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
@@ -19,11 +19,6 @@
   const { payload } = $derived(outbox);
   const recipients = $derived(peers.filter(canReceive));
   const chosen = $derived(recipients.filter(({ id }) => ticked.includes(id)));
-  const baseName = (path: LocalPath) =>
-    (typeof path === 'string' ? path : new TextDecoder().decode(new Uint8Array(path))).replace(
-      /.*\/(?=.)/s,
-      '',
-    );
 
   function close() {
     [outbox.payload, ticked] = [null, []];
@@ -88,7 +83,11 @@
           />
           <span class="grow"><Name name={peer.name} demo={peer.demo} /></span>
           <span class="muted small"
-            >{!peer.verified ? 'Unverified' : peer.links.length === 0 ? 'Out of reach' : ''}</span
+            >{!peer.verified && !peer.remembered
+              ? 'Unverified'
+              : peer.links.length === 0
+                ? 'Out of reach'
+                : ''}</span
           >
         </label>
       {:else}

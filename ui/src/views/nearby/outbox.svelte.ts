@@ -7,9 +7,11 @@ interface Outbox {
   payload: Payload | null;
   /** Turned away for want of a PIN. */
   locked: { peer: Peer; payload: Payload; wrongPin: boolean }[];
+  /** With a folder among them that the device has had before. */
+  repeated: { peer: Peer; paths: LocalPath[] }[];
   /** What is shared by link. With no paths, the link only takes uploads. */
   linked: LocalPath[] | null;
 }
 
 /** What is about to be sent. */
-export const outbox = $state<Outbox>({ payload: null, locked: [], linked: null });
+export const outbox = $state<Outbox>({ payload: null, locked: [], repeated: [], linked: null });

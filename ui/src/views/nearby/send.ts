@@ -6,9 +6,28 @@ import { call, pickFiles, pickFolder } from '../../lib/shell';
 import { attempt } from '../../lib/toasts.svelte';
 import { outbox } from './outbox.svelte';
 
+/** Sends, or first asks whether to update a folder that the device has had before. */
+export async function send(peer: Peer, payload: Payload): Promise<void> {
+  if (peer.paired && payload.kind === 'files') {
+    const { paths } = payload;
+    // A node from an earlier release cannot tell.
+    const asked = call({ command: 'has_had_folder', peer: peer.id, paths });
+    if (await asked.catch(() => false)) return void outbox.repeated.push({ peer, paths });
+  }
+  await start(peer, payload);
+}
+
 /** Starts a transfer. If a guest then wants a PIN, the user is asked for it. */
-export async function send(peer: Peer, payload: Payload, pin: string | null = null): Promise<void> {
-  const id = await call({ command: 'send', to: peer.id, payload, via: null, pin });
+export async function start(
+  peer: Peer,
+  payload: Payload,
+  { pin = null, update = false }: { pin?: string | null; update?: boolean } = {},
+): Promise<void> {
+  const request = { to: peer.id, payload, via: null, pin };
+  const options = { update, exclude: [], gitignore: false };
+  const id = await (update
+    ? call({ command: 'send_with', ...request, options })
+    : call({ command: 'send', ...request }));
   if (!peer.guest) return;
   void attempt(call({ command: 'settled', id })).then((transfer) => {
     if (transfer?.stage.kind === 'failed' && transfer.stage.error.code === 'pin')

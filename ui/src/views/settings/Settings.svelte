@@ -12,6 +12,7 @@
   import Field from './Field.svelte';
   import Notices from './Notices.svelte';
   import PairedDevices from './PairedDevices.svelte';
+  import Phones from './Phones.svelte';
   import Row from './Row.svelte';
   import Switch from './Switch.svelte';
 
@@ -123,6 +124,7 @@
           save={(localsend_pin) => save({ localsend_pin })}
         />
       {/if}
+      <Phones />
     </div>
   </Section>
 

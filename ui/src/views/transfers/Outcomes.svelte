@@ -4,6 +4,7 @@
   import type { Transfer } from '../../generated/Transfer';
   import { navigation } from '../../lib/navigation.svelte';
   import { toasts, type Toast } from '../../lib/toasts.svelte';
+  import { count } from '../../lib/format';
   import { otherEnd, title } from '../../lib/transfers';
   import { actionsFor } from './actions';
 
@@ -32,8 +33,12 @@
       return { message: `${who} declined ${what}.`, tone: 'problem' };
     }
     if (stage.kind !== 'done') return undefined;
-    return incoming
-      ? { message: `Received ${what} from ${who}.`, tone: 'good', action: actionsFor(transfer)[0] }
-      : { message: `Sent ${what} to ${who}.`, tone: 'good' };
+    const message = incoming ? `Received ${what} from ${who}.` : `Sent ${what} to ${who}.`;
+    const { notes } = transfer;
+    if (notes.length === 0)
+      return { message, tone: 'good', action: incoming ? actionsFor(transfer)[0] : undefined };
+    const more = notes.length > 1 ? ` And ${count(notes.length - 1, 'more note')}.` : '';
+    const action = { label: 'Details', run: () => (navigation.view = 'transfers') };
+    return { message: `${message} ${notes[0]}${more}`, tone: 'good', action };
   }
 </script>

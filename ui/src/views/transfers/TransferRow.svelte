@@ -19,6 +19,9 @@
   } from '../../lib/transfers';
   import { actionsFor } from './actions';
   import LinkHealth from './LinkHealth.svelte';
+  import { inspect, savedPaths, type Saved } from './received';
+  import SavedFiles from './SavedFiles.svelte';
+  import Thumbnail from './Thumbnail.svelte';
 
   const TONES: Partial<Record<TransferStage['kind'], Tone>> = {
     running: 'accent',
@@ -29,22 +32,44 @@
   };
   /** Characters of a message that are laid out. Copying takes all of it. */
   const PREVIEW = 2000;
+  /** Up to this many are shown unasked. */
+  const FEW_NOTES = 3;
 
   let { transfer }: { transfer: Transfer } = $props();
+  let row: HTMLElement;
+  let saved = $state.raw<Saved[]>([]);
 
   const { stage, incoming, notes, text } = $derived(transfer);
   const over = $derived(isOver(transfer));
+  const only = $derived(saved.length === 1 ? saved[0] : undefined);
   const about = $derived([
     `${incoming ? 'From' : 'To'} ${otherEnd(transfer)}`,
     ...(transfer.is_text || transfer.files === 0 ? [] : [contents(transfer)]),
     moment(transfer.started_ms),
   ]);
+
+  // The history is long, so files are looked at only for a row that comes into view.
+  $effect(() => {
+    const paths = savedPaths(transfer);
+    if (paths.length === 0) return;
+    const observer = new IntersectionObserver((entries) => {
+      if (!entries.some(({ isIntersecting }) => isIntersecting)) return;
+      observer.disconnect();
+      void Promise.all(paths.map(inspect)).then((found) => (saved = found));
+    });
+    observer.observe(row);
+    return () => observer.disconnect();
+  });
 </script>
 
-<li>
-  <Emblem icon={incoming ? 'down' : 'up'} tone={over ? 'neutral' : 'accent'} />
+<li bind:this={row}>
+  {#if only?.picture}
+    <Thumbnail picture={only.picture} size={40} />
+  {:else}
+    <Emblem icon={incoming ? 'down' : 'up'} tone={over ? 'neutral' : 'accent'} />
+  {/if}
   <div class="body grow">
-    <div class="inline">
+    <div class="head inline">
       <div class="grow">
         <div class="inline">
           <h3><Name name={title(transfer)} demo={transfer.demo} /></h3>
@@ -53,7 +78,7 @@
         <p class="muted small">{about.join(' · ')}</p>
       </div>
       <!-- Keyed by place, so that focus stays on the button when Pause becomes Resume. -->
-      {#each actionsFor(transfer) as { label, icon, run }, place (place)}
+      {#each actionsFor(transfer, only) as { label, icon, run }, place (place)}
         <button class:quiet={over} onclick={run}><Icon name={icon} size={16} />{label}</button>
       {/each}
     </div>
@@ -71,8 +96,9 @@
     {#if text}
       <blockquote><p dir="auto">{text.slice(0, PREVIEW)}</p></blockquote>
     {/if}
+    {#if saved.length > 1}<SavedFiles {saved} />{/if}
     {#if notes.length > 0}
-      <details class="small">
+      <details class="small" open={notes.length <= FEW_NOTES}>
         <summary>{count(notes.length, 'note')}</summary>
         {#each notes as note, index (index)}<p>{note}</p>{/each}
       </details>
@@ -90,6 +116,15 @@
     display: flex;
     flex-direction: column;
     gap: 8px;
+  }
+
+  .head {
+    flex-wrap: wrap;
+    gap: 2px 8px;
+  }
+
+  .head > .grow {
+    flex-basis: 200px;
   }
 
   h3 {

@@ -3,6 +3,7 @@
   import Empty from '../../lib/components/Empty.svelte';
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
+  import { baseName } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
@@ -39,8 +40,9 @@
     <Empty
       icon="transfers"
       title="No transfers yet"
-      text="Drop files on a paired device to send them. What others send you is saved in {node
-        .settings.download_dir}."
+      text="Drop files on a paired device to send them. What others send you is saved in {baseName(
+        node.settings.download_dir,
+      )}."
     >
       <button class="primary" onclick={() => (navigation.view = 'nearby')}>Find a device</button>
     </Empty>

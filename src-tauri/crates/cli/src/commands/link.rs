@@ -146,7 +146,9 @@ async fn take_uploads(
         };
         seen.insert(offer.id.clone());
         let taken = async {
-            if let Err(error) = super::receive::answer(cx, client, &mut watch, &offer, yes).await {
+            if let Err(error) =
+                super::receive::answer(cx, client, &mut watch, &offer, (yes, None)).await
+            {
                 return client.answer_offer(offer.id, false).await.and(Err(error));
             }
             progress::follow(cx, client, offer.id).await

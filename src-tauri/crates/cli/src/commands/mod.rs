@@ -8,6 +8,7 @@ mod hotspot;
 mod link;
 mod pair;
 mod peers;
+mod phones;
 mod receive;
 mod send;
 mod serve;
@@ -31,6 +32,7 @@ pub(crate) enum Command {
     Receive(receive::Args),
     Link(link::Args),
     Transfers(transfers::Args),
+    Phones(phones::Args),
     Direct(direct::Args),
     Hotspot(hotspot::Args),
     Health(health::Args),
@@ -52,6 +54,7 @@ impl Command {
             Self::Receive(args) => receive::run(args, cx).await,
             Self::Link(args) => link::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
+            Self::Phones(args) => phones::run(args, cx).await,
             Self::Direct(args) => direct::run(args, cx).await,
             Self::Hotspot(args) => hotspot::run(args, cx).await,
             Self::Health(args) => health::run(args, cx).await,

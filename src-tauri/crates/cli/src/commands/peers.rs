@@ -53,6 +53,7 @@ fn row(peer: &Peer) -> [String; 5] {
         words::device(&peer.name, peer.demo),
         match (peer.paired, peer.guest) {
             (true, _) => "yes",
+            (false, true) if peer.remembered => "remembered",
             (false, true) => "unverified",
             (false, false) => "no",
         }

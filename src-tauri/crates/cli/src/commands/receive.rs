@@ -1,5 +1,7 @@
-use nearwave_node::api::{Result, State, Transfer, TransferStage};
-use nearwave_node::{Client, StateWatch};
+use std::path::PathBuf;
+
+use nearwave_node::api::{Error, ErrorCode, LocalPath, Result, State, Transfer, TransferStage};
+use nearwave_node::{Client, StateWatch, paths};
 
 use crate::context::Context;
 use crate::{progress, prompt, words};
@@ -11,14 +13,28 @@ use crate::{progress, prompt, words};
 #[command(after_help = "\
 Examples:
   nearwave receive
+  nearwave receive --into ~/Pictures
   nearwave receive --yes > message.txt")]
 pub(crate) struct Args {
     /// Accept without asking
     #[arg(long, short)]
     yes: bool,
+    /// Save it in this folder, for this once; an offer that needs no answer goes where it always does
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    into: Option<PathBuf>,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
+    let into = args
+        .into
+        .map(|it| std::path::absolute(paths::expand_home(&it)));
+    let unusable = |error| {
+        Error::new(
+            ErrorCode::Invalid,
+            format!("--into names no folder: {error}."),
+        )
+    };
+    let into = into.transpose().map_err(unusable)?.map(LocalPath::from);
     let client = cx.attach().await?;
     let mut watch = client.watch().await?;
     let before = watch.state().clone();
@@ -36,7 +52,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     };
     let transfer = super::direct::listening(&client, watch.wait_for(next)).await?;
     if transfer.stage == TransferStage::Offered {
-        answer(cx, &client, &mut watch, &transfer, args.yes).await?;
+        answer(cx, &client, &mut watch, &transfer, (args.yes, into)).await?;
     }
     progress::follow(cx, &client, transfer.id).await
 }
@@ -54,23 +70,30 @@ fn arrives(before: &State, transfer: &Transfer) -> bool {
         }
 }
 
-/// Puts an offer to the user, unless `yes` answers it.
+/// Puts an offer to the user, unless `yes` answers it. `into` is a folder for this once.
 pub(super) async fn answer(
     cx: &Context,
     client: &Client,
     watch: &mut StateWatch,
     offer: &Transfer,
-    yes: bool,
+    (yes, into): (bool, Option<LocalPath>),
 ) -> Result<()> {
     let (contents, device) = (words::contents(offer), words::other_end(offer));
     cx.out.status(format_args!("{device} offers {contents}."));
+    if offer.changes.as_ref().is_some_and(|it| it.changed > 0) {
+        cx.out
+            .status("The versions that it replaces go to the trash.");
+    }
     let gone = |state: &State| {
         let stage = state.transfer(&offer.id).map(|transfer| &transfer.stage);
         (stage != Some(&TransferStage::Offered)).then_some(())
     };
     tokio::select! {
         accept = async { if yes { Ok(true) } else { prompt::confirm("Accept?").await } } => {
-            client.answer_offer(offer.id.clone(), accept?).await
+            match (accept?, into) {
+                (true, into @ Some(_)) => client.accept_offer(offer.id.clone(), Vec::new(), into).await,
+                (accept, _) => client.answer_offer(offer.id.clone(), accept).await,
+            }
         }
         // Answered in the window, or withdrawn by the sender.
         gone = watch.wait_for(gone) => gone,

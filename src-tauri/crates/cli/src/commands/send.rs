@@ -4,7 +4,9 @@ use std::path::Path;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nearwave_node::Client;
-use nearwave_node::api::{Error, ErrorCode, Link, Payload, Result, Transfer};
+use nearwave_node::api::{
+    Error, ErrorCode, Link, Payload, Result, SendOptions, Transfer, TransferId,
+};
 use nearwave_node::text::harmless;
 use serde_json::{Value, json};
 use tokio::task::JoinSet;
@@ -24,6 +26,7 @@ use crate::words;
 #[command(after_help = "\
 Examples:
   nearwave send Photos report.pdf --to kitchen
+  nearwave send Project --update --gitignore --exclude .git --to kitchen
   nearwave send slides.pdf --to kitchen --to study
   nearwave send --text 'The meeting is at ten' --to kitchen
   tar c Notes | nearwave send - --name notes.tar --to kitchen
@@ -51,6 +54,42 @@ pub(crate) struct Args {
     /// The PIN of a LocalSend device that asks for one
     #[arg(long)]
     pin: Option<String>,
+    /// Bring what was sent there before up to date, sending only what has changed
+    ///
+    /// Replaced versions go to the receiver's trash, its own edits are kept, and nothing is deleted.
+    #[arg(long, conflicts_with = "text")]
+    update: bool,
+    /// Leave out what matches, written like a line of .gitignore; can be repeated
+    #[arg(long, value_name = "PATTERN", conflicts_with = "text")]
+    exclude: Vec<String>,
+    /// Leave out what Git ignores
+    #[arg(long, conflicts_with = "text")]
+    gitignore: bool,
+}
+
+/// What goes to each device.
+#[derive(Clone)]
+struct Request {
+    payload: Payload,
+    via: Option<Link>,
+    pin: Option<String>,
+    options: SendOptions,
+}
+
+impl Request {
+    async fn send(self, client: &Client, to: String) -> Result<TransferId> {
+        let Self {
+            payload,
+            via,
+            pin,
+            options,
+        } = self;
+        // A node from an earlier release may still be running, and knows only the first.
+        match options == SendOptions::default() {
+            true => client.send(to, payload, via, pin).await,
+            false => client.send_with(to, payload, via, pin, options).await,
+        }
+    }
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
@@ -68,13 +107,23 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         },
     };
     cx.keep(outbox);
+    let request = Request {
+        payload,
+        via: args.via,
+        pin: args.pin,
+        options: SendOptions {
+            update: args.update,
+            exclude: args.exclude,
+            gitignore: args.gitignore,
+        },
+    };
     match <[String; 1]>::try_from(args.to) {
         Ok([to]) => {
-            let id = client.send(to, payload, args.via, args.pin).await?;
+            let id = request.send(&client, to).await?;
             super::direct::narrating(cx, &client, progress::follow(cx, &client, id)).await
         }
         Err(several) => {
-            let sending = to_several(cx, &client, several, payload, args.via, args.pin);
+            let sending = to_several(cx, &client, several, request);
             super::direct::narrating(cx, &client, sending).await
         }
     }
@@ -96,22 +145,15 @@ async fn to_several(
     cx: &Context,
     client: &Client,
     mut devices: Vec<String>,
-    payload: Payload,
-    via: Option<Link>,
-    pin: Option<String>,
+    request: Request,
 ) -> Result<()> {
     let mut named = HashSet::new();
     devices.retain(|to| named.insert(to.to_lowercase()));
     let followed = Followed::new(cx, client);
     let mut sends = JoinSet::new();
     for (place, to) in devices.iter().cloned().enumerate() {
-        let (client, followed, payload) = (client.clone(), followed.clone(), payload.clone());
-        let pin = pin.clone();
-        let send = async move {
-            followed
-                .settled(client.send(to, payload, via, pin).await?)
-                .await
-        };
+        let (client, followed, request) = (client.clone(), followed.clone(), request.clone());
+        let send = async move { followed.settled(request.send(&client, to).await?).await };
         sends.spawn(async move { (place, send.await) });
     }
 

@@ -197,7 +197,7 @@ impl Site {
                 let OfferRequest { files } =
                     http::read_json(request.into_body(), OFFER_BYTES).await?;
                 self.inbox
-                    .offer(slot, Sender::Browser(from), files, None)
+                    .offer(slot, (Sender::Browser(from), false), files, None)
                     .await
             }
             (&Method::GET | &Method::HEAD, []) => Ok(page::listing(self)),

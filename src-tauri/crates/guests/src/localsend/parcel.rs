@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use nearwave_transfer::limits::{Limit, NOTES};
-use nearwave_transfer::{Control, Error as Cause, ListedFile, Listing, Summary, on_thread};
+use nearwave_transfer::{Control, Error as Cause, Filter, ListedFile, Listing, Summary, on_thread};
 use ring::digest::{Context, SHA256};
 
 use crate::limits::BLOCK;
@@ -24,8 +24,19 @@ pub struct Parcel {
 impl Parcel {
     /// Reads every file once, since its checksum goes into the offer.
     pub async fn files(paths: Vec<PathBuf>, control: &Control) -> Result<Self> {
+        Self::filtered(paths, Filter::default(), control).await
+    }
+
+    /// Like [`files`](Self::files), without what `filter` leaves out.
+    pub async fn filtered(paths: Vec<PathBuf>, filter: Filter, control: &Control) -> Result<Self> {
         let control = control.clone();
-        Ok(on_thread(move || Self::describe(&Listing::scan(&paths, &control)?, &control)).await?)
+        let described = on_thread(move || {
+            Self::describe(
+                &Listing::scan_filtered(&paths, &filter, &control)?,
+                &control,
+            )
+        });
+        Ok(described.await?)
     }
 
     pub fn text(text: &str) -> Result<Self> {
@@ -56,6 +67,13 @@ impl Parcel {
     /// How many top-level names there are, of which the summary has the first few.
     pub fn top_level(&self) -> u64 {
         self.manifest.top_level()
+    }
+
+    /// How many of those are folders.
+    pub fn top_folders(&self) -> u64 {
+        self.manifest
+            .outline()
+            .map_or(0, |(it, _)| it.top_folders())
     }
 
     /// Notes on the files that are longer now than when they were listed.

@@ -120,8 +120,14 @@ impl LocalSend {
         });
         let device =
             listed.unwrap_or_else(|| Device::new(&info.alias, caller.address, caller.certificate));
+        let is_proved = caller.certificate.is_some() && device.fingerprint == caller.certificate;
         self.inbox
-            .offer(slot, Sender::LocalSend(device), files, send_cancel)
+            .offer(
+                slot,
+                (Sender::LocalSend(device), is_proved),
+                files,
+                send_cancel,
+            )
             .await
     }
 

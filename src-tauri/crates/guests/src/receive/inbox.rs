@@ -83,11 +83,11 @@ impl Inbox {
         })
     }
 
-    /// Returns once the user has answered.
+    /// Returns once the user has answered. With the sender goes whether it [has proved](Offer::is_proved) itself.
     pub(crate) async fn offer(
         self: &Arc<Self>,
         slot: Slot,
-        sender: Sender,
+        (sender, is_proved): (Sender, bool),
         manifest: Manifest,
         send_cancel: Option<BoxFuture<'static, ()>>,
     ) -> Reply {
@@ -108,6 +108,7 @@ impl Inbox {
             .offers
             .send(Offer {
                 sender,
+                is_proved,
                 summary,
                 manifest,
                 inbox,

@@ -13,8 +13,10 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use hyper::StatusCode;
+use nearwave_transfer::limits::NOTES;
 use nearwave_transfer::{
-    Batch, Control, Destination, Outcome, Reason, Received, Summary, on_thread,
+    Batch, Control, Destination, Note, Outcome, Outline, Reason, Received, Remark, Selection,
+    Summary, on_thread,
 };
 use tokio::sync::oneshot;
 
@@ -27,6 +29,7 @@ use crate::{Error, Result, Sender};
 /// An offer that waits for its answer. Dropping it declines.
 pub struct Offer {
     sender: Sender,
+    is_proved: bool,
     summary: Summary,
     manifest: Manifest,
     inbox: Arc<Inbox>,
@@ -48,6 +51,21 @@ pub struct Arrival {
 impl Offer {
     pub fn sender(&self) -> &Sender {
         &self.sender
+    }
+
+    /// Whether the sender has proved the certificate that its id follows from.
+    pub fn is_proved(&self) -> bool {
+        self.is_proved
+    }
+
+    /// `None` for a message.
+    pub fn outline(&self) -> Option<Outline> {
+        let files = self
+            .manifest
+            .message()
+            .is_none()
+            .then_some(&self.manifest)?;
+        Some(files.outline().ok()?.0)
     }
 
     pub fn summary(&self) -> &Summary {
@@ -90,6 +108,19 @@ impl Offer {
     /// Only [`Halt::Cancel`](nearwave_transfer::Halt) removes files that have arrived. After a
     /// crash or any other error, [`Batch::recover`] finds those that have no name yet.
     pub async fn accept(self, folder: PathBuf, key: String, control: &Control) -> Result<Arrival> {
+        let everything = Selection::default();
+        Ok(self.accept_part(folder, key, &everything, control).await?.0)
+    }
+
+    /// Like [`accept`](Self::accept), for some of the [outline](Self::outline). The sender gets no
+    /// token for the rest. Also returns where the top-level files and folders were saved.
+    pub async fn accept_part(
+        mut self,
+        folder: PathBuf,
+        key: String,
+        selection: &Selection,
+        control: &Control,
+    ) -> Result<(Arrival, Vec<PathBuf>)> {
         self.inbox.note_accepted(self.slot.address);
         if let Some(text) = self.manifest.message() {
             drop(self.slot);
@@ -103,12 +134,17 @@ impl Offer {
                 path: None,
                 text: Some(text.to_owned()),
             };
-            return Ok(Arrival {
-                received,
-                failure: None,
-            });
+            let failure = None;
+            return Ok((Arrival { received, failure }, Vec::new()));
         }
-        let batch = match on_thread(move || Batch::new(Destination::open(&folder)?, &key)).await {
+        let declined = self.manifest.narrow(selection)?;
+        let bytes = self.manifest.0.values().map(|entry| entry.size).sum();
+        let staged = on_thread(move || {
+            let destination = Destination::open(&folder)?;
+            destination.ensure_room(bytes)?;
+            Batch::new(destination, &key)
+        });
+        let batch = match staged.await {
             Ok(batch) => batch,
             Err(cause) => {
                 let error = cause.into();
@@ -120,7 +156,17 @@ impl Offer {
         if self.reply.send(Ok(http::json(&acceptance))).is_err() {
             session.slot.cancelled.cancel();
         }
-        session.run(control, self.send_cancel).await
+        let (mut arrival, paths) = session.run(control, self.send_cancel).await?;
+        let outcome = &mut arrival.received.outcome;
+        let room = NOTES.saturating_sub(outcome.notes.len());
+        outcome.more_notes += declined.len().saturating_sub(room) as u64;
+        outcome
+            .notes
+            .extend(declined.into_iter().take(room).map(|path| Note {
+                path,
+                remark: Remark::Declined,
+            }));
+        Ok((arrival, paths))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Takes in the files of an accepted offer, in any order and several at once.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::StreamExt;
@@ -72,7 +73,7 @@ impl Session {
         mut self,
         control: &Control,
         send_cancel: Option<BoxFuture<'static, ()>>,
-    ) -> Result<Arrival> {
+    ) -> Result<(Arrival, Vec<PathBuf>)> {
         let gathered = control.unless_halted(self.receive_files(control)).await;
         let Self {
             slot,
@@ -103,10 +104,10 @@ impl Session {
         let (paths, outcome) = published?;
         let received = Received {
             outcome,
-            path: paths.into_iter().next(),
+            path: paths.first().cloned(),
             text: None,
         };
-        Ok(Arrival { received, failure })
+        Ok((Arrival { received, failure }, paths))
     }
 
     /// Returns the upload that ended the session, with what it is to be told.

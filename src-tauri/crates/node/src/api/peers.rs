@@ -61,6 +61,9 @@ pub struct Peer {
     /// It has to prove a pinned key, so that it is the device that it says it is.
     #[serde(default)]
     pub verified: bool,
+    /// A guest that the user has called their own phone, and that is known by its certificate.
+    #[serde(default)]
+    pub remembered: bool,
     /// Empty for a paired device that is out of reach.
     pub links: Vec<Link>,
     pub addresses: Vec<String>,
@@ -81,6 +84,7 @@ impl Peer {
             paired: false,
             guest: false,
             verified: false,
+            remembered: false,
             links: Vec::new(),
             addresses: Vec::new(),
             signal_dbm: None,

@@ -8,7 +8,10 @@ use super::declare::commands;
 use super::error::Error;
 use super::link::Link;
 use super::local_path::LocalPath;
-use super::peers::PeerId;
+use super::offers::{
+    Changes, Choices, OfferPage, OfferTotals, Recognition, SendOptions, Span, grouped,
+};
+use super::peers::{Peer, PeerId};
 
 commands! {
     TransfersCommand, TransfersReplies, TransfersHandler;
@@ -17,8 +20,20 @@ commands! {
     /// same files to that device. Follow it in [`State::transfers`](super::State).
     /// `pin` is for a LocalSend device that asks for one.
     fn send(to: String, payload: Payload, via: Option<Link>, pin: Option<String>) -> TransferId;
+    /// Like `send`, as an update or with things left out.
+    fn send_with(to: String, payload: Payload, via: Option<Link>, pin: Option<String>, options: SendOptions) -> TransferId;
+    /// Brings up to date what an earlier transfer sent to a paired device.
+    fn send_again(id: TransferId) -> TransferId;
+    /// Whether the history shows that one of these paths is a folder that the device has had.
+    fn has_had_folder(peer: PeerId, paths: Vec<LocalPath>) -> bool;
     /// Accepts or declines an incoming offer.
     fn answer_offer(id: TransferId, accept: bool) -> ();
+    /// Lists a waiting offer from the item at `start` on: its top, or the folder whose span starts
+    /// at `folder`.
+    fn offer_items(id: TransferId, folder: Option<u32>, start: u32) -> OfferPage;
+    fn offer_totals(id: TransferId, left_out: Vec<Span>) -> OfferTotals;
+    /// Accepts part of an offer, or into another folder for this once.
+    fn accept_offer(id: TransferId, left_out: Vec<Span>, folder: Option<LocalPath>) -> ();
     /// Waits until a transfer has ended, or is paused or interrupted.
     fn settled(id: TransferId) -> Transfer;
     fn pause_transfer(id: TransferId) -> ();
@@ -27,6 +42,11 @@ commands! {
     fn cancel_transfer(id: TransferId) -> ();
     /// Forgets the transfers that have ended. Their files stay.
     fn clear_history() -> ();
+    /// The guests that are remembered, in reach or not.
+    fn phones() -> Vec<Peer>;
+    /// Remembers a guest that has proved its certificate, or changes the choice for one.
+    fn remember_phone(peer: PeerId, always_accept: bool) -> Peer;
+    fn forget_phone(peer: PeerId) -> ();
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, TS)]
@@ -61,6 +81,10 @@ pub struct Transfer {
     /// The other device proved a pinned key.
     #[serde(default)]
     pub verified: bool,
+    /// For a guest that is more than a name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub recognition: Option<Recognition>,
     /// It can be paused, and can go on after a stop.
     #[serde(default = "as_in_earlier_releases")]
     pub resumable: bool,
@@ -72,9 +96,22 @@ pub struct Transfer {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[ts(optional)]
     pub name_count: Option<u64>,
+    /// How many of those are folders, where that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub folder_count: Option<u64>,
+    /// Only for an update.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub changes: Option<Changes>,
+    /// While an offer of files waits for this user.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub choices: Option<Choices>,
     pub is_text: bool,
     /// The message. An incoming one is here only after it was accepted.
     pub text: Option<String>,
+    /// What is offered, less what the receiver has left out.
     pub files: u64,
     pub bytes: u64,
     pub files_done: u64,
@@ -95,6 +132,10 @@ pub struct Transfer {
     pub stage: TransferStage,
     /// What to show in a file manager: where it was saved, or what was sent.
     pub path: Option<LocalPath>,
+    /// Where the first few top-level files and folders were saved.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub saved: Option<Vec<LocalPath>>,
     /// What was left out, grew or was saved under another name, in plain words.
     pub notes: Vec<String>,
 }
@@ -113,13 +154,6 @@ impl Transfer {
 
 fn as_in_earlier_releases() -> bool {
     true
-}
-
-fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, TS)]

@@ -8,10 +8,10 @@ use super::resolve::Among;
 use super::subject;
 use super::wiring::Parts;
 use crate::api::*;
-use crate::base::paths;
+use crate::base::{download_folder, paths};
 use crate::services::health::{self, ReportFile};
 use crate::services::speed_test;
-use crate::sharing::SendRequest;
+use crate::sharing::{self, SendRequest};
 
 pub(super) async fn run(command: Command, parts: &Parts) -> Result<Value> {
     match command {
@@ -89,7 +89,19 @@ impl TransfersHandler for Parts {
         via: Option<Link>,
         pin: Option<String>,
     ) -> Result<TransferId> {
-        let request = SendRequest::new(payload, via, pin, &self.state_dir)?;
+        self.send_with(to, payload, via, pin, SendOptions::default())
+            .await
+    }
+
+    async fn send_with(
+        &self,
+        to: String,
+        payload: Payload,
+        via: Option<Link>,
+        pin: Option<String>,
+        options: SendOptions,
+    ) -> Result<TransferId> {
+        let request = SendRequest::new(payload, via, pin, &self.state_dir)?.with(options)?;
         let (among, _awake) = match via {
             None => (Among::All, None),
             Some(link) if link.is_guest() => (
@@ -100,6 +112,47 @@ impl TransfersHandler for Parts {
         };
         let to = self.resolver.find(&to, among).await?;
         self.protocols.send(to, request).await
+    }
+
+    async fn send_again(&self, id: TransferId) -> Result<TransferId> {
+        let (peer, payload, options) = sharing::repetition(&self.ledger, &id)?;
+        self.directory.device(&peer)?;
+        self.send_with(peer.0, payload, None, None, options).await
+    }
+
+    async fn has_had_folder(&self, peer: PeerId, paths: Vec<LocalPath>) -> Result<bool> {
+        Ok(sharing::has_had_folder(&self.ledger, &peer, paths))
+    }
+
+    async fn offer_items(
+        &self,
+        id: TransferId,
+        folder: Option<u32>,
+        start: u32,
+    ) -> Result<OfferPage> {
+        self.ledger.question(&id)?.page(folder, start)
+    }
+
+    async fn offer_totals(&self, id: TransferId, left_out: Vec<Span>) -> Result<OfferTotals> {
+        self.ledger.question(&id)?.totals(&left_out)
+    }
+
+    async fn accept_offer(
+        &self,
+        id: TransferId,
+        left_out: Vec<Span>,
+        folder: Option<LocalPath>,
+    ) -> Result<()> {
+        let mut choice = self
+            .ledger
+            .question(&id)?
+            .choice(&left_out, folder.map(Into::into))?;
+        choice.folder = choice
+            .folder
+            .as_deref()
+            .map(download_folder::prepare_once)
+            .transpose()?;
+        self.ledger.reply(&id, Some(choice))
     }
 
     async fn answer_offer(&self, id: TransferId, accept: bool) -> Result<()> {
@@ -124,6 +177,18 @@ impl TransfersHandler for Parts {
 
     async fn clear_history(&self) -> Result<()> {
         self.ledger.clear_history().await
+    }
+
+    async fn phones(&self) -> Result<Vec<Peer>> {
+        Ok(self.phones.list())
+    }
+
+    async fn remember_phone(&self, peer: PeerId, always_accept: bool) -> Result<Peer> {
+        self.phones.remember(&peer, always_accept)
+    }
+
+    async fn forget_phone(&self, peer: PeerId) -> Result<()> {
+        self.phones.forget(&peer)
     }
 }
 

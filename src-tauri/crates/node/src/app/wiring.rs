@@ -25,7 +25,7 @@ use crate::services::health::Health;
 use crate::services::speed_test::SpeedTests;
 use crate::services::summons::{Summons, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
-use crate::sharing::{Browser, Guests, LocalSend, Native, Protocols};
+use crate::sharing::{Browser, Guests, LocalSend, Native, Phones, Protocols};
 use crate::trust::{Pairings, Reception, Sessions, Twins, learn_names};
 
 /// What commands are passed on to. Only this layer holds it.
@@ -42,6 +42,7 @@ pub(crate) struct Parts {
     pub(crate) twins: Arc<Twins>,
     pub(crate) ledger: Ledger,
     pub(crate) protocols: Protocols,
+    pub(crate) phones: Phones,
     pub(crate) browser: Arc<Browser>,
     pub(crate) health: Arc<Health>,
     pub(crate) doctor: Doctor,
@@ -61,11 +62,12 @@ pub(super) fn start(
     let (db, notices) = (NodeDb::open(&state_dir)?, Notices::default());
     let store = DeviceStore(db.clone());
     let devices = store.load()?;
-    let settings = SettingsStore::open(db, notices.clone(), config.settings)?;
+    let settings = SettingsStore::open(db.clone(), notices.clone(), config.settings)?;
     let key = OwnKey::open(&state_dir, devices.is_empty())?;
     let advertiser = Advertiser::new(key.clone(), settings.clone());
     let directory = Directory::new(store, devices, advertiser.clone());
     let ledger = Ledger::open(&state_dir, directory.clone(), config.accept_paired)?;
+    let phones = Phones::open(db, ledger.clone())?;
     let listener = match config.simulated {
         true => Listener::on_loopback()?,
         false => listen(settings.get().port, &notices)?,
@@ -137,6 +139,7 @@ pub(super) fn start(
     let browser = Arc::new(Browser::new(guests.clone(), port));
     let localsend = LocalSend::new(
         guests.clone(),
+        phones.clone(),
         directory.clone(),
         key.clone(),
         notices.clone(),
@@ -238,6 +241,7 @@ pub(super) fn start(
         twins,
         ledger,
         protocols,
+        phones,
         browser,
         health,
     })

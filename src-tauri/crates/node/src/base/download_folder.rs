@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::node_db::NodeDb;
 use super::paths;
-use crate::api::Result;
+use super::text::harmless;
+use crate::api::{Error, ErrorCode, Result};
 
 /// Where the download folder's disk was mounted when it was last seen. It is stored.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -68,6 +69,15 @@ pub(crate) fn prepare(folder: &Path) -> io::Result<PathBuf> {
     tempfile::tempfile_in(&folder)
         .map_err(|error| io::Error::other(format!("it cannot be written to ({})", error.kind())))?;
     Ok(folder)
+}
+
+/// The same for a folder that is chosen for one offer.
+pub(crate) fn prepare_once(folder: &Path) -> Result<PathBuf> {
+    prepare(folder).map_err(|error| {
+        let folder = harmless(&folder.to_string_lossy());
+        let message = format!("Nothing can be saved in {folder}: {error}. Choose another folder.");
+        Error::new(ErrorCode::Invalid, message)
+    })
 }
 
 /// Fails where saving in `folder` would fill the place where a disk should be mounted.

@@ -8,8 +8,9 @@ use nearwave_transfer::Control;
 use parking_lot::{Mutex, MutexGuard};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 
+use super::consent::{Choice, Question, Waiting, not_waiting};
 use super::explain;
 use super::history::{Change, History, Row};
 use crate::api::{
@@ -42,7 +43,7 @@ pub(super) struct Entry {
     pub(super) control: Control,
     /// Held by the one task that may change this transfer.
     pub(super) turn: Arc<tokio::sync::Mutex<()>>,
-    pub(super) answer: Option<oneshot::Sender<bool>>,
+    pub(super) waiting: Option<Waiting>,
     limit: Option<SpeedLimit>,
 }
 
@@ -139,18 +140,22 @@ impl Ledger {
             .ok_or_else(no_such_transfer)
     }
 
+    /// What a waiting offer asks.
+    pub(crate) fn question(&self, id: &TransferId) -> Result<Question> {
+        let entries = self.entries();
+        let waiting = entries.get(id).and_then(|entry| entry.waiting.as_ref());
+        Ok(waiting.ok_or_else(not_waiting)?.question.clone())
+    }
+
     pub(crate) fn answer(&self, id: &TransferId, accept: bool) -> Result<()> {
-        let waiting = self
-            .entries()
-            .get_mut(id)
-            .and_then(|entry| entry.answer.take());
-        let told = waiting.and_then(|waiting| waiting.send(accept).ok());
-        told.ok_or_else(|| {
-            Error::new(
-                ErrorCode::NotFound,
-                "That offer no longer waits for an answer.",
-            )
-        })
+        self.reply(id, accept.then(Choice::default))
+    }
+
+    /// `None` declines.
+    pub(crate) fn reply(&self, id: &TransferId, choice: Option<Choice>) -> Result<()> {
+        let waiting = self.entries().get_mut(id).and_then(|it| it.waiting.take());
+        let told = waiting.and_then(|waiting| waiting.answer.send(choice).ok());
+        told.ok_or_else(not_waiting)
     }
 
     /// Shown with the transfer's next progress, for as long as it has a bottleneck.
@@ -186,9 +191,10 @@ impl Ledger {
         self.0.entries.lock()
     }
 
+    /// Only a paired device has it by its id, which a guest can claim without proof.
     pub(super) fn has_standing_consent(&self, peer: &PeerId) -> bool {
         let listed = self.0.directory.peer(peer);
-        listed.is_some_and(|peer| peer.always_accept || peer.paired && self.0.accept_paired)
+        listed.is_some_and(|peer| peer.paired && (peer.always_accept || self.0.accept_paired))
     }
 
     pub(super) fn store(&self, row: Row) -> impl Future<Output = Result<()>> + use<> {

@@ -26,10 +26,10 @@ pub(crate) fn stage(cause: &Cause, peer_name: &str) -> Option<TransferStage> {
 
 pub(crate) fn error(cause: &Cause, peer_name: &str) -> Error {
     let code = match cause {
-        Cause::Lost(_) | Cause::Stalled => ErrorCode::Unreachable,
+        Cause::Lost(_) | Cause::Stalled | Cause::Outdated => ErrorCode::Unreachable,
         Cause::Protocol(_) => ErrorCode::Protocol,
         Cause::Limit(_) => ErrorCode::Limit,
-        Cause::Nothing => ErrorCode::Invalid,
+        Cause::Nothing | Cause::Pattern(_) => ErrorCode::Invalid,
         Cause::Read { .. } | Cause::Write { .. } => ErrorCode::File,
         Cause::DiskFull | Cause::NoRoom { .. } => ErrorCode::DiskFull,
         Cause::Unanswered => ErrorCode::TimedOut,
@@ -80,12 +80,20 @@ pub(crate) fn outcome(outcome: &Outcome) -> TransferStage {
 pub(crate) fn notes(outcome: &Outcome) -> Vec<String> {
     let listed = outcome.notes.iter().take(nearwave_transfer::limits::NOTES);
     let listed = listed.map(|note| harmless(&format!("{:.PEER_TEXT$}", note.to_string())));
-    let grew = outcome.notes.iter().any(|note| note.remark == Remark::Grew);
-    let more = format!(
-        "{} more {}were left out or saved under another name.",
-        outcome.more_notes,
-        if grew { "grew, or " } else { "" }
-    );
+    let has = |fits: fn(&Remark) -> bool| outcome.notes.iter().any(|note| fits(&note.remark));
+    let fates = if has(|it| {
+        matches!(
+            it,
+            Remark::KeptBoth | Remark::NoTrash | Remark::Edited | Remark::Gone
+        )
+    }) {
+        "were kept, sent anew or left out"
+    } else if has(|it| *it == Remark::Grew) {
+        "grew, or were left out or saved under another name"
+    } else {
+        "were left out or saved under another name"
+    };
+    let more = format!("{} more {fates}.", outcome.more_notes);
     listed
         .chain((outcome.more_notes > 0).then_some(more))
         .collect()

@@ -30,8 +30,10 @@ impl Meter {
         transfer.seconds += (now - then).as_secs_f64();
         transfer.bytes_sent += progress.moved - before.moved;
         if (progress.files, progress.bytes) != (before.files, before.bytes) {
-            transfer.files_done = progress.files.min(transfer.files);
-            transfer.bytes_done = progress.bytes.min(transfer.bytes);
+            let unchanged = transfer.changes.as_ref();
+            let (files, bytes) = unchanged.map_or((0, 0), |it| (it.unchanged, it.unchanged_bytes));
+            transfer.files_done = progress.files.saturating_add(files).min(transfer.files);
+            transfer.bytes_done = progress.bytes.saturating_add(bytes).min(transfer.bytes);
         }
 
         if progress.moved > before.moved || !self.window.is_empty() {

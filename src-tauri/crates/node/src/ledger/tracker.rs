@@ -1,8 +1,9 @@
 //! The handle through which one task at a time drives a transfer, whatever its protocol.
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
 
-use nearwave_transfer::{Content, Control, Halt, Outcome, Summary, limits};
+use nearwave_transfer::{Content, Control, Error as Cause, Halt, Outcome, Summary, Tally, limits};
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -10,10 +11,11 @@ use tokio::sync::{OwnedMutexGuard, oneshot};
 use tokio::time::{sleep, timeout};
 
 use super::books::{Entry, Ledger, no_such_transfer};
+use super::consent::{Choice, Question, Waiting, taken};
 use super::explain;
 use super::history::Row;
 use super::meter::Meter;
-use crate::api::{Link, Peer, Result, Transfer, TransferId, TransferStage};
+use crate::api::{Changes, Link, Peer, Recognition, Result, Transfer, TransferId, TransferStage};
 use crate::base::crypto::random;
 use crate::base::text::harmless;
 
@@ -42,10 +44,14 @@ impl Tracker {
             demo: peer.demo,
             link,
             verified: peer.verified,
+            recognition: peer.remembered.then_some(Recognition::Remembered),
             resumable: !link.is_guest(),
             started_ms: now.as_millis() as u64,
             names: Vec::new(),
             name_count: None,
+            folder_count: None,
+            changes: None,
+            choices: None,
             is_text: false,
             text: None,
             files: 0,
@@ -59,6 +65,7 @@ impl Tracker {
             seconds: 0.0,
             stage: TransferStage::Connecting,
             path: None,
+            saved: None,
             notes: Vec::new(),
         };
         let entry = Entry::default();
@@ -119,12 +126,36 @@ impl Tracker {
             let named = summary.names.len();
             let names_all = named < limits::NAMES_SHOWN || named as u64 == summary.entries;
             transfer.name_count = names_all.then_some(named as u64);
+            transfer.folder_count = match summary.entries == summary.files {
+                true => Some(0),
+                false => (named == 1).then_some(1),
+            };
+            transfer.changes = None;
         });
     }
 
     /// Adds to the description how many top-level names there are, if that is known.
     pub(crate) fn count_names(&self, count: Option<u64>) {
         self.edit(|transfer| transfer.name_count = count.or(transfer.name_count));
+    }
+
+    pub(crate) fn count_folders(&self, count: u64) {
+        self.edit(|transfer| transfer.folder_count = Some(count));
+    }
+
+    /// Narrows the description to what the receiver takes.
+    pub(crate) fn plan(&self, tally: &Tally, is_update: bool) {
+        self.edit(|transfer| {
+            (transfer.files, transfer.bytes) = taken(tally);
+            transfer.changes = is_update.then(|| Changes::new(tally, transfer.incoming));
+        });
+    }
+
+    /// Notes where what has arrived was saved.
+    pub(crate) fn locate(&self, paths: &[PathBuf]) {
+        let first = paths.iter().take(limits::NAMES_SHOWN).cloned();
+        let saved = (!paths.is_empty()).then(|| first.map(Into::into).collect());
+        self.edit(|transfer| transfer.saved = saved);
     }
 
     pub(crate) fn show(&self, stage: TransferStage) {
@@ -158,15 +189,14 @@ impl Tracker {
         self.ledger.has_standing_consent(&self.transfer().peer)
     }
 
-    /// Whether an offer is accepted, by a standing choice or by the user. `None` if nobody answers.
-    pub(crate) async fn consent(&self) -> Option<bool> {
-        if self.has_standing_consent() {
-            return Some(true);
-        }
-        let (id, (answer, answered)) = (self.id(), oneshot::channel());
-        self.ledger.entries().get_mut(&id)?.answer = Some(answer);
+    /// Puts an offer to the user. `None` if it is declined.
+    pub(crate) async fn ask(&self, question: Question) -> Result<Option<Choice>, Cause> {
+        let (_asking, (answer, answered)) = (Asking(self), oneshot::channel());
+        self.edit(|transfer| transfer.choices = question.choices());
+        self.put_waiting(Some(Waiting { question, answer }));
         self.show(TransferStage::Offered);
-        timeout(limits::CONSENT, answered).await.ok()?.ok()
+        let answer = timeout(limits::CONSENT, answered).await.ok();
+        answer.and_then(Result::ok).ok_or(Cause::Unanswered)
     }
 
     /// Shows the transfer as running, with the progress of its control, until `work` ends.
@@ -219,11 +249,28 @@ impl Tracker {
         self.put_resume_record(None);
     }
 
+    fn put_waiting(&self, waiting: Option<Waiting>) {
+        let id = self.id();
+        if let Some(entry) = self.ledger.entries().get_mut(&id) {
+            entry.waiting = waiting;
+        }
+    }
+
     fn put_resume_record(&self, record: Option<serde_json::Value>) {
         let id = self.id();
         if let Some(entry) = self.ledger.entries().get_mut(&id) {
             entry.resume = record;
         }
+    }
+}
+
+/// Lets go of an offer's outline however the asking ends.
+struct Asking<'a>(&'a Tracker);
+
+impl Drop for Asking<'_> {
+    fn drop(&mut self) {
+        self.0.edit(|transfer| transfer.choices = None);
+        self.0.put_waiting(None);
     }
 }
 

@@ -1,22 +1,23 @@
 //! Transfers with devices that do not run Nearwave, whatever their protocol.
 //!
-//! A guest is never paired, so each of its offers needs consent, it reaches nothing but the download
-//! folder, and its transfers neither pause nor resume.
+//! A guest is never paired, so it can only add files, and its transfers neither pause nor resume.
+//! Each of its offers needs an answer, unless it is a phone that the user always accepts from.
 
 use std::path::{Path, PathBuf};
 
 use nearwave_transfer::{
-    Batch, Control, Error as Cause, Halt, Reason, Received, Summary, on_thread,
+    Batch, Control, Error as Cause, Halt, Outline, Reason, Received, Selection, Summary, on_thread,
 };
 use serde::{Deserialize, Serialize};
 
 use super::staging;
 use crate::api::{
-    Error, ErrorCode, Link, LocalPath, Peer, Result, Transfer, TransferId, TransferStage,
+    Error, ErrorCode, Link, LocalPath, Peer, Recognition, Result, Transfer, TransferId,
+    TransferStage,
 };
 use crate::base::settings::SettingsStore;
 use crate::base::tasks::Tasks;
-use crate::ledger::{Ledger, Tracker, explain};
+use crate::ledger::{Choice, Ledger, Question, Tracker, explain};
 
 const STAGED: &str = "The files that had arrived are in a hidden folder in the download folder. They get their names when Nearwave next starts and can write there.";
 
@@ -29,6 +30,16 @@ pub(crate) trait GuestOffer: Send + 'static {
     /// How many top-level names there are.
     fn top_level(&self) -> u64;
 
+    /// `None` if it can only be taken whole.
+    fn outline(&self) -> Option<Outline> {
+        None
+    }
+
+    /// Whether the guest has proved the key that its id follows from.
+    fn is_proved(&self) -> bool {
+        false
+    }
+
     fn ensure_room(
         &self,
         folder: &Path,
@@ -39,13 +50,23 @@ pub(crate) trait GuestOffer: Send + 'static {
 
     fn refuse(self, why: &Self::Error);
 
-    /// Receives through a [`Batch`] under `key`. Gives what was kept, and why if that is not all.
+    /// Receives through a [`Batch`] under `key`.
     fn accept(
         self,
         folder: PathBuf,
         key: String,
+        selection: Selection,
         control: &Control,
-    ) -> impl Future<Output = Result<(Received, Option<Self::Error>), Self::Error>> + Send;
+    ) -> impl Future<Output = Result<Kept<Self::Error>, Self::Error>> + Send;
+}
+
+/// What has arrived of an accepted offer.
+pub(crate) struct Kept<E> {
+    pub(crate) received: Received,
+    /// Of the top-level files and folders.
+    pub(crate) paths: Vec<PathBuf>,
+    /// Why that is not all.
+    pub(crate) failure: Option<E>,
 }
 
 /// A protocol's error, which is either its own or one that all transfers share.
@@ -98,9 +119,13 @@ impl Guests {
         let tracker = Tracker::register(&self.ledger, from, link, true).await;
         tracker.describe(offer.summary());
         tracker.count_names(Some(offer.top_level()));
-        let (id, guests) = (tracker.id(), self.clone());
+        let proved = offer.is_proved().then_some(Recognition::Proved);
+        tracker.edit(|transfer| transfer.recognition = transfer.recognition.or(proved));
+        let (id, guests, unasked) = (tracker.id(), self.clone(), from.always_accept);
         self.tasks.spawn_graceful(async move {
-            guests.drive(&tracker, guests.answer(&tracker, offer)).await
+            guests
+                .drive(&tracker, guests.answer(&tracker, offer, unasked))
+                .await
         });
         id
     }
@@ -145,25 +170,42 @@ impl Guests {
         &self,
         tracker: &Tracker,
         mut offer: O,
+        unasked: bool,
     ) -> Result<TransferStage, O::Error> {
         let (folder, control) = (self.settings.get().download_dir, tracker.control());
+        let (is_text, outline) = (tracker.transfer().is_text, offer.outline());
+        outline
+            .iter()
+            .for_each(|it| tracker.count_folders(it.top_folders()));
+        let question = Question {
+            folder: (!is_text).then(|| folder.clone()),
+            outline: outline.clone(),
+            is_update: false,
+        };
         let consent = async {
-            if !tracker.transfer().is_text {
+            if !is_text {
                 self.settings.ensure_disk_of(&folder).await?;
             }
             offer.ensure_room(&folder).await?;
+            if unasked {
+                return Ok(Some(Choice::default()));
+            }
             tokio::select! {
-                consent = tracker.consent() => Ok(consent.ok_or(Cause::Unanswered)?),
+                answer = tracker.ask(question) => Ok(answer?),
                 withdrawn = offer.withdrawn() => Err(withdrawn),
             }
         };
-        match control.unless_halted(consent).await? {
-            Ok(true) => {}
-            Ok(false) => return Ok(TransferStage::Declined),
+        let choice = match control.unless_halted(consent).await? {
+            Ok(Some(choice)) => choice,
+            Ok(None) => return Ok(TransferStage::Declined),
             Err(error) => {
                 offer.refuse(&error);
                 return Err(error);
             }
+        };
+        let folder = choice.folder.unwrap_or(folder);
+        if let Some(outline) = outline {
+            tracker.plan(&outline.tally(&choice.selection), false);
         }
 
         // Partial data is never on the disk without a record that leads to it.
@@ -172,14 +214,19 @@ impl Guests {
         });
         tracker.show(TransferStage::Running);
         tracker.save(TransferStage::Running).await;
-        let accepted = offer.accept(folder, tracker.id().0, control);
-        let (received, failure) = tracker.run(accepted).await.inspect_err(|error| {
+        let accepted = offer.accept(folder, tracker.id().0, choice.selection, control);
+        let Kept {
+            received,
+            paths,
+            failure,
+        } = tracker.run(accepted).await.inspect_err(|error| {
             if !matches!(error.common(), Some(Cause::Halted(_))) && control.progress().files > 0 {
                 tracker.edit(|transfer| transfer.notes.push(STAGED.into()));
             }
         })?;
         tracker.clear_resume_record();
         let stage = tracker.conclude(&received.outcome);
+        tracker.locate(&paths);
         tracker.edit(|transfer| {
             (transfer.path, transfer.text) = (received.path.map(Into::into), received.text);
             if failure.is_some() && transfer.files_done > 0 {

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use nearwave_guests::{Arrival, Error as HttpError, Offer};
-use nearwave_transfer::{Control, Error as Cause, Received, Summary};
+use nearwave_transfer::{Control, Error as Cause, Outline, Selection, Summary};
 
-use super::guest::{GuestError, GuestOffer};
+use super::guest::{GuestError, GuestOffer, Kept};
 use crate::api::{Error, ErrorCode};
 use crate::base::net;
 use crate::base::text::harmless;
@@ -20,6 +20,14 @@ impl GuestOffer for Offer {
 
     fn top_level(&self) -> u64 {
         self.top_level()
+    }
+
+    fn outline(&self) -> Option<Outline> {
+        self.outline()
+    }
+
+    fn is_proved(&self) -> bool {
+        self.is_proved()
     }
 
     fn ensure_room(&self, folder: &Path) -> impl Future<Output = Result<(), HttpError>> + use<> {
@@ -38,10 +46,16 @@ impl GuestOffer for Offer {
         self,
         folder: PathBuf,
         key: String,
+        selection: Selection,
         control: &Control,
-    ) -> Result<(Received, Option<HttpError>), HttpError> {
-        let Arrival { received, failure } = self.accept(folder, key, control).await?;
-        Ok((received, failure))
+    ) -> Result<Kept<HttpError>, HttpError> {
+        let accepted = self.accept_part(folder, key, &selection, control);
+        let (Arrival { received, failure }, paths) = accepted.await?;
+        Ok(Kept {
+            received,
+            paths,
+            failure,
+        })
     }
 }
 

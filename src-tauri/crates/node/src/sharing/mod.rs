@@ -13,9 +13,9 @@ mod staging;
 pub(crate) use self::browser::Browser;
 pub(crate) use self::guest::Guests;
 #[cfg(test)]
-pub(crate) use self::guest::{GuestError, GuestOffer};
-pub(crate) use self::localsend::LocalSend;
-pub(crate) use self::native::Native;
+pub(crate) use self::guest::{GuestError, GuestOffer, Kept};
+pub(crate) use self::localsend::{LocalSend, Phones};
+pub(crate) use self::native::{Native, has_had_folder, repetition};
 #[cfg(test)]
 pub(crate) use self::protocol::Protocol;
 pub(crate) use self::protocols::Protocols;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use nearwave_transfer::limits::NAMES_SHOWN;
-use nearwave_transfer::{Error as Cause, Source};
+use nearwave_transfer::{Error as Cause, Filter, Source};
 
-use crate::api::{Error, ErrorCode, Link, Payload, Peer, Result};
+use crate::api::{Error, ErrorCode, Link, Payload, Peer, Result, SendOptions};
 use crate::base::paths;
 use crate::base::text::harmless;
 use crate::ledger::{Ledger, Tracker, explain};
@@ -16,6 +16,7 @@ pub(crate) struct SendRequest {
     pub(super) text: Option<String>,
     pub(super) via: Option<Link>,
     pub(super) pin: Option<String>,
+    pub(super) options: SendOptions,
     /// Where the copies are that go with the command that made them.
     outbox: PathBuf,
 }
@@ -54,8 +55,21 @@ impl SendRequest {
             text,
             via,
             pin,
+            options: SendOptions::default(),
             outbox,
         })
+    }
+
+    pub(crate) fn with(self, options: SendOptions) -> Result<Self> {
+        filter(&options).map_err(|cause| explain::error(&cause, ""))?;
+        let refusal = if self.text.is_some() && options != SendOptions::default() {
+            "Only files can be updated or left out. Send the text as it is."
+        } else if options.update && self.paths.iter().any(|it| it.starts_with(&self.outbox)) {
+            "What is read from a pipe has no earlier copy. Save it as a file to update it."
+        } else {
+            return Ok(Self { options, ..self });
+        };
+        Err(Error::new(ErrorCode::Invalid, refusal))
     }
 
     /// Enters it in the ledger with what is known before the files are listed.
@@ -83,4 +97,8 @@ impl SendRequest {
         });
         tracker
     }
+}
+
+pub(super) fn filter(options: &SendOptions) -> Result<Filter, Cause> {
+    Filter::new(&options.exclude, options.gitignore)
 }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use futures_util::stream::{self, BoxStream};
 use nearwave_proto::MacAddress;
 use nearwave_proto::nfpb::{self, Addresses, ConnectionType};
-use nearwave_transfer::{Batch, Content, Control, Destination, Error as Cause, Received, Summary};
+use nearwave_transfer::{
+    Batch, Content, Control, Destination, Error as Cause, Received, Selection, Summary,
+};
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
@@ -20,7 +22,7 @@ use crate::ledger::{Ledger, explain};
 use crate::links::{
     Choice, Connection, Expected, FollowUp, Media, Medium, Prospect, Route, Tcp, Usage,
 };
-use crate::sharing::{GuestError, GuestOffer, Guests, Native, Protocol, SendRequest};
+use crate::sharing::{GuestError, GuestOffer, Guests, Kept, Native, Protocol, SendRequest};
 use crate::trust::{Pairings, Reception, Sessions, Twins};
 
 /// One end of a cable on which each connection is a pipe in memory.
@@ -236,21 +238,24 @@ impl GuestOffer for Postcard {
         self,
         folder: PathBuf,
         key: String,
+        _: Selection,
         _: &Control,
-    ) -> Result<(Received, Option<Cause>), Cause> {
+    ) -> Result<Kept<Cause>, Cause> {
         let mut batch = Batch::new(Destination::open(&folder)?, &key)?;
         let mut draft = batch.draft()?;
         draft.write(b"greetings")?;
         batch.keep(draft, Path::new("card"))?;
-        let (mut paths, outcome) = batch.publish()?;
-        Ok((
-            Received {
+        let (paths, outcome) = batch.publish()?;
+        let (path, text, failure) = (paths.first().cloned(), None, None);
+        Ok(Kept {
+            received: Received {
                 outcome,
-                path: paths.pop(),
-                text: None,
+                path,
+                text,
             },
-            None,
-        ))
+            paths,
+            failure,
+        })
     }
 }
 

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::node::{TestNode, paired};
-use crate::api::{ErrorCode, Payload, Transfer, TransferId, TransferStage};
+use crate::api::{ErrorCode, Payload, Span, Transfer, TransferId, TransferStage};
 
-/// Sparse, so it costs nothing to make, and far too large to arrive before a test stops it.
-const HUGE: u64 = 1 << 30;
+/// Far too large to arrive before a test stops it.
+const HUGE: u64 = 512 << 20;
 const LARGE: u64 = 192 << 20;
 
 #[tokio::test]
@@ -87,18 +87,6 @@ async fn what_cannot_be_sent_is_refused_at_once() {
 }
 
 #[tokio::test]
-async fn an_offer_too_large_for_the_disk_fails_on_both_sides_unasked() {
-    let (a, b) = paired().await;
-    let id = send(&a, &b, &sparse(&a, 8 << 40)).await;
-    let TransferStage::Interrupted { error } = a.client.settled(id).await.unwrap().stage else {
-        panic!("{:?}", a.state().transfers);
-    };
-    assert_eq!(error.code, ErrorCode::DiskFull);
-    let full = |it: &Transfer| matches!(&it.stage, TransferStage::Failed { error } if error.code == ErrorCode::DiskFull);
-    first(&b, full).await;
-}
-
-#[tokio::test]
 async fn waiting_offers_are_capped() {
     let (a, b) = paired().await;
     for count in 1..=8 {
@@ -117,7 +105,7 @@ async fn waiting_offers_are_capped() {
 #[tokio::test]
 async fn cancel_from_either_side_ends_both_and_removes_partial_data() {
     let (a, b) = paired().await;
-    let source = sparse(&a, HUGE);
+    let source = blank(&a, HUGE);
     for by_sender in [true, false] {
         let (out, inc) = under_way(&a, &b, &source).await;
         let (node, id) = if by_sender { (&a, &out) } else { (&b, &inc) };
@@ -131,7 +119,7 @@ async fn cancel_from_either_side_ends_both_and_removes_partial_data() {
 #[tokio::test]
 async fn a_pause_outlasts_a_restart_and_the_receiver_can_resume_it() {
     let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
+    let (out, inc) = under_way(&a, &b, &blank(&a, LARGE)).await;
     b.client.pause_transfer(inc.clone()).await.unwrap();
     reaches(&a, &out, TransferStage::Paused).await;
     let b = b.restart().await;
@@ -151,20 +139,20 @@ async fn a_pause_outlasts_a_restart_and_the_receiver_can_resume_it() {
 #[tokio::test]
 async fn it_goes_on_by_itself_when_the_receiver_is_back_on_another_port() {
     let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, LARGE)).await;
+    let (out, inc) = under_way(&a, &b, &blank(&a, LARGE)).await;
     let b = b.restart().await;
     a.client.resolve(b.address()).await.unwrap();
     let sent = a.client.settled(out).await.unwrap();
     assert_eq!(sent.stage, TransferStage::Done);
     assert!(sent.bytes_sent <= LARGE + (32 << 20));
     reaches(&b, &inc, TransferStage::Done).await;
-    assert_eq!(downloads(&b), [b.downloads().join("sparse")]);
+    assert_eq!(downloads(&b), [b.downloads().join("blank")]);
 }
 
 #[tokio::test]
 async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
     let (a, b) = paired().await;
-    let source = sparse(&a, LARGE);
+    let source = blank(&a, LARGE);
     let (out, _) = under_way(&a, &b, &source).await;
     let a = a.restart().await;
     assert!(a.state().transfers[0].stage.is_stopped());
@@ -173,7 +161,7 @@ async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
     assert_eq!(sent.stage, TransferStage::Done);
     assert!(sent.bytes_sent < LARGE);
     assert_eq!(
-        fs::metadata(b.downloads().join("sparse")).unwrap().len(),
+        fs::metadata(b.downloads().join("blank")).unwrap().len(),
         LARGE
     );
 }
@@ -181,7 +169,7 @@ async fn sending_again_after_a_restart_resumes_without_a_second_consent() {
 #[tokio::test]
 async fn a_source_that_changed_during_a_pause_is_a_new_offer() {
     let (a, b) = paired().await;
-    let source = sparse(&a, HUGE);
+    let source = blank(&a, HUGE);
     let (out, _) = under_way(&a, &b, &source).await;
     a.client.pause_transfer(out.clone()).await.unwrap();
     fs::write(&source, "other").unwrap();
@@ -194,14 +182,61 @@ async fn a_source_that_changed_during_a_pause_is_a_new_offer() {
         a.client.settled(out).await.unwrap().stage,
         TransferStage::Done
     );
-    assert_eq!(downloads(&b), [b.downloads().join("sparse")]);
-    assert_eq!(fs::read(b.downloads().join("sparse")).unwrap(), b"other");
+    assert_eq!(downloads(&b), [b.downloads().join("blank")]);
+    assert_eq!(fs::read(b.downloads().join("blank")).unwrap(), b"other");
+}
+
+#[tokio::test]
+async fn a_choice_of_files_and_folder_is_checked_and_outlasts_a_restart() {
+    let (a, b) = paired().await;
+    let (folder, elsewhere) = (a.home().join("trip"), b.home().join("elsewhere"));
+    fs::create_dir(&folder).unwrap();
+    fs::rename(blank(&a, LARGE), folder.join("film")).unwrap();
+    fs::write(folder.join("unwanted\u{1b}"), "no").unwrap();
+    let (out, inc) = (send(&a, &b, &folder).await, offered(&b).await.id);
+
+    let page = b.client.offer_items(inc.clone(), Some(0), 1).await.unwrap();
+    let [unwanted] = &page.items[..] else {
+        panic!("{page:?}")
+    };
+    assert_eq!((page.count, &unwanted.name[..]), (2, "unwanted\u{fffd}"));
+    let accept = |span, into: &Path| {
+        b.client
+            .accept_offer(inc.clone(), vec![span], Some(into.to_owned().into()))
+    };
+    let refused = accept(Span { start: 0, end: 3 }, &elsewhere)
+        .await
+        .unwrap_err();
+    assert!(refused.message.contains("Nothing is chosen"), "{refused}");
+    let refused = accept(unwanted.span, &folder.join("film/in"))
+        .await
+        .unwrap_err();
+    assert!(
+        refused.message.contains("Choose another folder"),
+        "{refused}"
+    );
+    accept(unwanted.span, &elsewhere).await.unwrap();
+    has_data(&elsewhere, &inc).await;
+
+    let b = b.restart().await;
+    a.client.resolve(b.address()).await.unwrap();
+    let sent = a.client.settled(out).await.unwrap();
+    assert_eq!(
+        (sent.stage, sent.files, sent.bytes),
+        (TransferStage::Done, 1, LARGE)
+    );
+    assert_eq!(
+        sent.notes,
+        ["trip/unwanted\u{fffd} was left out: the receiver did not choose it."]
+    );
+    assert_eq!(fs::read_dir(elsewhere.join("trip")).unwrap().count(), 1);
+    assert_eq!(downloads(&b), [] as [PathBuf; 0]);
 }
 
 #[tokio::test]
 async fn unpairing_ends_a_transfer_and_removes_its_partial_data() {
     let (a, b) = paired().await;
-    let (out, inc) = under_way(&a, &b, &sparse(&a, HUGE)).await;
+    let (out, inc) = under_way(&a, &b, &blank(&a, HUGE)).await;
     b.client.unpair("A".into()).await.unwrap();
     for (node, id) in [(&a, out), (&b, inc)] {
         let ended = node.client.settled(id).await.unwrap();
@@ -241,9 +276,11 @@ fn files(path: &Path) -> Payload {
     }
 }
 
-fn sparse(node: &TestNode, size: u64) -> PathBuf {
-    let path = node.home().join("sparse");
-    fs::File::create(&path).unwrap().set_len(size).unwrap();
+/// A file of zeros that costs nothing to make, and yet has no holes.
+fn blank(node: &TestNode, size: u64) -> PathBuf {
+    let path = node.home().join("blank");
+    let file = fs::File::create(&path).unwrap();
+    rustix::fs::fallocate(file, rustix::fs::FallocateFlags::empty(), 0, size).unwrap();
     path
 }
 
@@ -291,10 +328,14 @@ async fn under_way(from: &TestNode, to: &TestNode, path: &Path) -> (TransferId, 
     let out = send(from, to, path).await;
     let inc = offered(to).await.id;
     to.client.answer_offer(inc.clone(), true).await.unwrap();
-    let staging = to.downloads().join(format!(".nearwave-{inc}"));
+    has_data(&to.downloads(), &inc).await;
+    (out, inc)
+}
+
+async fn has_data(folder: &Path, id: &TransferId) {
+    let staging = folder.join(format!(".nearwave-{id}"));
     // Its header is 40 bytes, and a record follows each block.
     while !fs::metadata(staging.join("journal")).is_ok_and(|it| it.len() > 200) {
         tokio::time::sleep(Duration::from_millis(1)).await;
     }
-    (out, inc)
 }

@@ -5,6 +5,7 @@ use nearwave_guests::localsend::PORT;
 use nearwave_transfer::Halt;
 use tokio::sync::watch;
 
+use super::phones::Phones;
 use super::runner::Runner;
 use super::send::send;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};
@@ -24,12 +25,13 @@ impl LocalSend {
     /// The setting counts only while `discovering` is true.
     pub(crate) fn new(
         guests: Guests,
+        phones: Phones,
         directory: Directory,
         key: OwnKey,
         notices: Notices,
         discovering: watch::Receiver<bool>,
     ) -> Self {
-        let runner = Runner::new(guests.clone(), directory, key, notices, discovering);
+        let runner = Runner::new(guests.clone(), phones, directory, key, notices, discovering);
         Self { guests, runner }
     }
 }

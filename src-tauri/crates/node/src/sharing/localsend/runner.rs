@@ -9,6 +9,7 @@ use nearwave_net::tcp::first_to_open;
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
+use super::phones::Phones;
 use crate::api::{CheckId, Link, Peer, PeerId, Result};
 use crate::base::identity::{OwnKey, read_or_create};
 use crate::base::notices::Notices;
@@ -21,6 +22,7 @@ use crate::sharing::guest::{GuestError, Guests};
 
 pub(super) struct Runner {
     guests: Guests,
+    phones: Phones,
     directory: Directory,
     key: OwnKey,
     notices: Notices,
@@ -57,6 +59,7 @@ impl Lease {
 impl Runner {
     pub(super) fn new(
         guests: Guests,
+        phones: Phones,
         directory: Directory,
         key: OwnKey,
         notices: Notices,
@@ -65,6 +68,7 @@ impl Runner {
         let (running, leases) = Default::default();
         Arc::new(Self {
             guests,
+            phones,
             directory,
             key,
             notices,
@@ -97,7 +101,7 @@ impl Runner {
             let found = first_to_open(&addresses, |it| lease.endpoint.probe(it)).await;
             let device = found.map_err(|error| error.explain(host))?;
             self.publish(&lease.endpoint.devices().borrow());
-            Ok(peer(&device))
+            Ok(self.phones.recognise(peer(&device)))
         };
         Some(ask.await)
     }
@@ -181,6 +185,7 @@ impl Runner {
             )));
         });
         tokio::pin!(discover);
+        let mut phones = self.phones.watch();
         loop {
             tokio::select! {
                 () = &mut discover => {}
@@ -190,8 +195,14 @@ impl Runner {
                 }
                 Some(_) = connections.join_next() => {}
                 Some(offer) = offered.recv() => if let Sender::LocalSend(device) = offer.sender() {
-                    self.guests.receive(&peer(device), Link::Localsend, offer).await;
+                    // Any caller can name a fingerprint, and with it a remembered phone's id.
+                    let from = match offer.is_proved() {
+                        true => self.phones.recognise(peer(device)),
+                        false => peer(device),
+                    };
+                    self.guests.receive(&from, Link::Localsend, offer).await;
                 },
+                _ = phones.changed() => self.publish(&endpoint.devices().borrow().clone()),
                 _ = devices.changed() => self.publish(&devices.borrow_and_update().clone()),
                 _ = settings.changed() => follow_settings(),
                 Ok(()) = discovering.changed() => follow_settings(),
@@ -209,8 +220,8 @@ impl Runner {
     }
 
     fn publish(&self, devices: &[Device]) {
-        self.directory
-            .list_guests(Link::Localsend, devices.iter().map(peer).collect());
+        let peers = devices.iter().map(|it| self.phones.recognise(peer(it)));
+        self.directory.list_guests(Link::Localsend, peers.collect());
     }
 }
 

@@ -8,7 +8,7 @@ use crate::api::{Transfer, TransferStage};
 use crate::base::text::harmless;
 use crate::ledger::Tracker;
 use crate::sharing::guest::stage_after;
-use crate::sharing::request::SendRequest;
+use crate::sharing::request::{SendRequest, filter};
 
 /// How many of the files that did not arrive an error names. Notes name the next.
 const MISSING_SHOWN: usize = 10;
@@ -22,15 +22,21 @@ pub(super) async fn send(
     let control = tracker.control();
     let parcel = match request.text {
         Some(text) => Parcel::text(&text)?,
-        None => Parcel::files(request.paths, control).await?,
+        None => Parcel::filtered(request.paths, filter(&request.options)?, control).await?,
     };
     tracker.describe(parcel.summary());
     tracker.count_names(Some(parcel.top_level()));
+    tracker.count_folders(parcel.top_folders());
     tracker.show(TransferStage::Offered);
     let offer = endpoint.offer_unless_halted(to, &parcel, request.pin.as_deref(), control);
     match tracker.run(offer.await?.deliver(control)).await {
         Ok(delivery) => {
             record(tracker, &delivery);
+            let note = "LocalSend cannot update an earlier copy, so everything was sent.";
+            tracker.edit(|it| {
+                it.notes
+                    .extend(request.options.update.then(|| note.to_owned()))
+            });
             Ok(TransferStage::Done)
         }
         Err(shortfall) => fall_short(tracker, *shortfall),

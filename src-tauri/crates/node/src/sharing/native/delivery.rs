@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use nearwave_transfer::{Error as Cause, Source, offer_watched};
+use nearwave_transfer::{Error as Cause, Source, offer_update, offer_watched};
 use tokio::time::{Instant, sleep};
 
 use super::listings::{Basis, Listings};
@@ -68,6 +68,7 @@ impl<'a> Delivery<'a> {
         self.tracker.describe(&source.summary());
         if let Source::Files(listing) = &source {
             self.tracker.count_names(Some(listing.top_level()));
+            self.tracker.count_folders(listing.top_folders());
         }
 
         let (mut headway, mut pause) = (Instant::now(), RETRY.0);
@@ -98,7 +99,7 @@ impl<'a> Delivery<'a> {
     async fn files(&self, basis: Basis) -> Result<Source, Cause> {
         let listing = self
             .listings
-            .list(self.tracker, self.record.paths(), basis)
+            .list(self.tracker, &self.record, basis)
             .await?;
         let listing = Arc::new(listing);
         self.listings.keep(self.tracker, listing.clone()).await;
@@ -129,23 +130,32 @@ impl<'a> Delivery<'a> {
         tracker.edit(|transfer| transfer.link = session.route.link());
         let asking = || tracker.show(TransferStage::Offered);
         let sent = async {
-            let accepted = offer_watched(
-                session,
-                self.record.wire,
-                source,
-                automatic,
-                control,
-                asking,
-            )
-            .await?;
+            let wire = self.record.wire;
+            let accepted = match self.record.options.update {
+                true => offer_update(session, wire, source, automatic, control, asking).await?,
+                false => offer_watched(session, wire, source, automatic, control, asking).await?,
+            };
             (self.running, self.record.accepted) = (true, true);
             tracker.set_resume_record(&Record::Outgoing(self.record.clone()));
             drop(tracker.save(TransferStage::Running));
-            tracker.run(accepted.send()).await
+            let is_plain = !accepted.is_update();
+            if let Some(tally) = accepted.tally() {
+                tracker.plan(&tally, !is_plain);
+            }
+            Ok((tracker.run(accepted.send()).await?, is_plain))
         };
         match sent.await {
-            Ok(outcome) => Outcome::Over(Some(tracker.conclude(&outcome))),
-            Err(cause) if cause.is_link_failure() => {
+            Ok((outcome, is_plain)) => {
+                let stage = tracker.conclude(&outcome);
+                if is_plain && self.record.options.update {
+                    let note = format!(
+                        "{peer_name} runs an older Nearwave, which cannot update an earlier copy. Everything was sent, as a new copy."
+                    );
+                    tracker.edit(|transfer| transfer.notes.insert(0, note));
+                }
+                Outcome::Over(Some(stage))
+            }
+            Err(cause) if Cause::is_link_failure(&cause) => {
                 Outcome::NoLink(explain::error(&cause, &peer_name))
             }
             Err(cause) => Outcome::Over(explain::stage(&cause, &peer_name)),

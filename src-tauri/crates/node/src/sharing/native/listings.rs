@@ -11,9 +11,11 @@ use std::time::{Duration, SystemTime};
 
 use nearwave_transfer::{Control, Error as Cause, Listing, on_thread};
 
+use super::record::Sending;
 use crate::api::TransferId;
 use crate::base::text::harmless;
 use crate::ledger::Tracker;
+use crate::sharing::request::filter;
 
 /// The folder that holds them.
 #[derive(Clone)]
@@ -36,7 +38,7 @@ impl Listings {
     pub(super) async fn list(
         &self,
         tracker: &Tracker,
-        paths: Vec<PathBuf>,
+        record: &Sending,
         basis: Basis,
     ) -> Result<Listing, Cause> {
         let may_have_grown = match basis {
@@ -45,9 +47,11 @@ impl Listings {
             Basis::Current => false,
         };
         let (file, control) = (self.file(tracker), tracker.control().clone());
+        let record = record.clone();
         let listed = on_thread(move || {
-            let fresh = Listing::scan(&paths, &control)?;
+            let fresh = scan(&record, &control)?;
             Ok(match Listing::load(&file) {
+                Ok(earlier) if record.options.update => earlier.or_touched(fresh),
                 Ok(earlier) if may_have_grown || is_as_large(&earlier, &fresh) => {
                     earlier.or_changed(fresh)
                 }
@@ -57,11 +61,11 @@ impl Listings {
         tracker.control().unless_halted(listed).await.flatten()
     }
 
-    /// Whether `paths` hold just what that transfer has offered.
-    pub(super) async fn is_current(&self, id: &TransferId, paths: Vec<PathBuf>) -> bool {
-        let file = self.0.join(&id.0);
+    /// Whether its paths hold just what that transfer has offered.
+    pub(super) async fn is_current(&self, id: &TransferId, record: &Sending) -> bool {
+        let (file, record) = (self.0.join(&id.0), record.clone());
         let compared = on_thread(move || {
-            let fresh = Listing::scan(&paths, &Control::default())?;
+            let fresh = scan(&record, &Control::default())?;
             let earlier = Listing::load(&file);
             Ok(earlier
                 .is_ok_and(|earlier| is_as_large(&earlier, &fresh) && earlier.holds_in(&fresh)))
@@ -69,8 +73,9 @@ impl Listings {
         compared.await.unwrap_or(false)
     }
 
-    /// What was offered before, if it was kept or `paths` are evidently as they were then.
-    pub(super) async fn recall(&self, tracker: &Tracker, paths: Vec<PathBuf>) -> Option<Listing> {
+    /// What was offered before, if it was kept or its paths are evidently as they were then.
+    pub(super) async fn recall(&self, tracker: &Tracker, record: &Sending) -> Option<Listing> {
+        let record = record.clone();
         let (file, transfer, control) = (
             self.file(tracker),
             tracker.transfer(),
@@ -80,7 +85,7 @@ impl Listings {
             if let Ok(listing) = Listing::load(&file) {
                 return Ok(Some(listing));
             }
-            let listing = Listing::scan(&paths, &control)?;
+            let listing = scan(&record, &control)?;
             let summary = listing.summary();
             let started = SystemTime::UNIX_EPOCH + Duration::from_millis(transfer.started_ms);
             let same = (summary.files, summary.bytes) == (transfer.files, transfer.bytes)
@@ -89,7 +94,10 @@ impl Listings {
                     .iter()
                     .map(|name| harmless(name))
                     .eq(transfer.names)
-                && paths.iter().all(|path| !is_link_since(path, started))
+                && record
+                    .paths()
+                    .iter()
+                    .all(|path| !is_link_since(path, started))
                 && listing.predates(started);
             Ok(same.then_some(listing))
         });
@@ -126,6 +134,10 @@ impl Listings {
     fn file(&self, tracker: &Tracker) -> PathBuf {
         self.0.join(tracker.id().0)
     }
+}
+
+fn scan(record: &Sending, control: &Control) -> Result<Listing, Cause> {
+    Listing::scan_filtered(&record.paths(), &filter(&record.options)?, control)
 }
 
 fn is_as_large(earlier: &Listing, fresh: &Listing) -> bool {

@@ -6,6 +6,7 @@ use futures_util::future::BoxFuture;
 use nearwave_transfer::{Halt, Id, Reason, Request, Signal};
 use tokio::time::timeout;
 
+use super::copies::Indexes;
 use super::listings::Listings;
 use super::receiver::{self, Receiver};
 use super::record::Record;
@@ -49,6 +50,7 @@ impl Native {
                 ledger: ledger.clone(),
                 sessions,
                 settings,
+                indexes: Indexes::new(state_dir),
                 tasks,
             },
             ledger,
@@ -80,6 +82,8 @@ impl Native {
     }
 
     fn end_transfers_with(&self, unpaired: &PeerId) {
+        let indexes = self.receiver.indexes.clone();
+        self.sender.tasks.spawn(indexes.forget(unpaired.clone()));
         for transfer in self
             .ledger
             .select(|it| it.peer == *unpaired && !it.stage.is_over())

@@ -1,17 +1,18 @@
 //! Answers paired devices' offers, and resumes and stops incoming transfers.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use nearwave_transfer::{Content, Error as Cause, Halt, Id, Offer, Reason, Signal};
+use nearwave_transfer::{Content, Error as Cause, Halt, Id, Offer, Reason, Selection, Signal};
 use tokio::sync::oneshot;
 use tokio::time::sleep;
 
+use super::copies::Indexes;
 use super::record::{RECONNECTING, Receiving, Record};
 use super::signal::tell;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};
 use crate::base::settings::SettingsStore;
 use crate::base::tasks::Tasks;
-use crate::ledger::{Ledger, Tracker, explain};
+use crate::ledger::{Choice, Ledger, Question, Tracker, explain};
 use crate::sharing::staging;
 use crate::trust::{Session, Sessions};
 
@@ -25,6 +26,7 @@ pub(super) struct Receiver {
     pub(super) ledger: Ledger,
     pub(super) sessions: Sessions,
     pub(super) settings: SettingsStore,
+    pub(super) indexes: Indexes,
     pub(super) tasks: Tasks,
 }
 
@@ -70,14 +72,17 @@ impl Receiver {
         peer: &Peer,
         link: Link,
         offer: Offer,
-        connection: Offering,
+        mut connection: Offering,
     ) {
+        if let Some(copies) = self.indexes.of(peer) {
+            connection.remember_in(copies);
+        }
         let offered = |record| matches!(record, Record::Incoming(it) if it.wire == offer.id);
         if let Some(id) = self.ledger.find(&peer.id, offered)
             && let Ok(tracker) = Tracker::claim(&self.ledger, &id, Halt::Leave).await
             && let Some(Record::Incoming(record)) = tracker.resume_record()
         {
-            let same = record.digest == offer.digest;
+            let same = is_same(&record, &offer, &connection);
             let Transfer { stage, path, .. } = tracker.transfer();
             let still_here = || path.is_none_or(|path| PathBuf::from(path).exists());
             match (stage, record.outcome.clone()) {
@@ -94,7 +99,8 @@ impl Receiver {
                 (TransferStage::Declined, _) if offer.automatic => {
                     return connection.refuse(Reason::Declined, "").await;
                 }
-                (stage, _) if same && !stage.is_over() => {
+                // What has arrived of an offer that has changed since serves the new one.
+                (stage, _) if (same || connection.can_review(&offer)) && !stage.is_over() => {
                     tracker.edit(|transfer| transfer.link = link);
                     return self.receive(tracker, record, &offer, connection).await;
                 }
@@ -113,11 +119,11 @@ impl Receiver {
             return connection.refuse(Reason::Busy, &limit).await;
         }
         let tracker = Tracker::register(&self.ledger, peer, link, true).await;
-        tracker.describe(&offer.summary);
-        tracker.count_names(connection.top_level());
         let record = Receiving {
             wire: offer.id,
             digest: offer.digest,
+            is_update: connection.is_update(),
+            selection: Selection::default(),
             folder: self.settings.get().download_dir.into(),
             accepted: false,
             outcome: None,
@@ -155,33 +161,27 @@ impl Receiver {
         offer: &Offer,
         mut connection: Offering,
     ) {
-        let folder = PathBuf::from(record.folder.clone());
-        if offer.summary.content == Content::Files {
-            let present = self.settings.ensure_disk_of(&folder);
-            if let Err(cause) = connection.during(tracker.control(), present).await {
-                return broke_off(&tracker, cause, connection).await;
+        let agreed = match record.accepted && is_same(&record, offer, &connection) {
+            true => self.go_on(&tracker, &record, offer, &mut connection).await,
+            false => {
+                self.ask(&tracker, &mut record, offer, &mut connection)
+                    .await
             }
-        }
-        if !record.accepted {
-            match ask(&tracker, offer, &folder, &mut connection).await {
-                Ok(true) => record.accepted = true,
-                Ok(false) => {
-                    tracker.save(TransferStage::Declined).await;
-                    connection.refuse(Reason::Declined, "").await;
-                    return tracker.show(TransferStage::Declined);
+        };
+        match agreed {
+            Ok(true) => connection.choose(record.selection.clone()),
+            Ok(false) => {
+                if record.accepted {
+                    connection.meanwhile(discard(&tracker)).await;
                 }
-                Err(cause) => return broke_off(&tracker, cause, connection).await,
+                tracker.save(TransferStage::Declined).await;
+                connection.refuse(Reason::Declined, "").await;
+                return tracker.show(TransferStage::Declined);
             }
-            tracker.set_resume_record(&Record::Incoming(record.clone()));
-            // Partial data is never on the disk without a record that leads to it.
-            tracker.show(TransferStage::Running);
-            connection
-                .meanwhile(tracker.save(TransferStage::Running))
-                .await;
-        } else if !offer.automatic {
-            tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
+            Err(cause) => return broke_off(&tracker, cause, connection).await,
         }
 
+        let folder = PathBuf::from(record.folder.clone());
         let key = tracker.id().0;
         let received = match tracker
             .run(connection.accept(offer, &folder, &key, tracker.control()))
@@ -192,6 +192,9 @@ impl Receiver {
         };
         let stage = tracker.conclude(&received.outcome);
         tracker.edit(|it| (it.path, it.text) = (received.path.map(Into::into), received.text));
+        let placement = connection.placement();
+        tracker.locate(&placement.paths);
+        tracker.edit(|it| it.notes.extend(explain::notes(&placement.renamed)));
         record.outcome = Some(received.outcome.clone());
         tracker.set_resume_record(&Record::Incoming(record));
         connection.meanwhile(tracker.save(stage.clone())).await;
@@ -199,22 +202,109 @@ impl Receiver {
         connection.confirm(received.outcome).await;
         tracker.show(stage);
     }
+
+    /// Readies an offer that has its consent from an earlier connection.
+    async fn go_on(
+        &self,
+        tracker: &Tracker,
+        record: &Receiving,
+        offer: &Offer,
+        connection: &mut Offering,
+    ) -> Result<bool, Cause> {
+        let (folder, control) = (PathBuf::from(record.folder.clone()), tracker.control());
+        if offer.summary.content == Content::Files {
+            let present = self.settings.ensure_disk_of(&folder);
+            connection.during(control, present).await?;
+        }
+        if record.is_update
+            && let Some(outline) = connection.review(offer, Some(&folder), control).await?
+        {
+            tracker.plan(&outline.tally(&record.selection), true);
+        }
+        if !offer.automatic {
+            tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
+        }
+        Ok(true)
+    }
+
+    /// Gets consent to an offer, and stores it in `record`. `false` if the offer is declined.
+    async fn ask(
+        &self,
+        tracker: &Tracker,
+        record: &mut Receiving,
+        offer: &Offer,
+        connection: &mut Offering,
+    ) -> Result<bool, Cause> {
+        let (control, is_update) = (tracker.control(), connection.is_update());
+        let is_unasked = tracker.has_standing_consent();
+        tracker.describe(&offer.summary);
+        tracker.count_names(connection.top_level());
+        tracker
+            .edit(|it| (it.files_done, it.bytes_done, it.bytes_sent, it.seconds) = (0, 0, 0, 0.0));
+        let outline = match is_update || !is_unasked {
+            true => connection.review(offer, None, control).await?,
+            false => None,
+        };
+        if let Some(outline) = &outline {
+            tracker.count_folders(outline.top_folders());
+            tracker.plan(&outline.tally(&Selection::default()), is_update);
+        }
+
+        let staged_in = PathBuf::from(record.folder.clone());
+        let earlier = outline.as_ref().and_then(|it| it.earlier_folder());
+        let folder = earlier.unwrap_or(&staged_in).to_owned();
+        let has_files = offer.summary.content == Content::Files;
+        if has_files {
+            let present = self.settings.ensure_disk_of(&folder);
+            connection.during(control, present).await?;
+        }
+        // Partial data takes up some of the room that it is about to save.
+        if !record.accepted {
+            connection.ensure_room(offer, &folder, control).await?;
+        }
+
+        let question = Question {
+            folder: has_files.then(|| folder.clone()),
+            outline: outline.clone(),
+            is_update,
+        };
+        let answer = if is_unasked {
+            Some(Choice::default())
+        } else {
+            connection.tell_asking();
+            connection.during(control, tracker.ask(question)).await?
+        };
+        let Some(choice) = answer else {
+            return Ok(false);
+        };
+        if let Some(outline) = outline {
+            tracker.plan(&outline.tally(&choice.selection), is_update);
+        }
+        let folder = choice.folder.unwrap_or(folder);
+        if record.accepted && folder != staged_in {
+            connection.meanwhile(discard(tracker)).await;
+        }
+        *record = Receiving {
+            wire: offer.id,
+            digest: offer.digest,
+            is_update,
+            selection: choice.selection,
+            folder: folder.into(),
+            accepted: true,
+            outcome: None,
+        };
+        tracker.set_resume_record(&Record::Incoming(record.clone()));
+        // Partial data is never on the disk without a record that leads to it.
+        tracker.show(TransferStage::Running);
+        connection
+            .meanwhile(tracker.save(TransferStage::Running))
+            .await;
+        Ok(true)
+    }
 }
 
-async fn ask(
-    tracker: &Tracker,
-    offer: &Offer,
-    folder: &Path,
-    connection: &mut Offering,
-) -> Result<bool, Cause> {
-    connection
-        .ensure_room(offer, folder, tracker.control())
-        .await?;
-    if !tracker.has_standing_consent() {
-        connection.tell_asking();
-    }
-    let consent = async { tracker.consent().await.ok_or(Cause::Unanswered) };
-    connection.during(tracker.control(), consent).await
+fn is_same(record: &Receiving, offer: &Offer, connection: &Offering) -> bool {
+    (record.digest, record.is_update) == (offer.digest, connection.is_update())
 }
 
 async fn broke_off(tracker: &Tracker, cause: Cause, connection: Offering) {

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use nearwave_transfer::{Digest, Id, Outcome};
+use nearwave_transfer::{Digest, Id, Outcome, Selection};
 use serde::{Deserialize, Serialize};
 
-use crate::api::{Link, LocalPath};
+use crate::api::{Link, LocalPath, SendOptions};
 
 /// How long a transfer without a link shows as reconnecting, before it counts as interrupted.
 pub(super) const RECONNECTING: Duration = Duration::from_secs(120);
@@ -28,13 +28,20 @@ pub(super) struct Sending {
     /// This side's user has stopped it, which the receiver cannot undo.
     #[serde(default)]
     pub(super) held: bool,
+    #[serde(default)]
+    pub(super) options: SendOptions,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Receiving {
     pub(super) wire: Id,
     pub(super) digest: Digest,
-    /// The download folder at the time of the offer.
+    /// Consent to a plain offer is none to an update of the same files.
+    #[serde(default)]
+    pub(super) is_update: bool,
+    #[serde(default)]
+    pub(super) selection: Selection,
+    /// Where it is staged and saved.
     pub(super) folder: LocalPath,
     pub(super) accepted: bool,
     /// Kept for a sender that missed the confirmation.

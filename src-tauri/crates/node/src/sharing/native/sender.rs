@@ -25,7 +25,11 @@ impl Sender {
     pub(super) async fn send(&self, to: Peer, request: SendRequest) -> Result<TransferId> {
         self.sessions.directory.device(&to.id)?;
         let SendRequest {
-            paths, text, via, ..
+            paths,
+            text,
+            via,
+            options,
+            ..
         } = &request;
         let unfinished =
             |it: &Transfer| it.peer == to.id && it.text == *text && !it.stage.is_over();
@@ -35,15 +39,20 @@ impl Sender {
             };
             // Someone may be waiting for one that is under way, so it is joined only if it brings the
             // very same files. The same words twice in a row are two messages.
-            let is_same = || self.listings.is_current(&earlier.id, paths.clone());
+            let is_same = || self.listings.is_current(&earlier.id, &known);
             if known.paths() == *paths
-                && (earlier.stage.is_stopped() || text.is_none() && is_same().await)
+                && (earlier.stage.is_stopped()
+                    || text.is_none() && known.options == *options && is_same().await)
             {
                 let tracker = Tracker::claim(&self.ledger, &earlier.id, Halt::Leave).await?;
                 if !tracker.transfer().stage.is_over() {
                     return Ok(self.launch(
                         tracker,
-                        Sending { via: *via, ..known },
+                        Sending {
+                            via: *via,
+                            options: options.clone(),
+                            ..known
+                        },
                         Basis::Current,
                     ));
                 }
@@ -55,6 +64,7 @@ impl Sender {
             via: *via,
             accepted: false,
             held: false,
+            options: options.clone(),
         };
         let tracker = request
             .register(&self.ledger, &to, via.unwrap_or(Link::Lan))
@@ -93,7 +103,7 @@ impl Sender {
             true => Some(Basis::Offered),
             false => self
                 .listings
-                .recall(&tracker, record.paths())
+                .recall(&tracker, &record)
                 .await
                 .map(Basis::Exactly),
         };

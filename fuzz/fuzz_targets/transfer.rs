@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use libfuzzer_sys::fuzz_target;
 use nearwave_fuzz::Tampering;
-use nearwave_transfer::{Control, Destination, Id, Request, Result, Source, listen, offer};
+use nearwave_transfer::{Control, Copies, Destination, Id, Request, Result, Source, listen, offer};
 use tokio::io::{self, AsyncReadExt, AsyncWriteExt, DuplexStream, duplex, join, sink};
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::timeout;
@@ -26,6 +26,11 @@ const END: &[u8] = &[6];
 const EXTENSION: u8 = 129;
 const WITHHELD: &[u8] = &[2, 5, 0o77, 0o277, 0o33, 0, 0o37];
 const GROWN: &[u8] = &[3, 1, 1];
+/// The same greeting from a side that knows of updates, and what only such a side says.
+const HELLO_UPDATES: &[u8] = &[0, 1, 7];
+const UPDATE: &[u8] = &[4, 1, 2];
+const SHOW: &[u8] = &[12];
+const HOLE: &[u8] = &[14, 2];
 /// The folder `d` with a file of 5 bytes, an empty one and a link, then a file of 3 bytes.
 const MANIFEST: &[u8] = b"\0\x01d\x01\0\0\
     \x01\x01a\0\x05\0\0\0\0\0\
@@ -41,13 +46,16 @@ fuzz_target!(|input: (u8, Tampering)| {
     let root = tempfile::tempdir_in("/dev/shm").unwrap();
     let folder = root.path().join("downloads");
     fs::create_dir(&folder).unwrap();
+    let updates = choice & 4 != 0;
     if choice % 4 == 0 {
-        _ = RUNTIME.block_on(send(&receiver(&mut tampering), &folder));
+        _ = RUNTIME.block_on(send(&receiver(updates, &mut tampering), &folder));
         return;
     }
-    let script = sender(choice, &mut tampering);
+    let script = sender(choice, updates, &mut tampering);
     // The second connection resumes whatever the first has left.
-    let connect = || RUNTIME.block_on(receive(&script, &folder));
+    let state = tempfile::tempdir_in("/dev/shm").unwrap();
+    let copies = Copies::new(state.path().join("index"), state.path().join("Trash"));
+    let connect = || RUNTIME.block_on(receive(&script, &folder, copies.clone()));
     if connect().or_else(|_| connect()).is_err() {
         Destination::discard(&folder, "key").unwrap();
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 0, "published");
@@ -56,7 +64,7 @@ fuzz_target!(|input: (u8, Tampering)| {
 });
 
 /// What a sender says before the receiver's `Start`, and what it says after it.
-fn sender(choice: u8, tampering: &mut Tampering) -> [Vec<u8>; 2] {
+fn sender(choice: u8, updates: bool, tampering: &mut Tampering) -> [Vec<u8>; 2] {
     let manifest = tampering.pass(MANIFEST.into());
     let hash = blake3::hash(&manifest);
     let offer = [
@@ -65,27 +73,46 @@ fn sender(choice: u8, tampering: &mut Tampering) -> [Vec<u8>; 2] {
         hash.as_bytes(),
         &[manifest.len() as u8],
     ];
-    let opening = [
+    let mut opening = vec![
         (1, HELLO.into()),
         (1, offer.concat()),
         (EXTENSION, WITHHELD.into()),
         (2, manifest),
     ];
+    if updates {
+        opening.splice(..1, [(1, HELLO_UPDATES.into()), (EXTENSION, UPDATE.into())]);
+        opening.extend(attached([&[0, 2][..], &[1; 32], &[5], &[2; 40]].concat()));
+    }
     let last = match choice % 4 {
+        1 if updates => (1, HOLE.into()),
         1 => (3, block(0, 6, b"gh", b"gh")),
         2 => (3, block(1, 6, b"gh", b"\x20gh")),
         _ => (1, SKIP.into()),
     };
     let first = (3, block(0, 0, b"abcdef", b"abcdef"));
-    let content = [first, last, (EXTENSION, GROWN.into()), (1, END.into())];
+    let content = vec![first, last, (EXTENSION, GROWN.into()), (1, END.into())];
     [opening, content].map(|frames| encode(frames, tampering))
 }
 
-fn receiver(tampering: &mut Tampering) -> Vec<u8> {
+fn receiver(updates: bool, tampering: &mut Tampering) -> Vec<u8> {
     let (accept, start, written, waited) = (&[3], &[4, 2], &[8, 0, 2], &[9, 50]);
     let done = b"\x07\x01\x05\0\x01\x01a\x01\x01b\0";
     let messages: [&[u8]; _] = [HELLO, accept, start, written, waited, done];
-    encode(messages.map(|message| (1, message.into())), tampering)
+    let mut frames = messages.map(|message| (1, message.into())).to_vec();
+    if updates {
+        // The last three bytes of the one file, as a piece.
+        let hash = blake3::hash(b"llo");
+        let pieces = [&[1, 0, 2, 3, 0][..], &hash.as_bytes()[..16]].concat();
+        let review = [[&[1, 1, 0], &pieces[..]].concat(), vec![3, 1, 1]].map(attached);
+        frames.splice(2..2, attached([&[4], &pieces[..]].concat()));
+        frames.splice(1..1, review.concat());
+        frames.splice(..1, [(1, HELLO_UPDATES.into()), (1, SHOW.into())]);
+    }
+    encode(frames, tampering)
+}
+
+fn attached(attachment: Vec<u8>) -> [(u8, Vec<u8>); 2] {
+    [(1, vec![13, attachment.len() as u8]), (2, attachment)]
 }
 
 fn block(encoding: u8, position: u64, plain: &[u8], data: &[u8]) -> Vec<u8> {
@@ -101,18 +128,20 @@ fn block(encoding: u8, position: u64, plain: &[u8], data: &[u8]) -> Vec<u8> {
 }
 
 /// Tampers with each payload, and then with the framing of them all.
-fn encode<const N: usize>(frames: [(u8, Vec<u8>); N], tampering: &mut Tampering) -> Vec<u8> {
-    let frames = frames.map(|(kind, payload)| {
+fn encode(frames: Vec<(u8, Vec<u8>)>, tampering: &mut Tampering) -> Vec<u8> {
+    let frames = frames.into_iter().map(|(kind, payload)| {
         let payload = tampering.pass(payload);
         [&[kind][..], &(payload.len() as u32).to_be_bytes(), &payload].concat()
     });
-    tampering.pass(frames.concat())
+    let stream = frames.flatten().collect();
+    tampering.pass(stream)
 }
 
-async fn receive([opening, content]: &[Vec<u8>; 2], folder: &Path) -> Result<()> {
+async fn receive([opening, content]: &[Vec<u8>; 2], folder: &Path, copies: Copies) -> Result<()> {
     let (stream, peer) = duplex(1 << 20);
     let work = async {
         if let (Request::Offer(offer), mut incoming) = listen(stream).await? {
+            incoming.remember_in(copies);
             incoming
                 .accept(&offer, folder, "key", &Control::default())
                 .await?;

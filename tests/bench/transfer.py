@@ -59,6 +59,37 @@ def scale(rig):
     rig.alice.stop()
 
 
+def update(rig):
+    """Sending again what has hardly changed, 866 Mbit/s, to disk"""
+    rig.shape(WIFI)
+    with scratch(DISK) as folder:
+        photos = folder / "200-files"
+        photos.mkdir()
+        for number in range(200):
+            (photos / str(number)).write_bytes(os.urandom(2 * MIB))
+
+        def change_one_and_add_one(turn):
+            for name in (str(turn), f"new-{turn}"):
+                write(photos / name, 0, 2 * MIB)
+
+        yield from compare_updates(rig, photos, {"one changed, one new": change_one_and_add_one}, 5)
+    with scratch(DISK) as folder:
+        image = one_file(folder, GIB)
+        edits = {
+            "1 MiB changed": lambda turn: write(image, (300 + 9 * turn) * MIB + 1234, MIB),
+            "1 MiB appended": lambda _: write(image, image.stat().st_size, MIB),
+        }
+        yield from compare_updates(rig, image, edits, 8)
+    with scratch(DISK) as folder:
+        tree = many_files(folder, 100_000)
+        yield from compare_updates(rig, tree, {"none changed": lambda _: None})
+        rig.alice.serve()
+        finish(rig.alice.start("send", tree, "--update", "--to", "bob"))
+    yield at_most(64, peak_megabytes(rig.alice.node), "MB in the sender, at its peak")
+    yield at_most(64, peak_megabytes(rig.bob.node), "MB in the receiver, at its peak")
+    rig.alice.stop()
+
+
 def prompt(rig):
     """Whole commands during a transfer to disk at full speed"""
     alice, bob = rig.alice.serve(), rig.bob
@@ -107,7 +138,8 @@ def localsend(rig):
     yield at_most(64, peak_megabytes(rig.bob.node), "MB in the receiver, at its peak")
 
 
-ROWS = {row.__name__: row for row in (large, small, tmpfs, scale, prompt, compression, localsend)}
+ROWS = (large, small, tmpfs, scale, update, prompt, compression, localsend)
+ROWS = {row.__name__: row for row in ROWS}
 
 
 def main(names):
@@ -135,6 +167,44 @@ def compare(source, *programs, rounds=ROUNDS):
     for name, seconds in times.items():
         show(f"{name}, {source.name}", seconds)
     return {name: median(seconds) for name, seconds in times.items()}
+
+
+def compare_updates(rig, source, edits, most_mebibytes=None):
+    """Gives each program a first copy, and then has both follow each edit in turn."""
+    ours, theirs = (Path(tempfile.mkdtemp(dir=source.parent)) for _ in range(2))
+    rig.nearwave(source, ours)
+    rig.rsync(source, theirs)
+    programs = {
+        "nearwave": (ours, lambda: rig.nearwave(source, ours, "--update")),
+        "rsync": (theirs, lambda: rig.rsync(source, theirs)),
+    }
+    for what, edit in edits.items():
+        times, sent = ({name: [] for name in programs} for _ in range(2))
+        for turn in range(ROUNDS):
+            edit(turn)
+            for name, (into, run) in programs.items():
+                flush(into)
+                before = rig.alice.bytes_sent()
+                times[name].append(run())
+                sent[name].append((rig.alice.bytes_sent() - before) / MIB)
+                subprocess.run(["diff", "-rq", source, into / source.name], check=True)
+            shutil.rmtree(rig.bob.home / ".local/share/Trash", ignore_errors=True)
+        print(f"  {source.name}, {what}")
+        for name, seconds in times.items():
+            show(f"{name}, {max(sent[name]):.2f} MiB sent", seconds)
+        ratio = median(times["rsync"]) / median(times["nearwave"])
+        yield at_least(1, ratio, "times as fast as rsync")
+        if most_mebibytes:
+            yield at_most(most_mebibytes, max(sent["nearwave"]), "MiB sent, headers included")
+
+
+def write(path, offset, size):
+    """Also moves the date by a second at least, without which rsync may not notice."""
+    date = max(time.time(), path.stat().st_mtime + 1) if path.exists() else time.time()
+    with path.open("r+b" if path.exists() else "wb") as file:
+        file.seek(offset)
+        file.write(os.urandom(size))
+    os.utime(path, (date, date))
 
 
 def timed(device, *arguments):

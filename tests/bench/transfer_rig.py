@@ -50,10 +50,10 @@ class Rig:
             qdisc = bucket.split() if megabits else ["noqueue"]
             device.host.run("tc", "qdisc", "replace", "dev", "eth0", "root", *qdisc)
 
-    def nearwave(self, source, into):
+    def nearwave(self, source, into, *flags):
         self.bob.run("settings", "--download-dir", into)
         start = time.monotonic()
-        finish(self.alice.start("send", source, "--to", "bob"))
+        finish(self.alice.start("send", source, *flags, "--to", "bob"))
         return time.monotonic() - start
 
     def rsync(self, source, into):

@@ -95,3 +95,22 @@ def test_response_during_100_000_files(device):
     longest = window.script("return longest")
     print(f"\nThe page's longest pause was {longest:.0f} ms")
     assert longest < 200
+
+
+def test_choosing_among_100_000_files(device):
+    desk, laptop = device("desk"), device("laptop").serve()
+    window = Window(desk).shows("Nearby")
+    pair(laptop, desk)
+    (folder := laptop.home / "flat").mkdir()
+    for number in range(100_000):
+        (folder / f"{number:05}").touch()
+    laptop.start("send", folder, "--to", "desk")
+    window.shows("100,000 files").script(WATCH_TIMERS)
+    start = time.monotonic()
+    window.click("Choose files").click("00000").shows("99,999 files")
+    window.script("document.querySelector('[aria-label=Files]').scrollTop = 1e9")
+    window.click("99999").shows("99,998 files")
+    seconds, longest = time.monotonic() - start, window.script("return longest")
+    print(f"\nOpening, and unticking the first and the last, took {seconds:.2f} s")
+    print(f"The page's longest pause was {longest:.0f} ms")
+    assert longest < 200

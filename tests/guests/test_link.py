@@ -84,6 +84,11 @@ def test_a_phone_downloads_and_uploads(desk, other, film, look):
     arrived = desk.downloads / "film.mp4"
     assert (arrived.read_bytes(), arrived.stat().st_mtime) == (DATA, 1_500_000_000)
 
+    phone.pick(saved, desk.home / AWKWARD)
+    offer = wait_for(lambda: next((it for it in desk.transfers() if "choices" in it), 0), "it")
+    desk.call("accept_offer", id=offer["id"], left_out=[{"start": 1, "end": 2}], folder=None)
+    phone.shows("Sent 1 file. The other side left out: film.mp4")
+
 
 def test_ranges_resume_a_download(desk, other, film):
     link, path = Link(desk, other, film), "/0/film.mp4"

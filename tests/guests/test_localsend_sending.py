@@ -34,6 +34,13 @@ def test_a_folder_is_offered_with_paths_types_dates_and_checksums(desk, receiver
     assert offered["sha256"] == hashlib.sha256(b"one\ntwo\n").hexdigest()
 
 
+def test_things_are_left_out_and_an_update_is_a_plain_transfer(desk, receiver):
+    photos = sample_tree(desk.home / "trip") / "photos"
+    sent = desk.json("send", photos, "--update", "--exclude", "*.raw", "--to", "tablet")
+    assert list(receiver.files) == ["photos/2020/deep/er/zeros"]
+    assert sent["notes"] == ["LocalSend cannot update an earlier copy, so everything was sent."]
+
+
 def test_each_answer_is_reported_as_what_it_is(desk, receiver):
     photos = sample_tree(desk.home / "trip") / "photos"
     receiver.status = 204

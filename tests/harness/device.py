@@ -1,9 +1,12 @@
 """One user's Nearwave on one host."""
 
+import contextlib
+import json
 import os
+import socket
 from pathlib import Path
 
-from harness.waiting import wait_for
+from harness.waiting import TIMEOUT, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -57,6 +60,16 @@ class Device:
         self.port = int(self.node.expect(r"^Serving as .* on port (\d+)\b")[1])
         return self
 
+    def serve_on_small_disk(self, mebibytes, *flags):
+        """Gives the download folder a disk of its own, and returns it as seen from here."""
+        mount = f'mount -t tmpfs -o size={mebibytes}m tmpfs "$0" && exec "$@" --download-dir "$0"'
+        serve = [binary(), "--state-dir", self.state, "serve", "--name", self.name, *flags]
+        self.node = self.host.start(
+            "unshare", "-m", "sh", "-c", mount, self.downloads, *serve, env=self.env
+        )
+        self.node.expect("^Serving")
+        return Path(f"/proc/{self.node.pid}/root{self.downloads}")
+
     def stop(self):
         self.node.stop()
         self.node = None
@@ -74,8 +87,31 @@ class Device:
 
         return wait_for(listed, f"{self.name} to see {other.name} {keys}")
 
+    def bytes_sent(self):
+        """Every byte that its first interface has sent, headers included."""
+        counters = Path(f"/proc/{self.host.pid}/net/dev").read_text()
+        return int(counters.partition("eth0:")[2].split()[8])
+
     def transfers(self):
         return self.json("transfers")["transfers"]
+
+    @contextlib.contextmanager
+    def request(self, request):
+        """Puts a request to the local socket, and gives the replies."""
+        # A socket's path may have only 107 bytes.
+        folder = os.open(self.state, os.O_RDONLY)
+        with socket.socket(socket.AF_UNIX) as local, local.makefile("rb") as lines:
+            local.settimeout(TIMEOUT)
+            local.connect(f"/proc/self/fd/{folder}/node.sock")
+            os.close(folder)
+            local.sendall(json.dumps(request).encode() + b"\n")
+            yield map(json.loads, lines)
+
+    def call(self, command, **arguments):
+        with self.request({"call": {"command": command} | arguments}) as replies:
+            reply = next(replies)
+        assert "ok" in reply, reply
+        return reply["ok"]
 
 
 def pair(asking, answering, address=None):

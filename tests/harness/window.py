@@ -80,6 +80,19 @@ class Window(Page):
         assert self.script(OVERFLOW) <= 0, name
         return self
 
+    def choose_folder(self, title, folder):
+        """Types a path into GTK's own dialog, which is beyond WebDriver's reach."""
+        find = ["xdotool", "search", "--onlyvisible", "--name", f"^{title}$"]
+        dialog = wait_for(lambda: self.desktop.start(*find).wait(None).stdout.split(), title)[0]
+        self.desktop.start("xdotool", "windowfocus", "--sync", dialog, "type", f"{folder}/").wait()
+
+        def confirmed():
+            self.desktop.start("xdotool", "key", "Return").wait()
+            return not self.desktop.start(*find).wait(None).stdout
+
+        wait_for(confirmed, "the dialog to close")
+        return self
+
     def resize(self, width, height):
         wait_for(self.desktop.on_window, "the window")
         self.desktop.on_window("windowsize", width, height)

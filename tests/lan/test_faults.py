@@ -5,11 +5,9 @@ NEARWAVE_FAULTS=200 runs every seed. A seed fixes the fault and the point at whi
 
 import os
 import random
-import re
 import shutil
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
@@ -51,9 +49,7 @@ class Trial:
         self.sending = self.alice.start("--json", "send", self.folder, "--to", "bob")
 
     def on_the_wire(self):
-        """Every byte that alice's interface has sent, headers included."""
-        counters = Path(f"/proc/{self.alice.host.pid}/net/dev").read_text()
-        return int(re.search(r"eth0:(.*)", counters)[1].split()[8])
+        return self.alice.bytes_sent()
 
     def reach(self, point):
         """Polls more often than `wait_for`, which would let megabytes pass."""

@@ -127,10 +127,13 @@ def test_many_names_are_counted_and_nobody_is_waited_for(alice, bob, folder):
     assert "f7 and 1,192 more (1200 files" in bob.run("transfers").stdout
 
 
-def test_nothing_is_said_to_be_kept_when_nothing_has_arrived(alice, bob):
-    with (alice.home / "huge").open("wb") as huge:
-        huge.truncate(8 << 40)
+def test_an_offer_too_large_for_the_disk_fails_on_both_sides_unasked(device, alice):
+    bob = device("bob")
+    bob.serve_on_small_disk(1)
+    pair(alice, bob)
+    (alice.home / "huge").write_bytes(DATA)
     error = alice.error("send", "huge", "--to", "bob")
+    assert wait_for(lambda: latest(bob)["stage"].get("error"), "bob")["code"] == "disk_full"
     assert error["code"] == "disk_full"
     assert "kept" not in error["message"]
 

@@ -2,7 +2,6 @@
 
 import os
 import random
-from pathlib import Path
 
 import pytest
 
@@ -69,13 +68,7 @@ def test_it_goes_on_after_the_link_was_down(paired, alice, bob, folder):
 
 def test_a_disk_that_fills_stops_both_sides_until_room_is_made(device, alice, folder):
     bob = device("bob")
-    mount = 'mount -t tmpfs -o size=80m tmpfs "$0" && exec "$@" --download-dir "$0"'
-    serve = [binary(), "--state-dir", bob.state, "serve", "--name", "bob"]
-    bob.node = bob.host.start(
-        "unshare", "-m", "sh", "-c", mount, bob.downloads, *serve, env=bob.env
-    )
-    bob.node.expect("^Serving")
-    downloads = Path(f"/proc/{bob.node.pid}/root{bob.downloads}")
+    downloads = bob.serve_on_small_disk(80)
     pair(alice, bob)
     sending = under_way(alice, bob, folder, downloads, 2 * MIB)
     (downloads / "filler").write_bytes(bytes(40 * MIB))

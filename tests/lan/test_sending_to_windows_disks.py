@@ -86,3 +86,22 @@ def test_every_name_arrives_in_a_form_that_windows_can_open(alice, downloads):
     alice.run("send", plain / "notes.txt", "--to", "bob")
     names = ["notes (2).txt", "notes.txt", "odd_ names", "plain", "plain (2)"]
     assert sorted(os.listdir(downloads)) == names
+
+
+def test_an_update_replaces_only_what_still_holds_what_was_sent(alice, downloads):
+    (folder := alice.home / "a:b").mkdir()
+    for name in ("c?", "edited", "same"):
+        (folder / name).write_text("first")
+    alice.run("send", folder, "--to", "bob")
+    edited = downloads / "a_b" / "edited"
+    before = edited.stat()
+    edited.write_text("Bob's")
+    os.utime(edited, ns=(before.st_atime_ns, before.st_mtime_ns))
+    for name in ("c?", "edited"):
+        (folder / name).write_text("second")
+
+    changes = alice.json("send", folder, "--update", "--to", "bob")["changes"]
+    assert changes["text"] == "1 changed, 1 changed on both sides, 1 already there"
+    saved = {path.name: path.read_text() for path in (downloads / "a_b").iterdir()}
+    assert saved == {"c_": "second", "edited": "Bob's", "edited (2)": "second", "same": "first"}
+    assert [path.read_text() for path in downloads.glob(".Trash-*/files/*")] == ["first"]

@@ -1,14 +1,11 @@
 """The two laptops of a recording, at the same addresses and paths on every machine."""
 
-import contextlib
 import json
-import os
-import socket
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness import TIMEOUT, Device, Lan, binary
+from harness import Device, Lan, binary
 
 FOLDER = Path(__file__).parent
 # A state folder holds absolute paths, so each command sees the homes mounted here.
@@ -69,24 +66,6 @@ class Laptop(Device):
         self.node = self.start("serve", *flags)
         self.port = int(self.node.expect(r"^Serving as .* on port (\d+)\b")[1])
         return self
-
-    @contextlib.contextmanager
-    def request(self, request):
-        """Puts a request to the local socket, and gives the replies."""
-        # A socket's path may have only 107 bytes.
-        folder = os.open(self.state, os.O_RDONLY)
-        with socket.socket(socket.AF_UNIX) as local, local.makefile("rb") as lines:
-            local.settimeout(TIMEOUT)
-            local.connect(f"/proc/self/fd/{folder}/node.sock")
-            os.close(folder)
-            local.sendall(json.dumps(request).encode() + b"\n")
-            yield map(json.loads, lines)
-
-    def call(self, command, **arguments):
-        with self.request({"call": {"command": command} | arguments}) as replies:
-            reply = next(replies)
-        assert "ok" in reply, reply
-        return reply["ok"]
 
     def pair_with_demo(self):
         """Returns the address and port of the demo device, which has a simulated card."""

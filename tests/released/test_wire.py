@@ -44,6 +44,14 @@ def test_an_exchange_goes_as_it_did(release, laptops, title, name):
             assert_same_tree(laptops["alice"].home / "album", laptop.home / "Inbox" / "album")
 
 
+def test_a_release_gets_an_update_as_a_plain_transfer(release, laptops):
+    with Player(laptops["bob"].host, release) as player:
+        alice = laptops["alice"].serve()
+        sending = alice.start("--json", *EXCHANGES["files"].alice, "--update")
+        player.play(release.read("wire")["files"]["connections"])
+        assert "cannot update an earlier copy" in sending.wait().json["notes"][0]
+
+
 def test_compressed_blocks_are_among_the_recorded(release):
     [connection] = release.read("wire")["compressed"]["connections"]
     units = [wire.load(unit) for _, kind, unit in connection["steps"] if kind == "frame"]

@@ -44,7 +44,7 @@ def test_two_windows_pair_by_a_click_and_a_dropped_folder_arrives(device, desk, 
     hover(left + width / 2, top + height / 2, lambda: "Release to send" in window.text())
     xdotool("mouseup", 1)
 
-    other.shows("desk wants to send you files").shows("Holiday", "dialog").click("Accept")
+    other.shows("desk wants to send you a folder").shows("Holiday", "dialog").click("Accept")
     other.shows("Received")
     assert_same_tree(folder, laptop.downloads / "Holiday")
     window.click("Transfers").shows("Sent")

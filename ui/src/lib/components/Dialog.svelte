@@ -1,6 +1,7 @@
 <!--
   @component A modal form, open for as long as it is mounted. Focus goes to its first field or else
   to the dialog itself, never to a button: a key meant for something else must not answer a prompt.
+  For the same reason it passes over a field that is marked `data-optional`.
 -->
 <script lang="ts">
   import { onMount, type Snippet } from 'svelte';
@@ -22,7 +23,7 @@
   onMount(() => {
     const opener = document.activeElement;
     dialog.showModal();
-    (dialog.querySelector<HTMLElement>('input, textarea') ?? dialog).focus();
+    (dialog.querySelector<HTMLElement>('input:not([data-optional]), textarea') ?? dialog).focus();
     return () => {
       if (opener instanceof HTMLElement) opener.focus();
     };

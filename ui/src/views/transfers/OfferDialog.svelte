@@ -116,7 +116,12 @@
   {#if offer.recognition === 'proved'}
     <div class="small">
       <label class="inline">
-        <input type="checkbox" bind:checked={remember} aria-label="Remember it as my phone" />
+        <input
+          type="checkbox"
+          data-optional
+          bind:checked={remember}
+          aria-label="Remember it as my phone"
+        />
         Remember it as my phone
       </label>
       {#if remember}

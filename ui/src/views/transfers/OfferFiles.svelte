@@ -26,7 +26,8 @@
   }
 
   const ROW_HEIGHT = 34;
-  const ROWS_IN_VIEW = 7;
+  /** The half row shows that there is more. */
+  const ROWS_IN_VIEW = 7.5;
   /** Rows beyond each edge, which the keyboard can step to. */
   const MARGIN = 4;
   const CHANGES: Record<ItemChange, { label: string; tone: Tone }> = {
@@ -49,7 +50,7 @@
   const folder = $derived(trail.at(-1));
   const first = $derived(Math.max(0, Math.floor(scrolled / ROW_HEIGHT) - MARGIN));
   const places = $derived(
-    Array.from({ length: ROWS_IN_VIEW + 2 * MARGIN }, (_, row) => first + row).filter(
+    Array.from({ length: Math.ceil(ROWS_IN_VIEW) + 2 * MARGIN }, (_, row) => first + row).filter(
       (place) => place < (length ?? 1),
     ),
   );

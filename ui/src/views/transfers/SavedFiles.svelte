@@ -15,11 +15,7 @@
   {#each saved as { path, opens, picture }, place (place)}
     {@const name = baseName(path)}
     <li>
-      <button
-        class="small"
-        aria-label={opens ? `Open ${name}` : `Show ${name} in its folder`}
-        onclick={() => attempt(opens ? openFile(path) : showInFolder(path))}
-      >
+      <button class="small" onclick={() => attempt(opens ? openFile(path) : showInFolder(path))}>
         {#if picture}
           <Thumbnail {picture} size={44} />
         {:else}

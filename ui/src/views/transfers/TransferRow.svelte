@@ -77,10 +77,12 @@
         </div>
         <p class="muted small">{about.join(' · ')}</p>
       </div>
-      <!-- Keyed by place, so that focus stays on the button when Pause becomes Resume. -->
-      {#each actionsFor(transfer, only) as { label, icon, run }, place (place)}
-        <button class:quiet={over} onclick={run}><Icon name={icon} size={16} />{label}</button>
-      {/each}
+      <div class="inline">
+        <!-- Keyed by place, so that focus stays on the button when Pause becomes Resume. -->
+        {#each actionsFor(transfer, only) as { label, icon, run }, place (place)}
+          <button class:quiet={over} onclick={run}><Icon name={icon} size={16} />{label}</button>
+        {/each}
+      </div>
     </div>
 
     {#if !over && stage.kind !== 'connecting' && stage.kind !== 'offered'}

@@ -80,15 +80,23 @@ class Window(Page):
         assert self.script(OVERFLOW) <= 0, name
         return self
 
-    def choose_folder(self, title, folder):
-        """Types a path into GTK's own dialog, which is beyond WebDriver's reach."""
-        find = ["xdotool", "search", "--onlyvisible", "--name", f"^{title}$"]
-        dialog = wait_for(lambda: self.desktop.start(*find).wait(None).stdout.split(), title)[0]
-        self.desktop.start("xdotool", "windowfocus", "--sync", dialog, "type", f"{folder}/").wait()
+    def choose_home_folder(self, title):
+        """Answers GTK's own dialog, without typing a path: it may drop letters."""
+
+        def xdotool(*words):
+            return self.desktop.start("xdotool", *words).wait(None).stdout
+
+        find = ["search", "--onlyvisible", "--name", f"^{title}$"]
+        dialog = wait_for(lambda: xdotool(*find).split(), title)[0]
 
         def confirmed():
-            self.desktop.start("xdotool", "key", "Return").wait()
-            return not self.desktop.start(*find).wait(None).stdout
+            if not (box := xdotool("getwindowgeometry", "--shell", dialog)):
+                return True
+            box = dict(line.split("=") for line in box.split())
+            button = [int(box["WIDTH"]) - 40, int(box["HEIGHT"]) - 22]
+            xdotool("windowfocus", dialog, "key", "alt+Home", "sleep", 0.5)
+            xdotool("mousemove", "--window", dialog, *button, "click", 1, "sleep", 0.2)
+            return not xdotool(*find)
 
         wait_for(confirmed, "the dialog to close")
         return self

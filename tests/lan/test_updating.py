@@ -3,6 +3,7 @@
 import os
 import random
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -134,6 +135,27 @@ def test_a_cut_transfer_of_a_folder_that_has_changed_keeps_what_arrived(alice, b
     assert alice.json("send", folder, "--to", "bob")["bytes_sent"] <= 8 * MIB + 5
     assert_same_tree(folder, bob.downloads / "folder")
     assert os.listdir(bob.downloads) == ["folder"]
+
+
+def test_a_receiver_that_is_killed_while_it_replaces_files_goes_on(alice, bob):
+    (folder := alice.home / "folder").mkdir()
+    names, trash = [str(number) for number in range(1500)], bob.home / ".local/share/Trash/files"
+    for name in names:
+        (folder / name).write_text(f"old {name}")
+    alice.run("send", folder, "--to", "bob")
+    for name in names:
+        (folder / name).write_text(f"newer {name}")
+    sending = alice.start("send", folder, "--update", "--to", "bob")
+    while sending.running and not (trash / "1001").exists():
+        time.sleep(0.001)
+    bob.node.kill()
+    for name in names:
+        assert (bob.downloads / "folder" / name).read_text() in (f"old {name}", f"newer {name}")
+
+    bob.serve()
+    sending.wait()
+    assert_same_tree(folder, bob.downloads / "folder")
+    assert {path.read_text() for path in trash.iterdir()} == {f"old {name}" for name in names}
 
 
 def test_a_disk_that_fills_leaves_the_old_files_and_its_own_trash_takes_them(device, alice):

@@ -66,11 +66,10 @@ def test_a_long_offer_is_scrolled_and_goes_into_another_folder_once(desk, window
     window.click("2999")
     assert window.count("dialog li") < 20
 
-    (once := desk.home / "Once").mkdir()
-    window.click("Change folder").choose_folder("Save this in", once)
-    window.shows("Goes into Once.").click("Accept")
-    sending.wait()
-    assert (os.listdir(once), os.listdir(desk.downloads)) == (["2999"], [])
+    window.click("Change folder").choose_home_folder("Save this in")
+    window.shows("Goes into desk.").click("Accept").shows("2999 Received")
+    assert sending.wait().stdout.startswith("Sent 2999 (1 file")
+    assert ((desk.home / "2999").exists(), os.listdir(desk.downloads)) == (True, [])
     assert desk.json("settings")["settings"]["download_dir"] == str(desk.downloads)
 
 

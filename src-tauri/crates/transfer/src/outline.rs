@@ -1,5 +1,6 @@
 //! An offer's entries, for a user who wants to look before answering.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 
 use crate::manifest::{Entry, FileInfo, Kind, Manifest, Time};
@@ -70,9 +71,15 @@ impl Outline {
         self.earlier_folder.as_deref()
     }
 
-    /// How many of the top-level entries are folders.
-    pub fn top_folders(&self) -> u64 {
-        self.manifest.top_folders()
+    /// The top-level files and folders of which `selection` leaves anything: whether each is a
+    /// folder, and its name as the sender spells it.
+    pub fn top_level(&self, selection: &Selection) -> impl Iterator<Item = (bool, Cow<'_, str>)> {
+        let plan = self.plan.narrowed(&self.manifest, selection);
+        let taken = self
+            .manifest
+            .entries()
+            .filter(move |(index, entry)| entry.is_root() && plan.fate(*index) != Fate::Declined);
+        taken.map(|(_, entry)| (entry.is_folder(), String::from_utf8_lossy(entry.name)))
     }
 
     /// What accepting `selection` would do.

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use nearwave_transfer::limits::{Limit, NOTES};
-use nearwave_transfer::{Control, Error as Cause, Filter, ListedFile, Listing, Summary, on_thread};
+use nearwave_transfer::{
+    Control, Error as Cause, Filter, ListedFile, Listing, Selection, Summary, on_thread,
+};
 use ring::digest::{Context, SHA256};
 
 use crate::limits::BLOCK;
@@ -71,9 +73,10 @@ impl Parcel {
 
     /// How many of those are folders.
     pub fn top_folders(&self) -> u64 {
-        self.manifest
-            .outline()
-            .map_or(0, |(it, _)| it.top_folders())
+        let outline = self.manifest.outline().map(|(outline, _)| outline);
+        let all = Selection::default();
+        let top = outline.iter().flat_map(|it| it.top_level(&all));
+        top.filter(|(is_folder, _)| *is_folder).count() as u64
     }
 
     /// Notes on the files that are longer now than when they were listed.

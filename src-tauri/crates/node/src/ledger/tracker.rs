@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant, SystemTime};
 
-use nearwave_transfer::{Content, Control, Error as Cause, Halt, Outcome, Summary, Tally, limits};
+use nearwave_transfer::{
+    Content, Control, Error as Cause, Halt, Outcome, Outline, Selection, Summary, limits,
+};
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -144,10 +146,21 @@ impl Tracker {
     }
 
     /// Narrows the description to what the receiver takes.
-    pub(crate) fn plan(&self, tally: &Tally, is_update: bool) {
+    pub(crate) fn plan(&self, outline: &Outline, selection: &Selection, is_update: bool) {
+        let tally = outline.tally(selection);
+        let (mut names, mut count, mut folders) = (Vec::new(), 0, 0);
+        for (is_folder, name) in outline.top_level(selection) {
+            names.extend((names.len() < limits::NAMES_SHOWN).then(|| harmless(&name)));
+            (count, folders) = (count + 1, folders + u64::from(is_folder));
+        }
         self.edit(|transfer| {
-            (transfer.files, transfer.bytes) = taken(tally);
-            transfer.changes = is_update.then(|| Changes::new(tally, transfer.incoming));
+            // Where none is left out, they stay in the sender's order.
+            if transfer.name_count != Some(count) {
+                (transfer.names, transfer.name_count) = (names, Some(count));
+            }
+            transfer.folder_count = Some(folders);
+            (transfer.files, transfer.bytes) = taken(&tally);
+            transfer.changes = is_update.then(|| Changes::new(&tally, transfer.incoming));
         });
     }
 

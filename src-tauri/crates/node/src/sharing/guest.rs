@@ -174,9 +174,9 @@ impl Guests {
     ) -> Result<TransferStage, O::Error> {
         let (folder, control) = (self.settings.get().download_dir, tracker.control());
         let (is_text, outline) = (tracker.transfer().is_text, offer.outline());
-        outline
-            .iter()
-            .for_each(|it| tracker.count_folders(it.top_folders()));
+        if let Some(outline) = &outline {
+            tracker.plan(outline, &Selection::default(), false);
+        }
         let question = Question {
             folder: (!is_text).then(|| folder.clone()),
             outline: outline.clone(),
@@ -205,7 +205,7 @@ impl Guests {
         };
         let folder = choice.folder.unwrap_or(folder);
         if let Some(outline) = outline {
-            tracker.plan(&outline.tally(&choice.selection), false);
+            tracker.plan(&outline, &choice.selection, false);
         }
 
         // Partial data is never on the disk without a record that leads to it.

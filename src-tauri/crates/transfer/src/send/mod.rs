@@ -19,7 +19,7 @@ use crate::piece::Pieces;
 use crate::plan::Plan;
 use crate::wire::{self, Attachment, Extension, Frame, Message, Preface};
 use crate::{
-    Control, Digest, Error, Id, Listing, Note, Offer, Outcome, Result, Signal, Summary, Tally,
+    Control, Digest, Error, Id, Listing, Note, Offer, Outcome, Outline, Result, Signal, Summary,
     Violation,
 };
 
@@ -131,11 +131,13 @@ impl<S: Stream> Outgoing<S> {
     }
 
     /// What the receiver does with the files, unless it takes them all as new.
-    pub fn tally(&self) -> Option<Tally> {
+    pub fn outline(&self) -> Option<Outline> {
         match &self.source {
-            Source::Files(listing) if !self.plan.is_default() => {
-                Some(self.plan.tally(&listing.manifest))
-            }
+            Source::Files(listing) if !self.plan.is_default() => Some(Outline {
+                manifest: listing.manifest.clone(),
+                plan: self.plan.clone(),
+                earlier_folder: None,
+            }),
             _ => None,
         }
     }

@@ -71,7 +71,10 @@ fn paths_in_any_order_become_folders_that_are_read_by_the_page() {
     let files = [("z", 1), ("d/y/1", 2), ("d/x", 4), ("d/y/2", 8), ("a", 16)];
     let files = files.iter().map(|(path, size)| (Path::new(path), *size));
     let (outline, indices) = Outline::of_files(files).unwrap();
-    assert_eq!((indices, outline.top_folders()), (vec![6, 4, 2, 5, 0], 1));
+    assert_eq!(indices, [6, 4, 2, 5, 0]);
+    let without_first = Selection::without(Some(0..2));
+    let top: Vec<_> = outline.top_level(&without_first).collect();
+    assert_eq!(top, [(true, "d".into()), (false, "z".into())]);
     let page = |folder, places| {
         let (count, items) = outline.items(folder, places);
         let items = items

@@ -143,7 +143,7 @@ impl Scene {
                 true => offer_update(sender, ID, source, false, &sending, || ()).await?,
                 false => offer(sender, ID, source, false, &sending).await?,
             };
-            tally = accepted.tally();
+            tally = accepted.outline().map(|it| it.tally(&Selection::default()));
             accepted.send().await
         };
         let receive = async {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use nearwave_transfer::{Error as Cause, Source, offer_update, offer_watched};
+use nearwave_transfer::{Error as Cause, Selection, Source, offer_update, offer_watched};
 use tokio::time::{Instant, sleep};
 
 use super::listings::{Basis, Listings};
@@ -139,8 +139,8 @@ impl<'a> Delivery<'a> {
             tracker.set_resume_record(&Record::Outgoing(self.record.clone()));
             drop(tracker.save(TransferStage::Running));
             let is_plain = !accepted.is_update();
-            if let Some(tally) = accepted.tally() {
-                tracker.plan(&tally, !is_plain);
+            if let Some(outline) = accepted.outline() {
+                tracker.plan(&outline, &Selection::default(), !is_plain);
             }
             Ok((tracker.run(accepted.send()).await?, is_plain))
         };

@@ -219,7 +219,7 @@ impl Receiver {
         if record.is_update
             && let Some(outline) = connection.review(offer, Some(&folder), control).await?
         {
-            tracker.plan(&outline.tally(&record.selection), true);
+            tracker.plan(&outline, &record.selection, true);
         }
         if !offer.automatic {
             tracker.edit(|transfer| (transfer.bytes_sent, transfer.seconds) = (0, 0.0));
@@ -246,8 +246,7 @@ impl Receiver {
             false => None,
         };
         if let Some(outline) = &outline {
-            tracker.count_folders(outline.top_folders());
-            tracker.plan(&outline.tally(&Selection::default()), is_update);
+            tracker.plan(outline, &Selection::default(), is_update);
         }
 
         let staged_in = PathBuf::from(record.folder.clone());
@@ -278,7 +277,7 @@ impl Receiver {
             return Ok(false);
         };
         if let Some(outline) = outline {
-            tracker.plan(&outline.tally(&choice.selection), is_update);
+            tracker.plan(&outline, &choice.selection, is_update);
         }
         let folder = choice.folder.unwrap_or(folder);
         if record.accepted && folder != staged_in {

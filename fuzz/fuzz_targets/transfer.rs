@@ -48,7 +48,7 @@ fuzz_target!(|input: (u8, Tampering)| {
     fs::create_dir(&folder).unwrap();
     let updates = choice & 4 != 0;
     if choice % 4 == 0 {
-        _ = RUNTIME.block_on(send(&receiver(updates, &mut tampering), &folder));
+        _ = RUNTIME.block_on(send(&receiver(choice, updates, &mut tampering), &folder));
         return;
     }
     let script = sender(choice, updates, &mut tampering);
@@ -94,7 +94,7 @@ fn sender(choice: u8, updates: bool, tampering: &mut Tampering) -> [Vec<u8>; 2] 
     [opening, content].map(|frames| encode(frames, tampering))
 }
 
-fn receiver(updates: bool, tampering: &mut Tampering) -> Vec<u8> {
+fn receiver(choice: u8, updates: bool, tampering: &mut Tampering) -> Vec<u8> {
     let (accept, start, written, waited) = (&[3], &[4, 2], &[8, 0, 2], &[9, 50]);
     let done = b"\x07\x01\x05\0\x01\x01a\x01\x01b\0";
     let messages: [&[u8]; _] = [HELLO, accept, start, written, waited, done];
@@ -103,9 +103,12 @@ fn receiver(updates: bool, tampering: &mut Tampering) -> Vec<u8> {
         // The last three bytes of the one file, as a piece.
         let hash = blake3::hash(b"llo");
         let pieces = [&[1, 0, 2, 3, 0][..], &hash.as_bytes()[..16]].concat();
-        let review = [[&[1, 1, 0], &pieces[..]].concat(), vec![3, 1, 1]].map(attached);
+        let review = match choice & 8 {
+            0 => vec![3, 1, 1],
+            _ => [&[1, 1, 0], &pieces[..]].concat(),
+        };
         frames.splice(2..2, attached([&[4], &pieces[..]].concat()));
-        frames.splice(1..1, review.concat());
+        frames.splice(1..1, attached(review));
         frames.splice(..1, [(1, HELLO_UPDATES.into()), (1, SHOW.into())]);
     }
     encode(frames, tampering)

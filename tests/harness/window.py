@@ -80,6 +80,27 @@ class Window(Page):
         assert self.script(OVERFLOW) <= 0, name
         return self
 
+    def choose_home_folder(self, title):
+        """Answers GTK's own dialog, without typing a path: it may drop letters."""
+
+        def xdotool(*words):
+            return self.desktop.start("xdotool", *words).wait(None).stdout
+
+        find = ["search", "--onlyvisible", "--name", f"^{title}$"]
+        dialog = wait_for(lambda: xdotool(*find).split(), title)[0]
+
+        def confirmed():
+            if not (box := xdotool("getwindowgeometry", "--shell", dialog)):
+                return True
+            box = dict(line.split("=") for line in box.split())
+            button = [int(box["WIDTH"]) - 40, int(box["HEIGHT"]) - 22]
+            xdotool("windowfocus", dialog, "key", "alt+Home", "sleep", 0.5)
+            xdotool("mousemove", "--window", dialog, *button, "click", 1, "sleep", 0.2)
+            return not xdotool(*find)
+
+        wait_for(confirmed, "the dialog to close")
+        return self
+
     def resize(self, width, height):
         wait_for(self.desktop.on_window, "the window")
         self.desktop.on_window("windowsize", width, height)

@@ -8,6 +8,7 @@ mod hotspot;
 mod link;
 mod pair;
 mod peers;
+mod phones;
 mod pipe;
 mod receive;
 mod send;
@@ -32,6 +33,7 @@ pub(crate) enum Command {
     Receive(receive::Args),
     Link(link::Args),
     Transfers(transfers::Args),
+    Phones(phones::Args),
     Direct(direct::Args),
     Hotspot(hotspot::Args),
     Pipe(pipe::Args),
@@ -54,6 +56,7 @@ impl Command {
             Self::Receive(args) => receive::run(args, cx).await,
             Self::Link(args) => link::run(args, cx).await,
             Self::Transfers(args) => transfers::run(args, cx).await,
+            Self::Phones(args) => phones::run(args, cx).await,
             Self::Direct(args) => direct::run(args, cx).await,
             Self::Hotspot(args) => hotspot::run(args, cx).await,
             Self::Pipe(args) => pipe::run(args, cx).await,

@@ -26,7 +26,7 @@ use crate::services::health::Health;
 use crate::services::speed_test::SpeedTests;
 use crate::services::summons::{Summons, rest_while_callable, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
-use crate::sharing::{Browser, Guests, LocalSend, Native, Protocols};
+use crate::sharing::{Browser, Guests, LocalSend, Native, Phones, Protocols};
 use crate::trust::{Pairings, Reception, Sessions, Taps, Twins, learn_names};
 
 /// What commands are passed on to. Only this layer holds it.
@@ -45,6 +45,7 @@ pub(crate) struct Parts {
     pub(crate) twins: Arc<Twins>,
     pub(crate) ledger: Ledger,
     pub(crate) protocols: Protocols,
+    pub(crate) phones: Phones,
     pub(crate) browser: Arc<Browser>,
     pub(crate) health: Arc<Health>,
     pub(crate) doctor: Doctor,
@@ -64,11 +65,12 @@ pub(super) fn start(
     let (db, notices) = (NodeDb::open(&state_dir)?, Notices::default());
     let store = DeviceStore(db.clone());
     let devices = store.load()?;
-    let settings = SettingsStore::open(db, notices.clone(), config.settings)?;
+    let settings = SettingsStore::open(db.clone(), notices.clone(), config.settings)?;
     let key = OwnKey::open(&state_dir, devices.is_empty())?;
     let advertiser = Advertiser::new(key.clone(), settings.clone());
     let directory = Directory::new(store, devices, advertiser.clone());
     let ledger = Ledger::open(&state_dir, directory.clone(), config.accept_paired)?;
+    let phones = Phones::open(db, ledger.clone())?;
     let listener = match config.simulated {
         true => Listener::on_loopback()?,
         false => listen(settings.get().port, &notices)?,
@@ -150,6 +152,7 @@ pub(super) fn start(
     let browser = Arc::new(Browser::new(guests.clone(), port));
     let localsend = LocalSend::new(
         guests.clone(),
+        phones.clone(),
         directory.clone(),
         key.clone(),
         notices.clone(),
@@ -261,6 +264,7 @@ pub(super) fn start(
         twins,
         ledger,
         protocols,
+        phones,
         browser,
         health,
     })

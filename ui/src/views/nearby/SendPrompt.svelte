@@ -20,6 +20,10 @@
   const recipients = $derived(peers.filter(canReceive));
   const chosen = $derived(recipients.filter(({ id }) => ticked.includes(id)));
 
+  $effect(() => {
+    if (payload && outbox.tapped) ticked = [outbox.tapped];
+  });
+
   function close() {
     [outbox.payload, ticked] = [null, []];
   }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
-use super::BluetoothContact;
+use super::device::BluetoothContact;
 use crate::base::identity::OwnKey;
 use crate::base::settings::SettingsStore;
 use crate::base::tag::{ROTATION, Tag};

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::{broadcast, mpsc, watch};
 
 use super::advertiser::Advertiser;
-use super::device::{Aliases, Device};
+use super::device::{BluetoothContact, Aliases, Device};
 use super::list::{DeviceList, Sighting};
 use super::store::DeviceStore;
 use super::target::same_name;
@@ -210,7 +210,7 @@ impl Directory {
         &self,
         id: &PeerId,
         name: &str,
-        bluetooth: Option<super::BluetoothContact>,
+        bluetooth: Option<BluetoothContact>,
         address: Option<SocketAddr>,
     ) {
         let noted = self.edit(id, |list, device| {

@@ -1,6 +1,6 @@
 # bench needs: qemu-system-x86 mmdebstrap cpio dpkg-dev
 # bench builds: nearwave-helper
-"""Twenty taps that last a second, beside the bare link, and twenty wakes, beside a device that listens."""
+"""Twenty one-second taps beside the Python peers', and twenty wakes beside always listening."""
 
 import re
 import statistics
@@ -33,7 +33,8 @@ def lab(whole_lab):
 
 
 def summarize(name, seconds):
-    print(f"\n{name}: {len(seconds)}, median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s")
+    median, longest = statistics.median(seconds), max(seconds)
+    print(f"\n{name}: {len(seconds)}, median {median:.2f} s, longest {longest:.2f} s")
 
 
 def bare_tap(a, b):
@@ -44,7 +45,9 @@ def bare_tap(a, b):
         start_peer(b, "nfpb", "--reader", "1", *flags),
     ]
     log = [peer.wait().stderr for peer in peers][1]
-    began, ended = (re.search(rf"([\d.]+) {it}", log) for it in ("link up", r"\w+ session.(?i:ack)"))
+    began, ended = (
+        re.search(rf"([\d.]+) {it}", log) for it in ("link up", r"\w+ session.(?i:ack)")
+    )
     return float(ended[1]) - float(began[1])
 
 

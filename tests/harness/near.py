@@ -99,10 +99,19 @@ class Bluetooth:
 
     def start(self, settings=""):
         """Starts bluetoothd, with these lines under [General]."""
-        self.laptop.sh(f"mkdir -p /tmp/bluetooth; printf '[General]\\n{settings}\\n' >/tmp/bluetooth.conf")
+        self.laptop.sh(
+            f"mkdir -p /tmp/bluetooth; printf '[General]\\n{settings}\\n' >/tmp/bluetooth.conf"
+        )
         self.daemon = self.laptop.spawn(
             *["env", PRELOAD, f"NEAR_CONTROLLER={self.index}", "STATE_DIRECTORY=/tmp/bluetooth"],
-            *["/usr/libexec/bluetooth/bluetoothd", "-n", "-p", "policy", "-f", "/tmp/bluetooth.conf"],
+            *[
+                "/usr/libexec/bluetooth/bluetoothd",
+                "-n",
+                "-p",
+                "policy",
+                "-f",
+                "/tmp/bluetooth.conf",
+            ],
         )
 
     def start_agent(self):

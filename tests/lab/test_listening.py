@@ -1,6 +1,6 @@
 """When a node takes the card off its channel, as the kernel reports it."""
 
-from harness import pair, wait_for
+from harness import pair
 from harness.radio import Listening
 
 

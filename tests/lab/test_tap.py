@@ -1,4 +1,4 @@
-"""Taps between nfcsim's readers: two nodes, and `nearwave pipe` with a peer that is not Nearwave."""
+"""Taps between nfcsim's readers: two nodes, and a pipe with a peer that is not Nearwave."""
 
 from harness.near import assert_piped, give_readers, part_after, start_peer, start_pipe, tap
 from harness.radio import send_noise
@@ -41,7 +41,9 @@ def test_a_pipe_outlasts_bad_taps_and_joins_a_conforming_peer_in_each_role(lab):
     assert "not authenticated" in pipe.stderr
 
     elsewhere = "example.com/talk"
-    pipe = start_pipe(a, "from the pipe", *APP, "--role", "host", "--alternate", elsewhere, "--launch")
+    pipe = start_pipe(
+        a, "from the pipe", *APP, "--role", "host", "--alternate", elsewhere, "--launch"
+    )
     flags = ["--app", elsewhere, "--role", "client", "--launched", "--long-header"]
     assert_piped(pipe, start_peer(b, *PEER, *flags))
 

@@ -48,8 +48,24 @@ def test_bad_taps_end_only_themselves(lab):
     waiting.expect("Waiting for a tap")
     for count, fault in enumerate(["oversized", "stall", "garbage", "part"], 1):
         start_peer(b, *NFPB, "--misbehave", fault).wait()
-        wait_for(lambda count=count: waiting.stderr.count("tap was too short") + waiting.stderr.count("did not answer") == count, fault)
-    foreign = start_peer(b, *NFPB, *APP, "--over", "bluetooth", "--bluetooth-address", "00:AA:01:01:00:01", "--timeout", "5")
+        wait_for(
+            lambda count=count: (
+                waiting.stderr.count("tap was too short") + waiting.stderr.count("did not answer")
+                == count
+            ),
+            fault,
+        )
+    foreign = start_peer(
+        b,
+        *NFPB,
+        *APP,
+        "--over",
+        "bluetooth",
+        "--bluetooth-address",
+        "00:AA:01:01:00:01",
+        "--timeout",
+        "5",
+    )
     waiting.expect("application that does not run here")
     foreign.wait(1)
     assert b.json("pair", "--tap", "--yes")["code"] == waiting.wait().json["code"]
@@ -106,7 +122,9 @@ def test_two_pipes_carry_a_file_under_an_alternate_id(lab):
     a, b = lab.laptop("a"), lab.laptop("b")
     name = a.write_noise("noise", 3)
     pipe = "nearwave pipe --via direct --app"
-    taking = b.spawn("sh", "-c", f"{pipe} example.com/talk --alternate example.org/chat >got", user=b.user)
+    taking = b.spawn(
+        "sh", "-c", f"{pipe} example.com/talk --alternate example.org/chat >got", user=b.user
+    )
     a.sh(f"{pipe} example.org/chat <{name}", user=a.user)
     taking.wait()
     assert b.digest("got") == a.digest(name)
@@ -145,7 +163,10 @@ def test_each_obstacle_to_bluetooth_is_named_and_disturbs_nothing(lab):
 
     ours.power(False)
     says("switched off")
-    assert "switched off" in a.error("send", "--text", "x", "--to", "b", "--via", "bluetooth")["message"]
+    assert (
+        "switched off"
+        in a.error("send", "--text", "x", "--to", "b", "--via", "bluetooth")["message"]
+    )
     assert send_noise(a, b)["link"] == "direct"
     assert ours.get("Powered") == "false"
     ours.power(True)

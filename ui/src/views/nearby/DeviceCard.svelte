@@ -98,7 +98,9 @@
       {/if}
     </div>
     <div class="send inline" role="group" aria-label="Send to {name}">
-      <button bind:this={filesButton} onclick={() => chooseFiles(peer)}><Icon name="file" size={16} />Files</button>
+      <button bind:this={filesButton} onclick={() => chooseFiles(peer)}
+        ><Icon name="file" size={16} />Files</button
+      >
       <button onclick={() => chooseFolder(peer)}><Icon name="folder" size={16} />Folder</button>
       <button onclick={() => (writing = true)}><Icon name="text" size={16} />Text</button>
     </div>

@@ -25,7 +25,9 @@
       {#if pairing.demo}
         A real device shows this code on its own screen. The demo device confirms by itself.
       {:else if tapped}
-        {code === null ? 'The devices may part now.' : 'Pair with the device that you have just tapped?'}
+        {code === null
+          ? 'The devices may part now.'
+          : 'Pair with the device that you have just tapped?'}
       {:else if code === null}
         Both screens will show a code to compare.
       {:else}
@@ -51,7 +53,9 @@
       <summary>Details</summary>
       {#if tapped && code !== null}
         <p class="muted">
-          Both screens show the code <strong class="figures">{code.slice(0, 3)} {code.slice(3)}</strong>. A tap reaches only a few centimetres, so there is no need to compare it.
+          Both screens show the code <strong class="figures"
+            >{code.slice(0, 3)} {code.slice(3)}</strong
+          >. A tap reaches only a few centimetres, so there is no need to compare it.
         </p>
       {/if}
       <p class="muted">
@@ -66,7 +70,9 @@
       >{stage.kind === 'failed' ? 'Close' : 'Cancel'}</button
     >
     {#if stage.kind !== 'failed'}
-      <button class="primary" disabled={stage.kind !== 'comparing'}>{tapped ? 'Pair' : 'Codes match'}</button>
+      <button class="primary" disabled={stage.kind !== 'comparing'}
+        >{tapped ? 'Pair' : 'Codes match'}</button
+      >
     {/if}
   {/snippet}
 </Dialog>

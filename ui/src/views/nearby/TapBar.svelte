@@ -17,7 +17,8 @@
   }
 
   $effect(() => {
-    if (active) return subscribe({ topic: 'tap', reader: null }, hear, () => (reader = undefined));
+    if (!active) return undefined;
+    return subscribe({ topic: 'tap', reader: null }, hear, () => (reader = undefined));
   });
 </script>
 

@@ -16,4 +16,10 @@ interface Outbox {
 }
 
 /** What is about to be sent. */
-export const outbox = $state<Outbox>({ payload: null, locked: [], repeated: [], linked: null, tapped: null });
+export const outbox = $state<Outbox>({
+  payload: null,
+  locked: [],
+  repeated: [],
+  linked: null,
+  tapped: null,
+});

@@ -113,6 +113,24 @@ def test_things_are_left_out_and_bad_requests_are_explained(alice, bob):
     assert "Save it as a file" in piped.stderr
 
 
+def test_exclusions_as_people_type_them(alice, bob):
+    app = alice.home / "app"
+    for name in ["app", "main.c", ".env", ".git/HEAD", "a [1]/x", "b/x", "c/x", "c/b/x"]:
+        (app / name).parent.mkdir(parents=True, exist_ok=True)
+        (app / name).write_text("")
+    (alice.home / ".gitconfig").write_text("[core]\nexcludesFile = ~/ignored\n")
+    (alice.home / "ignored").write_text(".env\n")
+    flags = [f"--exclude={it}" for it in ("/app", app / "a [1]", f"{app}/b/", app / "c" / "x")]
+    first = alice.run("send", app, "--update", "--gitignore", *flags, "--to", "bob")
+    copy = bob.downloads / "app"
+    files = sorted(str(it.relative_to(copy)) for it in copy.rglob("*") if it.is_file())
+    assert files == [".git/HEAD", "c/b/x", "main.c"]
+    assert "--exclude .git" in first.stderr
+    assert "had none of it" in first.stdout
+    again = alice.run("send", app, "--update", "--gitignore", *flags, "--to", "bob")
+    assert "Nothing had changed" in again.stdout
+
+
 @pytest.mark.parametrize("killed", ["alice", "bob"])
 def test_a_cut_transfer_of_a_folder_that_has_changed_keeps_what_arrived(alice, bob, killed):
     (folder := alice.home / "folder").mkdir()

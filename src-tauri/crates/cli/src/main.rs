@@ -2,6 +2,7 @@
 
 mod commands;
 mod context;
+mod exclusions;
 mod outbox;
 mod output;
 mod path_argument;

@@ -50,7 +50,17 @@ pub(crate) fn contents(transfer: &Transfer) -> String {
 /// What a finished transfer did.
 pub(crate) fn outcome(transfer: &Transfer) -> String {
     let (contents, device) = (contents(transfer), other_end(transfer));
+    let counts = transfer
+        .changes
+        .as_ref()
+        .map(|it| (it.new, it.changed + it.conflicts, it.unchanged));
     match (transfer.incoming, transfer.path.clone().map(PathBuf::from)) {
+        (false, _) if matches!(counts, Some((0, 0, _))) => {
+            format!("Nothing had changed in {contents} for {device}.")
+        }
+        (false, _) if matches!(counts, Some((_, 0, 0))) => format!(
+            "Sent {contents} to {device}, which had none of it from this device and this place."
+        ),
         (false, _) => format!("Sent {contents} to {device}."),
         (true, None) => format!("Received {contents} from {device}."),
         (true, Some(path)) => {

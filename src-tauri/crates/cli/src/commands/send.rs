@@ -16,7 +16,7 @@ use crate::outbox::{self, Outbox};
 use crate::output::harmless_lines;
 use crate::path_argument::{PathArgument, STDIN};
 use crate::progress::{self, Followed};
-use crate::words;
+use crate::{exclusions, words};
 
 /// Send files, folders or text to paired devices, or to LocalSend
 ///
@@ -59,10 +59,10 @@ pub(crate) struct Args {
     /// Replaced versions go to the receiver's trash, its own edits are kept, and nothing is deleted.
     #[arg(long, conflicts_with = "text")]
     update: bool,
-    /// Leave out what matches, written like a line of .gitignore; can be repeated
+    /// Leave out a path, or what matches a pattern like a line of .gitignore; can be repeated
     #[arg(long, value_name = "PATTERN", conflicts_with = "text")]
     exclude: Vec<String>,
-    /// Leave out what Git ignores
+    /// Leave out what Git's ignore rules name, even if it is committed
     #[arg(long, conflicts_with = "text")]
     gitignore: bool,
 }
@@ -107,13 +107,20 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         },
     };
     cx.keep(outbox);
+    let is_checkout = |it: &PathArgument| it.typed.join(".git").is_dir();
+    if args.update
+        && args.paths.iter().any(is_checkout)
+        && !args.exclude.iter().any(|it| it.contains(".git"))
+    {
+        cx.out.status("note: An update deletes nothing, which can leave a copy of .git on an old commit. Use `--exclude .git`, and Git for the history.");
+    }
     let request = Request {
         payload,
         via: args.via,
         pin: args.pin,
         options: SendOptions {
             update: args.update,
-            exclude: args.exclude,
+            exclude: exclusions::with_paths(args.exclude, &args.paths),
             gitignore: args.gitignore,
         },
     };

@@ -65,6 +65,9 @@ pub(crate) fn prepare(folder: &Path) -> io::Result<PathBuf> {
         .ok_or_else(|| io::Error::other("its path is not UTF-8"))?;
     paths::ensure_shared(&folder)
         .map_err(|_| io::Error::other("it means something else to each program"))?;
+    if folder.is_file() {
+        return Err(io::Error::other("it is a file"));
+    }
     fs::create_dir_all(&folder)?;
     tempfile::tempfile_in(&folder)
         .map_err(|error| io::Error::other(format!("it cannot be written to ({})", error.kind())))?;

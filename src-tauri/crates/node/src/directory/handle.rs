@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use tokio::sync::{broadcast, mpsc, watch};
 
 use super::advertiser::Advertiser;
-use super::device::{BluetoothContact, Aliases, Device};
+use super::device::{Aliases, BluetoothContact, Device};
 use super::list::{DeviceList, Sighting};
 use super::store::DeviceStore;
 use super::target::same_name;

@@ -74,7 +74,7 @@ impl Question {
         let refusal = if !selection.wants_all() && self.outline()?.is_emptied_by(&selection) {
             "Nothing is chosen. Choose something, or decline the offer."
         } else if folder.is_some() && folder != self.folder && self.updates_copy() {
-            "An update goes where the earlier copy is. For a second copy, have it sent without updating."
+            "An update goes where the earlier copy is. Accept it without choosing a folder, or for a second copy have it sent without updating."
         } else {
             return Ok(Choice { selection, folder });
         };

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
+use ignore::gitignore::{Gitignore, GitignoreBuilder, gitconfig_excludes_path};
 
 use crate::{Error, Result};
 
@@ -110,21 +110,24 @@ struct Level {
 }
 
 impl Level {
-    /// Like Git, it passes over lines that it cannot read, and follows no link.
+    /// Like Git, it passes over lines that it cannot read, and follows no link in a work tree.
     fn read(folder: &Path) -> Self {
+        let is_repository = folder.join(REPOSITORY).exists();
+        let global = is_repository.then(gitconfig_excludes_path).flatten();
+        let own = [".git/info/exclude", ".gitignore"].map(|name| folder.join(name));
+        let own = own
+            .into_iter()
+            .filter(|it| it.symlink_metadata().is_ok_and(|it| it.is_file()));
         let mut builder = None;
-        for name in [".git/info/exclude", ".gitignore"] {
-            let file = folder.join(name);
-            if file.symlink_metadata().is_ok_and(|it| it.is_file()) {
-                let builder = builder.get_or_insert_with(|| GitignoreBuilder::new(folder));
-                if let Some(error) = builder.add(file) {
-                    tracing::debug!(%error, "some of Git's rules were passed over");
-                }
+        for file in global.into_iter().chain(own) {
+            let builder = builder.get_or_insert_with(|| GitignoreBuilder::new(folder));
+            if let Some(error) = builder.add(file) {
+                tracing::debug!(%error, "some of Git's rules were passed over");
             }
         }
         Self {
             rules: builder.and_then(|builder| builder.build().ok()),
-            is_repository: folder.join(REPOSITORY).exists(),
+            is_repository,
         }
     }
 }

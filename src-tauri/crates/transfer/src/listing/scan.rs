@@ -55,7 +55,9 @@ pub(super) fn scan(paths: &[PathBuf], filter: &Filter, control: &Control) -> Res
         let real = path.canonicalize().map_err(unreadable)?;
         let name = path.file_name().or(real.file_name());
         let name = name.unwrap_or(OsStr::new("root"));
-        if filter.excludes_chosen(name, real.is_dir()) {
+        // Patterns for a lone folder are about what is in it.
+        let is_lone_folder = paths.len() == 1 && real.is_dir();
+        if !is_lone_folder && filter.excludes_chosen(name, real.is_dir()) {
             continue;
         }
         scan.sieve = filter.below(&real);

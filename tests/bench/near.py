@@ -41,8 +41,8 @@ def bare_tap(a, b):
     """The same exchange between two of the peers that are written from the specification."""
     flags = ["--app", "example.org/chat", "--send", "x"]
     peers = [
-        start_peer(a, "nfpb", "--reader", "0", "--mode", "target", *flags),
-        start_peer(b, "nfpb", "--reader", "1", *flags),
+        start_peer(a, "nfpb", "--mode", "target", *flags),
+        start_peer(b, "nfpb", *flags),
     ]
     log = [peer.wait().stderr for peer in peers][1]
     began, ended = (

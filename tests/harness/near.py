@@ -25,11 +25,12 @@ def give_readers(*laptops):
     """Each laptop sees one of the two readers, until the scenario ends."""
     _equip(laptops[0])
     # A reader whose program was killed may have a command pending for ever.
-    laptops[0].lab.guest.start("sh", "-c", "rmmod nfcsim && modprobe nfcsim").wait()
-    for index, laptop in enumerate(laptops):
+    renew = "rmmod nfcsim && modprobe nfcsim && ls /sys/class/nfc"
+    readers = laptops[0].lab.guest.start("sh", "-c", renew).wait().stdout.split()
+    for reader, laptop in zip(readers, laptops, strict=False):
         _equip(laptop)
-        laptop.sh(f"mkdir /sys/class/nfc/nfc{index}")
-        laptop.lab.undo(laptop, f"rmdir /sys/class/nfc/nfc{index}")
+        laptop.sh(f"mkdir /sys/class/nfc/{reader}")
+        laptop.lab.undo(laptop, f"rmdir /sys/class/nfc/{reader}")
 
 
 def part_after(lab, seconds):
@@ -48,6 +49,8 @@ def tap(*laptops):
 
 def start_peer(laptop, protocol, *flags):
     """Starts one of the peers that are written from the specifications, until it is ready."""
+    if protocol == "nfpb":
+        flags += ("--reader", laptop.sh("ls /sys/class/nfc").strip().removeprefix("nfc"))
     peer = laptop.spawn("python3", "-B", f"/share/guest/peers/{protocol}_peer.py", *flags)
     peer.expect("^ready")
     return peer

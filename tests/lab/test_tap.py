@@ -4,7 +4,7 @@ from harness.near import assert_piped, give_readers, part_after, start_peer, sta
 from harness.radio import send_noise
 
 APP = ["--app", "example.org/chat"]
-PEER = ["nfpb", "--reader", "1", "--send", "from the peer"]
+PEER = ["nfpb", "--send", "from the peer"]
 
 
 def at_home(lab):

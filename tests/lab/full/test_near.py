@@ -18,7 +18,7 @@ from harness.near import (
 from harness.radio import Listening, send_noise
 
 APP = ["--app", "example.org/chat"]
-NFPB = ["nfpb", "--reader", "1", "--send", "from the peer"]
+NFPB = ["nfpb", "--send", "from the peer"]
 WFDAA = ["wfdaa", "--app", "chat", "--send", "from the peer"]
 
 
@@ -76,7 +76,7 @@ def test_polkit_and_a_missing_reader_are_named(lab):
     assert "no NFC reader" in a.error("pair", "--tap")["message"]
     assert "nfc" not in [check["id"] for check in a.json("doctor")["checks"]]
     give_readers(a)
-    assert "called nfc7" in a.error("pair", "--tap", "--reader", "nfc7")["message"]
+    assert "called nfc77" in a.error("pair", "--tap", "--reader", "nfc77")["message"]
     a.user = "remote"
     assert "org.nearwave.helper.nfc" in a.error("pair", "--tap")["message"]
 

@@ -163,7 +163,7 @@ async fn answer(client: &Client, id: PairingId, same: bool) -> Result<()> {
         _ if same => Ok(()),
         _ => Err(Error::new(
             ErrorCode::Declined,
-            "Not paired: the code was not confirmed.",
+            "Not paired: it was not confirmed here.",
         )),
     }
 }

@@ -3,6 +3,7 @@
 //! It runs in the caller's process, on a port of its own. The node only lends it the Wi-Fi card, so
 //! the other end, which is not authenticated, has no way to the node's services through it.
 
+use std::io::ErrorKind;
 use std::pin::pin;
 use std::str::FromStr;
 use std::time::{Duration, Instant};
@@ -121,7 +122,13 @@ impl Pipe {
             // Closing waits until the other side has all that was sent, and only then ends the group.
             _ = tokio::task::spawn_blocking(move || drop(connection)).await;
             let (bytes_sent, bytes_received) = copied.map_err(|error| {
-                Error::new(ErrorCode::Unreachable, format!("The pipe broke: {error}."))
+                let message = match error.kind() {
+                    ErrorKind::BrokenPipe | ErrorKind::ConnectionReset => {
+                        "The pipe ended early, as one of its ends stopped reading.".to_owned()
+                    }
+                    _ => format!("The pipe broke: {error}."),
+                };
+                Error::new(ErrorCode::Unreachable, message)
             })?;
             Ok(Piped {
                 link,

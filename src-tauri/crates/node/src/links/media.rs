@@ -89,6 +89,11 @@ impl Media {
                 outcome => return outcome,
             }
         }
+        let absent = out_of_reach(&peer.name);
+        let is_last_word = |(index, error): &&(usize, Error)| {
+            prospects[*index] == Prospect::LastResort && *error != absent
+        };
+        let last_word = failures.iter().find(is_last_word).cloned();
         // The cheapest medium that had the device explains best, and else the dearest that ran.
         let telling = failures.into_iter().max_by_key(|(index, error)| {
             let (prospect, only) = (prospects[*index], peer.links == [self.0[*index].link()]);
@@ -96,7 +101,14 @@ impl Media {
             let ran = error.code != ErrorCode::Unavailable;
             (ran, had_it.then_some(Reverse(*index)), prospect, *index)
         });
-        Err(telling.map_or_else(|| out_of_reach(&peer.name), |(_, error)| error))
+        Err(match (telling, last_word) {
+            (Some((told, error)), Some((last, more)))
+                if told != last && error.code == absent.code =>
+            {
+                Error::new(error.code, format!("{error} {more}"))
+            }
+            (telling, _) => telling.map_or(absent, |(_, error)| error),
+        })
     }
 }
 

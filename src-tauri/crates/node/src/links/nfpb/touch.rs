@@ -91,7 +91,7 @@ impl Touch {
             ),
             Fault::Malformed(why) => (
                 ErrorCode::Protocol,
-                format!("The device that was tapped is not waiting for this: {why}."),
+                format!("The device that was tapped is waiting for something else: {why}. Run the same command on both."),
             ),
             _ => (
                 ErrorCode::TimedOut,

@@ -20,6 +20,7 @@ use super::sockets;
 use crate::api::{Error, ErrorCode, Link, Result};
 use crate::base::crypto::random;
 use crate::base::net;
+use crate::base::wire::Fault;
 use crate::links::bluetooth::Endpoint;
 use crate::links::connection::{Connection, FollowUp};
 use crate::links::direct::{BareGroup, SpareCard};
@@ -137,6 +138,9 @@ impl Transports {
         };
         let cause = match timeout(limit, joining).await {
             Ok(Ok(connection)) => return Ok(connection),
+            Ok(Err(Fault::Io(error))) if error.kind() == io::ErrorKind::PermissionDenied => {
+                " (the other one did not allow the Bluetooth connection)".to_owned()
+            }
             Ok(Err(fault)) => format!(" ({fault})"),
             Err(_) => String::new(),
         };

@@ -106,8 +106,13 @@ impl<S: Stream> Channel<S> {
         }
     }
 
-    pub(crate) async fn next_attachment(&mut self) -> Result<Attachment> {
+    /// The next attachment, whose lists may take up `most` bytes.
+    pub(crate) async fn next_attachment(&mut self, most: u64) -> Result<Attachment> {
+        /// Its number, and the lengths of its lists.
+        const OVERHEAD: u64 = 16;
+
         match self.message().await? {
+            Message::Attached { len } if len > most + OVERHEAD => Err(Violation::Malformed.into()),
             Message::Attached { len } => self.attachment(len).await,
             _ => Err(Violation::OutOfOrder.into()),
         }

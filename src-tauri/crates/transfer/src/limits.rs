@@ -80,3 +80,5 @@ pub(crate) const ATTACHMENT: u64 = 128 << 20;
 pub(crate) const SHELVES: usize = 10_000;
 /// The records of one origin, beyond which those of earlier transfers are dropped.
 pub(crate) const SHELF_BYTES: usize = 256 << 20;
+/// All origins of one device.
+pub(crate) const INDEX_BYTES: u64 = 1 << 30;

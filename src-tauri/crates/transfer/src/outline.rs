@@ -71,6 +71,12 @@ impl Outline {
         self.earlier_folder.as_deref()
     }
 
+    /// Whether any top-level file or folder is no part of an earlier copy.
+    pub fn adds_to_top_level(&self) -> bool {
+        let mut entries = self.manifest.entries();
+        entries.any(|(index, entry)| entry.is_root() && self.plan.fate(index) == Fate::New)
+    }
+
     /// The top-level files and folders of which `selection` leaves anything: whether each is a
     /// folder, and its name as the sender spells it.
     pub fn top_level(&self, selection: &Selection) -> impl Iterator<Item = (bool, Cow<'_, str>)> {

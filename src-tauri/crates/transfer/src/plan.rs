@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::manifest::{Kind, Manifest};
-use crate::{Digest, Violation};
+use crate::{Digest, Violation, sparse};
 
 /// What a transfer does about one entry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,6 +151,19 @@ impl Plan {
             }
         }
         tally
+    }
+
+    /// How many of the holes that a sender claims for the whole manifest must lie in what is sent.
+    pub(crate) fn holes(&self, manifest: &Manifest, claimed: u64) -> u64 {
+        let (mut sent, mut unsent) = (0, 0);
+        for (index, entry) in manifest.entries() {
+            match entry.size() {
+                ..sparse::SMALLEST => {}
+                size if self.fate(index).is_sent() => sent += size,
+                size => unsent += size,
+            }
+        }
+        claimed.saturating_sub(unsent).min(sent)
     }
 
     /// Names the content stream that this plan makes of the manifest with that digest.

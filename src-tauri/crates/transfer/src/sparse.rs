@@ -21,6 +21,10 @@ pub(crate) fn unallocated(stat: &Stat) -> u64 {
     }
 }
 
+pub(crate) fn has_holes(file: &File) -> bool {
+    rustix::fs::fstat(file).is_ok_and(|stat| unallocated(&stat) > 0)
+}
+
 /// The first stretch of `span` that is no hole. It is empty only at the end of `span`.
 pub(crate) fn next_data(file: &File, span: Range<u64>) -> Range<u64> {
     let start = match seek(file, SeekFrom::Data(span.start)) {

@@ -5,6 +5,7 @@ use std::io;
 
 use rustix::fs::{AtFlags, FileType, StatxFlags, StatxTimestamp};
 use rustix::io::Errno;
+use serde::{Deserialize, Serialize};
 
 use super::FileSystem;
 use crate::manifest::Time;
@@ -18,7 +19,7 @@ pub(super) struct Found {
     pub(super) mark: Mark,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Mark {
     /// Stays the same for as long as the entry exists, and is never another's. None on FAT and FUSE.
     pub(super) identity: Stamp,
@@ -47,6 +48,7 @@ impl Found {
         let (mut identity, mut state) = (Stamp::NONE, looks);
         if file_system.keeps_change_times() {
             // An inode's number is given out again at once, but not with the same time of birth.
+            // Where none is kept, the number is all there is.
             let ([c, d], [e, f]) = (time(stat.stx_ctime).facts(), time(stat.stx_btime).facts());
             identity = Stamp::of([stat.stx_ino, e, f]);
             state = Stamp::of([stat.stx_ino, size, a, b, c, d]);

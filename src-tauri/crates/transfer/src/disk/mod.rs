@@ -93,9 +93,24 @@ impl Destination {
         Ok(())
     }
 
+    /// Like [`ensure_room`](Self::ensure_room), where `holes` of the bytes need not be written.
+    pub(crate) fn ensure_room_around(&self, bytes: u64, holes: u64) -> Result<()> {
+        match self.file_system.windows {
+            true => self.ensure_room(bytes),
+            false => self.ensure_room(bytes.saturating_sub(holes)),
+        }
+    }
+
     /// Removes the partial data that was staged under `key`, if there is any.
     pub fn discard(path: &Path, key: &str) -> Result<()> {
-        let removed = File::open(path).and_then(|folder| remove(&folder, &staging_name(key)?));
+        let removed = File::open(path).and_then(|folder| {
+            let name = staging_name(key)?;
+            match open_folder(&folder, &name) {
+                Err(Errno::NOTDIR | Errno::LOOP) => {}
+                staging => update::rescue(&folder, &staging?)?,
+            }
+            remove(&folder, &name)
+        });
         match removed {
             Err(error) if error.kind() != io::ErrorKind::NotFound => {
                 Err(Error::writing(path, error))

@@ -16,7 +16,7 @@ use super::journal::{Journal, Record};
 use super::recover::Published;
 use super::{
     Arrived, Destination, Stock, Survey, audit, create_file_as, create_folder_as, mode, recover,
-    remove, root_name, spare, staged_name, witness,
+    remove, root_name, spare, staged_name, update, witness,
 };
 use crate::manifest::{Kind, Manifest};
 use crate::provenance::Key;
@@ -51,6 +51,7 @@ impl<'a> Tree<'a> {
                 tracing::debug!(%error, "not all partial data was kept");
             }
         })?;
+        update::rescue(&destination.folder, &staging)?;
         let cursor = Cursor::new(staging, destination.file_system, manifest, abandoned);
         let (mut cursor, published) = recover::recover(cursor, destination, &journal)?;
         if let Some(checked) = &cursor.current {
@@ -85,6 +86,10 @@ impl<'a> Tree<'a> {
 
     pub(crate) fn stock(&self, survey: &'a Survey) -> io::Result<Stock<'a>> {
         Stock::gather(self.destination, survey, &self.cursor)
+    }
+
+    pub(crate) fn drop_spares(&self) {
+        _ = remove(&self.cursor.staging, spare::FOLDER);
     }
 
     pub(crate) fn write(&mut self, data: &[u8], digest: Digest) -> io::Result<()> {
@@ -178,7 +183,7 @@ impl<'a> Tree<'a> {
                 return Err(io::Error::other("some of what had arrived was removed"));
             }
         }
-        _ = remove(&self.cursor.staging, spare::FOLDER);
+        self.drop_spares();
         if !marks.is_empty() {
             self.flusher.finish(&self.cursor.staging)?;
         }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::manifest::FileInfo;
 use crate::{Digest, Omission, wire};
 
-/// A stretch of the file with this index in the manifest, no longer than a block.
+/// A stretch of the file with this index in the manifest. One longer than a block is a hole.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Piece {
     pub(super) index: u32,
@@ -22,6 +22,10 @@ pub(super) struct Piece {
 /// The start of a hash. It guards against accidents: whoever can write a file can send anything.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Fingerprint([u8; 8]);
+
+impl Fingerprint {
+    pub(super) const HOLE: Self = Self([0; 8]);
+}
 
 impl From<Digest> for Fingerprint {
     fn from(digest: Digest) -> Self {

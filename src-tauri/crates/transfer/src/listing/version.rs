@@ -7,6 +7,7 @@
 
 use std::fs::File;
 use std::io;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
@@ -19,6 +20,8 @@ use crate::{Digest, Omission, disk, sparse};
 
 /// What is hashed at each end of a file that is sampled in part.
 const END: u64 = 16 << 10;
+/// In one piece.
+const LONGEST_HOLE: usize = 1 << 31;
 
 /// One file of a listing.
 #[derive(Debug, Clone)]
@@ -107,10 +110,25 @@ impl Version {
         Ok(Some(digest))
     }
 
-    /// A hole leaves no evidence. So a file whose times have already moved is read whole.
-    pub(crate) fn has_holes(&self, file: &File) -> bool {
-        rustix::fs::fstat(file)
-            .is_ok_and(|stat| sparse::unallocated(&stat) > 0 && FileInfo::from(&stat) == self.info)
+    /// Stands for reading, in order, a `span` that has just been found to be a hole.
+    pub(crate) fn pass_hole(&self, file: &File, span: Range<u64>) -> Result<(), Omission> {
+        let moved = self.moved(file)?;
+        let mut known = self.evidence.lock();
+        for offset in span.clone().step_by(LONGEST_HOLE) {
+            let len = (span.end - offset).min(LONGEST_HOLE as u64) as usize;
+            // A short one may also be read, and has to look the same then.
+            let print = match len {
+                ..=BLOCK => Digest::of(&vec![0; len]).into(),
+                _ => Fingerprint::HOLE,
+            };
+            known.add(self.piece(offset, len), print)?;
+        }
+        let first_sign = !known.verified.contains_key(&self.index);
+        drop(known);
+        match moved.filter(|_| first_sign || span.end == self.info.size) {
+            Some(now) => self.verify(file, now, span.end),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn is_known(&self) -> bool {
@@ -180,7 +198,13 @@ impl PartialEq for Version {
 impl Eq for Version {}
 
 fn fingerprint(file: &File, piece: Piece, buffer: &mut Vec<u8>) -> io::Result<Fingerprint> {
-    buffer.resize(BLOCK.min(piece.len as usize), 0);
+    if piece.len as usize > BLOCK {
+        let is_blank = sparse::is_blank(file, piece.offset..piece.offset + u64::from(piece.len))?;
+        return Ok(is_blank
+            .then_some(Fingerprint::HOLE)
+            .ok_or(io::ErrorKind::InvalidData)?);
+    }
+    buffer.resize(piece.len as usize, 0);
     file.read_exact_at(buffer, piece.offset)?;
     Ok(Digest::of(buffer).into())
 }

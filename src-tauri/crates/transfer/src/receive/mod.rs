@@ -120,7 +120,7 @@ impl<S: Stream> Incoming<S> {
     }
 
     /// Has [`accept`](Self::accept) take only these entries of an offer that can be
-    /// [reviewed](Self::review).
+    /// [reviewed](Self::review). It fails on any other, rather than take what is not wanted.
     pub fn choose(&mut self, selection: Selection) {
         self.selection = selection;
     }
@@ -154,7 +154,7 @@ impl<S: Stream> Incoming<S> {
         self.channel.writing_during(work).await
     }
 
-    /// Refuses an offer that `folder` cannot take, before anyone is asked about it.
+    /// Refuses an offer if `folder` cannot take what is [chosen](Self::choose) of it.
     pub async fn ensure_room(
         &mut self,
         offer: &Offer,
@@ -164,14 +164,20 @@ impl<S: Stream> Incoming<S> {
         if offer.summary.content == Content::Text {
             return Ok(());
         }
-        let bytes = match &self.review {
-            Some(review) => self.plan(review).tally(&review.manifest).bytes,
-            None => offer.summary.bytes,
+        let (bytes, holes) = match self.review.as_deref() {
+            Some(review @ Review { manifest, .. }) => {
+                let plan = self.plan_in(folder, review);
+                (
+                    plan.tally(manifest).bytes,
+                    plan.holes(manifest, self.preface.holes),
+                )
+            }
+            None => (offer.summary.bytes, self.preface.holes),
         };
-        let (folder, bytes) = (folder.to_owned(), bytes.saturating_sub(self.preface.holes));
+        let folder = folder.to_owned();
         self.during(
             control,
-            on_thread(move || Destination::open(&folder)?.ensure_room(bytes)),
+            on_thread(move || Destination::open(&folder)?.ensure_room_around(bytes, holes)),
         )
         .await
     }
@@ -253,6 +259,9 @@ impl<S: Stream> Incoming<S> {
         folder: &Path,
         control: &Control,
     ) -> Result<(Arc<Review>, Plan)> {
+        if !self.selection.wants_all() && !self.can_review(offer) {
+            return Err(Violation::NotAsOffered.into());
+        }
         let is_choosy = self.is_update() || !self.selection.wants_all();
         if self.review.is_none() && !(is_choosy && self.can_review(offer)) {
             self.channel.queue(Message::Accept);
@@ -260,16 +269,21 @@ impl<S: Stream> Incoming<S> {
         }
         let review = self.examine(offer, Some(folder), control).await?;
         self.review = None;
-        let plan = match review.survey.folder() {
-            Some(earlier) if earlier != folder => Plan::new(&review.manifest, |_| Fate::New),
-            _ => self.plan(&review),
-        };
-        let plan = plan.narrowed(&review.manifest, &self.selection);
+        let plan = self.plan_in(folder, &review);
         if !plan.is_default() {
             self.channel.attach(&Attachment::Plan(plan.clone()));
         }
         self.channel.queue(Message::Accept);
         Ok((review, plan))
+    }
+
+    /// What accepting the chosen entries into `folder` does.
+    fn plan_in(&self, folder: &Path, review: &Review) -> Plan {
+        let plan = match review.survey.folder() {
+            Some(earlier) if earlier != folder => Plan::new(&review.manifest, |_| Fate::New),
+            _ => self.plan(review),
+        };
+        plan.narrowed(&review.manifest, &self.selection)
     }
 }
 

@@ -13,6 +13,10 @@ use crate::provenance::Provenance;
 use crate::wire::{self, Attachment, Extension, Frame, Message};
 use crate::{Content, Control, Digest, Offer, Outline, Result, Violation};
 
+/// The most that one entry adds to an attachment: an origin and a stamp, or its index.
+const PROVENANCE_BYTES: u64 = 24;
+const SAME_BYTES: u64 = 3;
+
 /// All that is known of an offer of files. It has passed every check.
 pub(super) struct Review {
     pub(super) manifest: Manifest,
@@ -86,7 +90,11 @@ impl<S: Stream> Incoming<S> {
     pub(super) async fn manifest(&mut self, offer: &Offer) -> Result<Review> {
         let (body, withheld) = self.body(offer).await?;
         let provenance = match self.can_review(offer) {
-            true => match self.channel.next_attachment().await? {
+            true => match self
+                .channel
+                .next_attachment(offer.summary.entries * PROVENANCE_BYTES)
+                .await?
+            {
                 Attachment::Provenance(provenance) => Some(provenance),
                 _ => return Err(Violation::OutOfOrder.into()),
             },
@@ -135,8 +143,9 @@ impl<S: Stream> Incoming<S> {
         if files.is_empty() {
             return Ok(());
         }
+        let most = files.len() as u64 * SAME_BYTES;
         self.channel.attach(&Attachment::Compare { files, pieces });
-        let Attachment::Same(same) = self.channel.next_attachment().await? else {
+        let Attachment::Same(same) = self.channel.next_attachment(most).await? else {
             return Err(Violation::OutOfOrder.into());
         };
         same.into_iter().for_each(|index| survey.dispel(index));

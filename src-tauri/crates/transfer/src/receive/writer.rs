@@ -72,10 +72,23 @@ impl WriteJob {
         let mut tree =
             Tree::open(&destination, &self.key, &sent, stream, abandoned).map_err(failed)?;
         self.report(&tree, 0);
+        if provenance.is_none() {
+            tree.drop_spares();
+        }
         let mut stock = tree.stock(survey).map_err(failed)?;
         // The room that there was at the offer may be gone by the time of the answer or a resume.
-        let needless = self.holes.saturating_add(stock.spare_bytes());
-        destination.ensure_room((bytes - tree.position()).saturating_sub(needless))?;
+        let (left, holes) = (
+            bytes - tree.position(),
+            self.plan.holes(manifest, self.holes),
+        );
+        if destination
+            .ensure_room_around(left - stock.spare_bytes(), holes)
+            .is_err()
+        {
+            tree.drop_spares();
+            stock = tree.stock(survey).map_err(failed)?;
+            destination.ensure_room_around(left, holes)?;
+        }
         let start = Ready {
             position: tree.position(),
             stock: provenance
@@ -116,6 +129,7 @@ impl WriteJob {
                 Frame::Message(Message::End) if left == 0 => break,
                 _ => return Err(Violation::OutOfOrder.into()),
             }
+            stock.release(tree.position());
             self.report(&tree, moved);
         }
 

@@ -138,7 +138,7 @@ impl Packer<'_> {
             version.check(file, rest.start)?;
         }
         let is_sparse =
-            self.demand.holes && rest.end >= sparse::SMALLEST && version.has_holes(file);
+            self.demand.holes && rest.end >= sparse::SMALLEST && sparse::has_holes(file);
         let (first, stock) = self.demand.stock.numbered(index).unwrap_or_default();
         let mut matcher = Matcher::new(stock, rest.end);
         while !rest.is_empty() {
@@ -147,7 +147,7 @@ impl Packer<'_> {
                 false => rest.clone(),
             };
             if let len @ 1.. = data.start - rest.start {
-                version.check(file, data.start)?;
+                version.pass_hole(file, rest.start..data.start)?;
                 self.refer(Message::Hole { len }, len)?;
             }
             rest.start = data.end;

@@ -131,3 +131,51 @@ async fn a_receivers_lists_must_fit_the_offer_and_their_limits() {
         );
     }
 }
+
+#[tokio::test]
+async fn a_choice_is_kept_from_an_older_sender_and_a_long_attachment_is_not_read() {
+    use tokio::io::AsyncWriteExt;
+
+    let scene = Scene::new();
+    scene.put("a", "wanted");
+    scene.put("b", "unticked");
+    let Source::Files(listing) = scene.list().await else {
+        unreachable!()
+    };
+    let body = listing.manifest.as_bytes();
+    for (features, violation) in [
+        (0, Violation::NotAsOffered),
+        (crate::wire::UPDATES, Violation::Malformed),
+    ] {
+        let (mut near, far) = duplex(PIPE);
+        let offer = Offer {
+            id: ID,
+            automatic: true,
+            summary: listing.summary().clone(),
+            digest: Digest::of(body),
+            body_len: body.len() as u64,
+        };
+        for frame in [
+            Message::Hello {
+                version: 1,
+                features,
+            }
+            .into(),
+            Message::Offer(offer).into(),
+            Frame::Body(body.to_vec()),
+            Message::Attached { len: 1000 }.into(),
+        ] {
+            near.write_all(&frame.encode()).await.unwrap();
+        }
+        near.shutdown().await.unwrap();
+        let (offer, mut incoming) = offered(far).await.unwrap();
+        incoming.choose(Selection::without(Some(1..2)));
+        let (folder, control) = (scene.saved(""), Control::default());
+        let result = incoming.accept(&offer, &folder, KEY, &control).await;
+        assert!(
+            matches!(result, Err(Error::Protocol(it)) if it == violation),
+            "{result:?}"
+        );
+        scene.assert_nothing_published();
+    }
+}

@@ -103,7 +103,7 @@ async fn a_sender_stays_within_its_window_however_much_the_link_can_hold() {
         channel.message().await.unwrap();
         channel.queue(Message::Accept);
         while !matches!(channel.frame().await.unwrap(), Frame::Body(_)) {}
-        channel.next_attachment().await.unwrap();
+        channel.next_attachment(1 << 20).await.unwrap();
         channel.queue(Message::Start { position: 0 });
         let mut arrived = 0;
         while arrived < WINDOW {

@@ -40,3 +40,36 @@ async fn a_sparse_file_needs_room_only_for_its_data() {
     saved.read_exact_at(&mut end, 8 << 40).unwrap();
     assert_eq!(&end, b"end");
 }
+
+#[tokio::test]
+async fn a_sparse_file_may_be_touched_or_grow_but_not_have_a_sent_hole_filled() {
+    for (offset, arrives) in [(None, true), (Some(40 * MIB), true), (Some(MIB / 2), false)] {
+        let scene = Scene::new();
+        let file = fs::File::create(scene.source("image")).unwrap();
+        for number in [1, 9, 30] {
+            file.write_all_at(&noise(number, 2 * BLOCK), number * MIB)
+                .unwrap();
+        }
+        file.set_len(40 * MIB).unwrap();
+        let (source, listed) = (scene.list().await, fs::read(scene.source("image")).unwrap());
+        assert!(scene.connect(&source, 4 * BLOCK as u64).await.sent.is_err());
+
+        offset.inspect(|it| file.write_all_at(b"more", *it).unwrap());
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+        scene.deliver(&source).await;
+        assert!(
+            fs::read(scene.saved("image")).ok() == arrives.then_some(listed),
+            "{offset:?}"
+        );
+    }
+}
+
+#[test]
+fn the_holes_of_a_file_that_is_not_sent_make_no_room() {
+    let files = [("a", MIB), ("b", 4 * MIB), ("small", 9)];
+    let files = files.iter().map(|(path, size)| (Path::new(path), *size));
+    let crate::Outline { manifest, plan, .. } = crate::Outline::of_files(files).unwrap().0;
+    assert_eq!(plan.holes(&manifest, u64::MAX), 5 * MIB);
+    let plan = plan.narrowed(&manifest, &Selection::without(Some(1..2)));
+    assert_eq!(plan.holes(&manifest, 4 * MIB), 0);
+}

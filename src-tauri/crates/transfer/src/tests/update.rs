@@ -156,6 +156,78 @@ async fn a_file_that_is_saved_in_the_moment_of_its_replacement_stays() {
 }
 
 #[tokio::test]
+async fn a_stop_right_after_an_exchange_loses_no_version() {
+    for (edits, resumes) in [(false, true), (false, false), (true, true), (true, false)] {
+        let scene = sent(&[("tree/a", "the first version")]).await;
+        scene.put("tree/a", "second");
+        let (draft, saved) = (scene.beside("draft"), scene.saved("tree/a"));
+        let edit = at_step(1, move || match edits {
+            true => fs::write(&draft, "mine").and_then(|()| fs::rename(&draft, &saved)),
+            false => Ok(()),
+        });
+        let stop = at_step(2, || Err(std::io::Error::other("killed")));
+        let mut terms = scene.terms(true);
+        terms.copies.at_step = Some(Arc::new(move || edit().and_then(|()| stop())));
+        assert!(
+            scene
+                .connect_on(&scene.list().await, terms)
+                .await
+                .received
+                .is_err()
+        );
+        if resumes {
+            scene.update().await;
+        }
+        Destination::discard(&scene.saved(""), KEY).unwrap();
+
+        assert_eq!(text(&scene.beside("Trash/files/a")), "the first version");
+        let tree = scene.saved("tree");
+        let kept = Vec::from_iter(names(&tree).iter().map(|it| text(&tree.join(it))));
+        assert_eq!(kept, ["second", "mine"][..=usize::from(edits)]);
+    }
+}
+
+#[tokio::test]
+async fn a_copy_that_goes_during_an_update_is_not_said_to_be_here() {
+    let scene = sent(&[("a", "first"), ("b", "same")]).await;
+    scene.put("a", "second");
+    let (gone, mut terms) = (scene.saved("b"), scene.terms(true));
+    terms.copies.at_step = Some(at_step(0, move || fs::remove_file(&gone)));
+    let ends = scene.connect_on(&scene.list().await, terms).await;
+    assert!(matches!(ends.received, Err(Error::Outdated)));
+    assert_eq!(scene.update().await.notes(), [("b", Remark::Gone)]);
+    scene.assert_identical();
+}
+
+#[tokio::test]
+async fn spare_files_go_once_they_are_of_no_use() {
+    let scene = Scene::new();
+    for name in ["a", "b", "c"] {
+        scene.put(name, noise(name.as_bytes()[0].into(), 4 * BLOCK));
+    }
+    scene.connect(&scene.list().await, 9 * BLOCK as u64).await;
+    fs::remove_file(scene.source("a")).unwrap();
+    scene.put("b", noise(1, 2 * BLOCK));
+    scene.put("c", noise(2, 40 * BLOCK));
+    scene.connect(&scene.list().await, 30 * BLOCK as u64).await;
+    // Only that of the unfinished file may be left.
+    assert!(names(&scene.staged("spare")).len() <= 1);
+    scene.deliver(&scene.list().await).await;
+    scene.assert_identical();
+}
+
+#[tokio::test]
+async fn the_index_of_one_device_is_bounded_in_all() {
+    let scene = sent(&[("a", "first")]).await;
+    let huge = fs::File::create(scene.beside("index/huge")).unwrap();
+    huge.set_len(crate::limits::INDEX_BYTES).unwrap();
+    huge.set_modified(SystemTime::UNIX_EPOCH).unwrap();
+    scene.put("a", "second");
+    assert_eq!(scene.update().await.counts(), [0, 1, 0, 0]);
+    assert_eq!(names(&scene.beside("index")).len(), 1);
+}
+
+#[tokio::test]
 async fn a_sender_neither_learns_of_other_files_nor_replaces_them() {
     let mut heard = Vec::new();
     for has_own in [false, true] {
@@ -316,7 +388,7 @@ async fn a_stop_at_each_step_of_a_merge_doubles_nothing() {
             || Err(std::io::ErrorKind::StorageFull.into()),
         ));
         match scene.connect_on(&scene.list().await, terms).await.received {
-            Ok(_) => return assert_eq!(step, 8),
+            Ok(_) => return assert_eq!(step, 10),
             Err(error) => assert!(matches!(error, Error::DiskFull)),
         }
         let ends = scene.update().await;

@@ -12,7 +12,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::disk::Spelling;
-use crate::limits::{SHELF_BYTES, SHELVES};
+use crate::limits::{INDEX_BYTES, SHELF_BYTES, SHELVES};
 use crate::manifest::Time;
 use crate::piece::Piece;
 use crate::provenance::{Key, Stamp};
@@ -156,11 +156,18 @@ pub(super) fn amend(index: &Path, amendments: Vec<(Key, Amendment)>) -> io::Resu
         amendment.apply(&index.join(origin.to_string()), &index.join("draft"))?;
     }
 
-    let mut shelves = fs::read_dir(index)?.collect::<io::Result<Vec<_>>>()?;
-    if let Some(surplus @ 1..) = shelves.len().checked_sub(SHELVES) {
-        shelves.sort_by_cached_key(|it| it.metadata().and_then(|it| it.modified()).ok());
-        for oldest in &shelves[..surplus] {
-            fs::remove_file(oldest.path())?;
+    let mut shelves = Vec::new();
+    for shelf in fs::read_dir(index)? {
+        let shelf = shelf?;
+        let found = shelf.metadata()?;
+        shelves.push((found.modified()?, found.len(), shelf.path()));
+    }
+    shelves.sort_unstable();
+    let mut bytes = 0;
+    for (newer, (_, len, path)) in shelves.iter().rev().enumerate() {
+        bytes += len;
+        if newer >= SHELVES || bytes > INDEX_BYTES {
+            fs::remove_file(path)?;
         }
     }
     Ok(())

@@ -7,13 +7,14 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use rustix::fs::{AtFlags, OFlags, RenameFlags};
+use rustix::fs::{AtFlags, OFlags, RenameFlags, renameat, renameat_with, unlinkat};
 use rustix::io::Errno;
 
 use super::Books;
 use super::survey::Held;
+use super::swap::{Label, SLOT};
 use super::trash::Trash;
 use crate::disk::found::Found;
 use crate::disk::{Arrived, Spelling, mode, move_entry, open, open_folder, staged_name};
@@ -70,7 +71,7 @@ impl Books<'_> {
 }
 
 impl Merge<'_> {
-    /// `false` if a folder is no longer where the survey found it.
+    /// `false` if an entry is no longer where the survey found it.
     fn run(&mut self, top: Level, plan: &Plan) -> io::Result<bool> {
         let mut levels = vec![top];
         for (index, entry) in self.books.manifest.entries() {
@@ -94,7 +95,9 @@ impl Merge<'_> {
                     levels.push(Level { modified, ..inner });
                 }
                 (Kind::File(file), Some(held)) if fate == Fate::Unchanged => {
-                    self.keep(level, (index, &entry), held, file.modified);
+                    if !self.keep(level, (index, &entry), held, file.modified)? {
+                        return Ok(false);
+                    }
                 }
                 (Kind::File(_), Some(held)) => {
                     if let Some(remark) = self.replace(level, (index, &entry), held)? {
@@ -171,12 +174,25 @@ impl Merge<'_> {
     }
 
     /// A file whose contents are right gets the sender's date and permissions, and a fresh record.
-    fn keep(&mut self, level: &Level, (index, entry): (u32, &Entry), held: Held, date: Time) {
+    /// `false` if it has gone since the survey.
+    fn keep(
+        &mut self,
+        level: &Level,
+        (index, entry): (u32, &Entry),
+        held: Held,
+        date: Time,
+    ) -> io::Result<bool> {
+        let name = held.spelling.apply(entry.name);
+        let Some(now) = self
+            .look(&level.target, &name)?
+            .filter(|it| it.kind.is_file())
+        else {
+            return Ok(false);
+        };
         self.spell(index, held.spelling);
-        if !held.intact {
+        if !held.intact || !held.mark.outlasts_move(now.mark) {
             self.arrived.remarks.insert(index, Remark::Edited);
         } else if held.stale
-            && let name = held.spelling.apply(entry.name)
             && let Ok(file) = open(&level.target, &name, OFlags::NONBLOCK, 0)
             && let Ok(Some(before)) = self.look(&file, b"")
             && before.mark == held.mark
@@ -189,6 +205,7 @@ impl Merge<'_> {
                 self.arrived.marks.insert(index, after.mark);
             }
         }
+        Ok(true)
     }
 
     /// Puts the new version in the old one's place, or says why it has to go beside it.
@@ -207,6 +224,7 @@ impl Merge<'_> {
             return Ok(Some(Remark::KeptBoth));
         }
         let (parent, staged) = self.staged(level, index, entry)?;
+        let spelling = self.arrived.spelling(index);
         // What the receiving user has made private stays so.
         let readable = old.mode & 0o044;
         let private = !(old.mode | readable >> 2);
@@ -214,8 +232,9 @@ impl Merge<'_> {
             &open(parent, &staged, OFlags::NONBLOCK, 0)?,
             private & 0o077,
         );
+        let new = self.look(parent, &staged)?.ok_or(io::ErrorKind::NotFound)?;
 
-        // The trash has the old version before its place is taken, so no crash can lose it.
+        // The trash has the old version before its place is taken, so no kill can lose it.
         let trash = match &mut self.trash {
             Some(trash) => Ok(trash),
             none => Trash::for_folder(&self.books.destination.path, &self.books.copies.trash)
@@ -231,34 +250,53 @@ impl Merge<'_> {
         };
         self.books.copies.step()?;
 
+        let staging = self.arrived.staging.try_clone()?;
+        let path = level.path.strip_prefix(&self.books.destination.path);
+        let label = Label {
+            path: path.unwrap_or(Path::new("")).as_os_str().as_bytes(),
+            name: &name,
+            expendable: [new.mark, old.mark],
+        };
+        let readied = label
+            .write(&staging)
+            .and_then(|()| Ok(renameat(parent, &staged, &staging, SLOT)?));
+        if let Err(error) = readied {
+            trashed.take_back();
+            return Err(error);
+        }
+
         // An exchange shows what was displaced, in case the user saved in that very moment.
-        let (from, to) = (&staged[..], &name[..]);
-        let exchange =
-            || rustix::fs::renameat_with(parent, from, &level.target, to, RenameFlags::EXCHANGE);
+        let exchange = |at: &File| renameat_with(&staging, SLOT, at, &*name, RenameFlags::EXCHANGE);
         let is_old = |found: Option<Found>| found.is_some_and(|it| old.mark.outlasts_move(it.mark));
-        let refusal = match exchange() {
-            Ok(()) if is_old(self.look(parent, from)?) => {
-                rustix::fs::unlinkat(parent, from, AtFlags::empty())?;
-                None
-            }
-            Ok(()) => exchange().map(|()| Some(Remark::KeptBoth))?,
-            Err(Errno::NOENT) => Some(Remark::Gone),
-            Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
-                match is_old(self.look(&level.target, to)?) {
-                    true => rustix::fs::renameat(parent, from, &level.target, to).map(|()| None)?,
-                    false => Some(Remark::KeptBoth),
+        let refusal = match exchange(&level.target) {
+            Ok(()) => {
+                self.moved(level, index, entry, held.spelling);
+                self.books.copies.step()?;
+                if is_old(self.look(&staging, SLOT)?) {
+                    unlinkat(&staging, SLOT, AtFlags::empty())?;
+                    return Ok(None);
                 }
+                exchange(&level.target)?;
+                Remark::KeptBoth
+            }
+            Err(Errno::NOENT) => Remark::Gone,
+            Err(Errno::INVAL | Errno::NOSYS | Errno::OPNOTSUPP) => {
+                if is_old(self.look(&level.target, &name)?) {
+                    renameat(&staging, SLOT, &level.target, &*name)?;
+                    self.moved(level, index, entry, held.spelling);
+                    return Ok(None);
+                }
+                Remark::KeptBoth
             }
             Err(error) => {
                 trashed.take_back();
                 return Err(error.into());
             }
         };
-        match refusal {
-            Some(_) => trashed.take_back(),
-            None => self.moved(level, index, entry, held.spelling),
-        }
-        Ok(refusal)
+        trashed.take_back();
+        self.spell(index, spelling);
+        renameat(&staging, SLOT, self.staged(level, index, entry)?.0, &staged)?;
+        Ok(Some(refusal))
     }
 
     fn moved(&mut self, level: &mut Level, index: u32, entry: &Entry, spelling: Spelling) {

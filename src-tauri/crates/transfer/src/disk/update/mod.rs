@@ -9,6 +9,7 @@ mod index;
 mod merge;
 mod records;
 mod survey;
+mod swap;
 mod trash;
 
 use std::io;
@@ -16,6 +17,7 @@ use std::path::PathBuf;
 
 pub(crate) use self::records::Books;
 pub(crate) use self::survey::Survey;
+pub(super) use self::swap::rescue;
 
 /// What one device has sent here before.
 #[derive(Clone)]

@@ -49,6 +49,7 @@ impl Trash {
         let (real, disk) = (folder.canonicalize()?, device(folder));
         if own.ancestors().find_map(device) != disk
             && let Some(top) = real.ancestors().take_while(|it| device(it) == disk).last()
+            && std::fs::read("/proc/self/mountinfo").is_ok_and(|mounts| is_disk(top, &mounts))
             && let Ok(trash) = Self::of_disk(top)
         {
             return Ok(trash);
@@ -131,6 +132,24 @@ impl Trashed {
     }
 }
 
+/// Whether a whole file system is mounted at `path`. Desktops look for no trash in a subvolume or
+/// a folder that is bound elsewhere.
+fn is_disk(path: &Path, mountinfo: &[u8]) -> bool {
+    let mut escaped = Vec::new();
+    for &byte in path.as_os_str().as_bytes() {
+        match byte {
+            b' ' | b'\t' | b'\n' | b'\\' => escaped.extend(format!("\\{byte:03o}").bytes()),
+            _ => escaped.push(byte),
+        }
+    }
+    let root = mountinfo.rsplit(|it| *it == b'\n').find_map(|line| {
+        let mut fields = line.split(|it| *it == b' ');
+        let root = fields.nth(3)?;
+        (fields.next()? == escaped).then_some(root)
+    });
+    root == Some(b"/")
+}
+
 fn private_folder(at: &File, name: &str) -> io::Result<File> {
     match rustix::fs::mkdirat(at, name, Mode::RWXU) {
         Ok(()) | Err(Errno::EXIST) => Ok(open_folder(at, name.as_bytes())?),
@@ -147,4 +166,19 @@ fn copy(from: &File, name: &[u8], to: &File, copy: &[u8]) -> io::Result<()> {
     _ = found.modified().and_then(|date| target.set_modified(date));
     target.sync_all()?;
     to.sync_all()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_whole_mounted_disk_has_a_trash_of_its_own() {
+        let mounts = b"1 0 8:1 / /media/My\\040Disk rw\n2 0 8:1 /photos /bound rw\n";
+        let paths = ["/media/My Disk", "/media/My Disk/subvolume", "/bound"];
+        assert_eq!(
+            paths.map(|it| is_disk(it.as_ref(), mounts)),
+            [true, false, false]
+        );
+    }
 }

@@ -5,8 +5,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::Read;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -18,14 +17,49 @@ use tokio::time::timeout;
 
 use crate::desktop::gone;
 
-const DOCUMENTS: &str = "\
-    txt md log csv tsv json xml yaml yml toml tex srt vtt ics vcf eml gpx kml htm html \
-    pdf epub djvu rtf odt ods odp odg doc docx xls xlsx ppt pptx \
-    jpg jpeg png gif webp avif heic heif jxl bmp tif tiff svg xcf psd kra dng cr2 cr3 nef arw \
-    mp3 m4a aac flac ogg oga opus wav amr mp4 m4v mkv webm mov avi mpg mpeg ogv 3gp wmv \
-    zip 7z rar tar gz tgz xz bz2 zst";
-/// How programs and launchers begin, for desktops that go by the contents.
-const PROGRAMS: [&[u8]; 4] = [b"\x7fELF", b"#!", b"MZ", b"[Desktop Entry]"];
+const TEXTS: &str =
+    "txt md log csv tsv json xml yaml yml toml tex srt vtt ics vcf eml gpx kml htm html svg";
+const ZIP: &[u8] = b"PK\x03\x04";
+/// Extensions, and the bytes at an offset that such a file may have.
+const FORMATS: &[(&str, usize, &[u8])] = &[
+    ("pdf", 0, b"%PDF"),
+    ("djvu", 0, b"AT&TFORM"),
+    ("rtf doc", 0, b"{\\rtf"),
+    ("doc xls ppt", 0, b"\xd0\xcf\x11\xe0"),
+    ("zip epub odt ods odp odg docx xlsx pptx kra", 0, ZIP),
+    (PICTURES, 0, b"\xff\xd8\xff"),
+    (PICTURES, 0, b"\x89PNG"),
+    (PICTURES, 0, b"GIF8"),
+    ("jpg jpeg png gif webp wav avi", 0, b"RIFF"),
+    ("avif heic heif cr3 m4a mp4 m4v mov 3gp", 4, b"ftyp"),
+    ("jxl", 0, b"\xff\x0a"),
+    ("jxl", 0, b"\0\0\0\x0cJXL "),
+    ("bmp", 0, b"BM"),
+    ("tif tiff dng cr2 nef arw", 0, b"II*\0"),
+    ("tif tiff dng nef", 0, b"MM\0*"),
+    ("xcf", 0, b"gimp xcf"),
+    ("psd", 0, b"8BPS"),
+    ("mp3 aac flac", 0, b"ID3"),
+    ("mp3 aac", 0, b"\xff"),
+    ("flac", 0, b"fLaC"),
+    ("ogg oga opus ogv", 0, b"OggS"),
+    ("mkv webm", 0, b"\x1a\x45\xdf\xa3"),
+    ("mpg mpeg", 0, b"\0\0\x01"),
+    ("wmv", 0, b"\x30\x26\xb2\x75"),
+    ("7z", 0, b"7z\xbc\xaf"),
+    ("rar", 0, b"Rar!"),
+    ("tar", 257, b"ustar"),
+    ("gz tgz", 0, b"\x1f\x8b"),
+    ("xz", 0, b"\xfd7zXZ"),
+    ("bz2", 0, b"BZh"),
+    ("zst", 0, b"\x28\xb5\x2f\xfd"),
+];
+/// These are often named for one another.
+const PICTURES: &str = "jpg jpeg png gif webp";
+/// How programs begin.
+const PROGRAMS: [&[u8]; 4] = [b"\x7fELF", b"#!", b"MZ", ZIP];
+/// What is read of each end of a file.
+const SAMPLE: u64 = 64 << 10;
 /// `xdg-open` may stay for as long as the program that it starts. It fails sooner than this.
 const FAILURE_WAIT: Duration = Duration::from_secs(2);
 
@@ -72,21 +106,62 @@ fn web_address(text: &str) -> Option<Url> {
     matches!(url.scheme(), "http" | "https").then_some(url)
 }
 
+/// Some desktops go by the name and some by the contents, so the two have to agree.
 fn is_document(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
-    let is_plain = |it: std::fs::Metadata| it.is_file() && it.permissions().mode() & 0o111 == 0;
-    let mut start = Vec::new();
-    path.is_absolute()
-        && DOCUMENTS
-            .split(' ')
-            .any(|it| extension.eq_ignore_ascii_case(it))
-        && path.symlink_metadata().is_ok_and(is_plain)
-        && File::open(path)
-            .and_then(|it| it.take(64).read_to_end(&mut start))
-            .is_ok()
-        && !PROGRAMS
+    let is_among = |all: &str| all.split(' ').any(|it| extension.eq_ignore_ascii_case(it));
+    let Some((start, end, mode)) = sample(path) else {
+        return false;
+    };
+    let is_program = || {
+        PROGRAMS
             .iter()
             .any(|it| start.trim_ascii_start().starts_with(it))
+    };
+    if is_among(TEXTS) {
+        // Any text can be run as a script. No other format can, so there the bit means nothing.
+        return mode & 0o111 == 0 && is_text(&start) && !is_program();
+    }
+    FORMATS.iter().any(|&(extensions, offset, magic)| {
+        is_among(extensions)
+            && start.get(offset..).is_some_and(|it| it.starts_with(magic))
+            && (offset == 0 || start.contains(&0) && !is_program())
+            && (magic != ZIP || !is_java(&start) && !is_java(&end))
+    })
+}
+
+/// Both ends of a regular file, and its mode.
+fn sample(path: &Path) -> Option<(Vec<u8>, Vec<u8>, u32)> {
+    let found = path.symlink_metadata().ok();
+    let found = found.filter(|it| it.is_file() && path.is_absolute())?;
+    let (file, len) = (File::open(path).ok()?, found.len().min(SAMPLE));
+    let read = |offset| {
+        let mut bytes = vec![0; len as usize];
+        file.read_exact_at(&mut bytes, offset).ok().map(|()| bytes)
+    };
+    Some((read(0)?, read(found.len() - len)?, found.mode()))
+}
+
+fn is_text(start: &[u8]) -> bool {
+    let is_utf16 = matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]);
+    (is_utf16 || !start.contains(&0)) && !holds(start, b"[Desktop Entry]")
+}
+
+/// A JAR or an APK is known by its members' names, or by a mark on the first.
+fn is_java(zip: &[u8]) -> bool {
+    let after_name = match zip.get(26..28).filter(|_| zip.starts_with(ZIP)) {
+        Some(&[low, high]) => zip.get(30 + usize::from(u16::from_le_bytes([low, high]))..),
+        _ => None,
+    };
+    after_name.is_some_and(|it| it.starts_with(b"\xfe\xca"))
+        || holds(zip, b"META-INF/MANIFEST.MF")
+        || holds(zip, b"AndroidManifest.xml")
+}
+
+fn holds(bytes: &[u8], part: &[u8]) -> bool {
+    bytes
+        .windows(part.len())
+        .any(|it| it.eq_ignore_ascii_case(part))
 }
 
 async fn launch(target: &OsStr, failure: &str) -> Result<()> {
@@ -100,6 +175,7 @@ async fn launch(target: &OsStr, failure: &str) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::os::unix::fs::PermissionsExt;
 
     use super::*;
 
@@ -115,6 +191,14 @@ mod tests {
             ("launcher.pdf", "\n[Desktop Entry]", 0o644, false),
             ("ticket.pdf.desktop", "%PDF-1.7", 0o644, false),
             ("app.jar", "PK", 0o644, false),
+            ("jar.jpg", "PK\x03\x04META-INF/MANIFEST.MF", 0o644, false),
+            ("jar.txt", "PK\x03\x04META-INF/MANIFEST.MF", 0o644, false),
+            ("jar.odt", "PK\x03\x04META-INF/MANIFEST.MF", 0o644, false),
+            ("jar.mp4", "PK\x03\x04ftyp\0", 0o644, false),
+            ("letter.odt", "PK\x03\x04META-INF/manifest.xml", 0o644, true),
+            ("film.mp4", "\0\0\0\x18ftyp", 0o644, true),
+            ("on exfat.pdf", "%PDF-1.7", 0o755, true),
+            ("launcher.txt", "# note\n[Desktop Entry]", 0o644, false),
             ("nameless", "text", 0o644, false),
         ] {
             let path = folder.path().join(name);

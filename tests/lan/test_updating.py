@@ -185,3 +185,64 @@ def test_a_disk_that_fills_leaves_the_old_files_and_its_own_trash_takes_them(dev
     trash = Path(downloads, f".Trash-{os.getuid()}")
     assert (trash / "files" / "a").read_bytes() == old["a"]
     assert "\nPath=folder/a\n" in (trash / "info" / "a.trashinfo").read_text()
+
+
+def offered(device):
+    def find():
+        return next((it for it in device.transfers() if it["stage"]["kind"] == "offered"), None)
+
+    return wait_for(find, "an offer")["id"]
+
+
+def test_nothing_new_enters_a_folder_that_was_chosen_once_unasked(alice, bob):
+    bob.run("settings", "--always-ask", "alice")
+    for name in ("a.txt", ".bash_aliases"):
+        (alice.home / name).write_text("first")
+    once = bob.home / "once"
+    sending = alice.start("send", "a.txt", "--to", "bob")
+    bob.call("accept_offer", id=offered(bob), left_out=[], folder=str(once))
+    sending.wait()
+
+    bob.run("settings", "--always-accept", "alice")
+    (alice.home / "a.txt").write_text("second")
+    alice.run("send", "a.txt", "--update", "--to", "bob")
+    assert (once / "a.txt").read_text() == "second"
+    sending = alice.start("send", "a.txt", ".bash_aliases", "--update", "--to", "bob")
+    bob.call("answer_offer", id=offered(bob), accept=False)
+    sending.wait(1)
+    assert os.listdir(once) == ["a.txt"]
+
+
+def test_an_offer_that_is_too_large_can_be_made_to_fit(device, alice):
+    bob = device("bob")
+    downloads = bob.serve_on_small_disk(1)
+    pair(alice, bob)
+    (alice.home / "huge").write_bytes(noise(2 * MIB))
+    (alice.home / "small").write_text("fits")
+    sending = alice.start("--json", "send", "huge", "small", "--to", "bob")
+    bob.call("answer_offer", id=offered(bob), accept=True)
+    assert sending.wait(1).json["error"]["code"] == "disk_full"
+
+    sending = alice.start("send", "huge", "small", "--to", "bob")
+    offer = offered(bob)
+    huge = bob.call("offer_items", id=offer, folder=None, start=0)["items"][0]
+    bob.call("accept_offer", id=offer, left_out=[huge["span"]], folder=None)
+    sending.wait()
+    assert os.listdir(downloads) == ["small"]
+
+
+def test_spare_data_gives_way_when_room_is_short(device, alice):
+    bob = device("bob")
+    downloads = bob.serve_on_small_disk(16, "--accept")
+    pair(alice, bob)
+    (film := alice.home / "film").write_bytes(noise(14 * MIB))
+    alice.interface.shape("40mbit")
+    sending = alice.start("send", film, "--to", "bob")
+    wait_for(lambda: any(it["bytes_done"] > 4 * MIB for it in bob.transfers()), "partial data")
+    alice.node.kill()
+    sending.wait(1)
+    alice.interface.unshape()
+    alice.serve()
+    film.write_bytes(noise(14 * MIB))
+    alice.run("send", film, "--to", "bob")
+    assert (downloads / "film").read_bytes() == film.read_bytes()

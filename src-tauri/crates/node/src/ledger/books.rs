@@ -192,7 +192,7 @@ impl Ledger {
     }
 
     /// Only a paired device has it by its id, which a guest can claim without proof.
-    pub(super) fn has_standing_consent(&self, peer: &PeerId) -> bool {
+    pub(crate) fn has_standing_consent(&self, peer: &PeerId) -> bool {
         let listed = self.0.directory.peer(peer);
         listed.is_some_and(|peer| peer.paired && (peer.always_accept || self.0.accept_paired))
     }

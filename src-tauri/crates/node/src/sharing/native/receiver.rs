@@ -1,8 +1,10 @@
 //! Answers paired devices' offers, and resumes and stops incoming transfers.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use nearwave_transfer::{Content, Error as Cause, Halt, Id, Offer, Reason, Selection, Signal};
+use nearwave_transfer::{
+    Content, Error as Cause, Halt, Id, Offer, Outline, Reason, Selection, Signal,
+};
 use tokio::sync::oneshot;
 use tokio::time::sleep;
 
@@ -115,7 +117,7 @@ impl Receiver {
             }
         }
 
-        if let Some(limit) = self.over_limit(peer) {
+        if let Some(limit) = self.over_limit(peer, connection.is_update()) {
             return connection.refuse(Reason::Busy, &limit).await;
         }
         let tracker = Tracker::register(&self.ledger, peer, link, true).await;
@@ -132,13 +134,18 @@ impl Receiver {
         self.receive(tracker, record, &offer, connection).await;
     }
 
-    fn over_limit(&self, peer: &Peer) -> Option<String> {
+    fn over_limit(&self, peer: &Peer, is_update: bool) -> Option<String> {
+        // An offer is `Connecting` while its list is read. One that is simply taken does not wait.
+        let is_reviewed = is_update || !self.ledger.has_standing_consent(&peer.id);
         let unfinished = self
             .ledger
             .select(|it| it.incoming && it.peer == peer.id && !it.stage.is_over());
         let offers = unfinished
             .iter()
-            .filter(|it| it.stage == TransferStage::Offered)
+            .filter(|it| {
+                it.stage == TransferStage::Offered
+                    || is_reviewed && it.stage == TransferStage::Connecting
+            })
             .count();
         if offers >= OFFERS {
             Some(format!(
@@ -161,7 +168,8 @@ impl Receiver {
         offer: &Offer,
         mut connection: Offering,
     ) {
-        let agreed = match record.accepted && is_same(&record, offer, &connection) {
+        let can_choose = record.selection.wants_all() || connection.can_review(offer);
+        let agreed = match record.accepted && can_choose && is_same(&record, offer, &connection) {
             true => self.go_on(&tracker, &record, offer, &mut connection).await,
             false => {
                 self.ask(&tracker, &mut record, offer, &mut connection)
@@ -236,12 +244,15 @@ impl Receiver {
         connection: &mut Offering,
     ) -> Result<bool, Cause> {
         let (control, is_update) = (tracker.control(), connection.is_update());
-        let is_unasked = tracker.has_standing_consent();
+        let download_dir = PathBuf::from(self.settings.get().download_dir);
+        let staged_in = PathBuf::from(record.folder.clone());
+        // Standing consent does not undo what the user has unticked.
+        let is_trusted = tracker.has_standing_consent() && record.selection.wants_all();
         tracker.describe(&offer.summary);
         tracker.count_names(connection.top_level());
         tracker
             .edit(|it| (it.files_done, it.bytes_done, it.bytes_sent, it.seconds) = (0, 0, 0, 0.0));
-        let outline = match is_update || !is_unasked {
+        let outline = match is_update || !is_trusted || staged_in != download_dir {
             true => connection.review(offer, None, control).await?,
             false => None,
         };
@@ -249,17 +260,17 @@ impl Receiver {
             tracker.plan(outline, &Selection::default(), is_update);
         }
 
-        let staged_in = PathBuf::from(record.folder.clone());
         let earlier = outline.as_ref().and_then(|it| it.earlier_folder());
         let folder = earlier.unwrap_or(&staged_in).to_owned();
         let has_files = offer.summary.content == Content::Files;
-        if has_files {
-            let present = self.settings.ensure_disk_of(&folder);
-            connection.during(control, present).await?;
-        }
-        // Partial data takes up some of the room that it is about to save.
-        if !record.accepted {
-            connection.ensure_room(offer, &folder, control).await?;
+        // Nor does it let anything new into a folder that was chosen for one transfer.
+        let adds = has_files && outline.as_ref().is_none_or(Outline::adds_to_top_level);
+        let is_unasked = is_trusted && (folder == download_dir || !adds);
+        // A user who can leave files out may yet make the offer fit.
+        let may_shrink = !is_unasked && outline.is_some() && offer.summary.files > 1;
+        if !may_shrink {
+            self.ensure_fit(tracker, record, offer, &folder, connection)
+                .await?;
         }
 
         let question = Question {
@@ -280,6 +291,11 @@ impl Receiver {
             tracker.plan(&outline, &choice.selection, is_update);
         }
         let folder = choice.folder.unwrap_or(folder);
+        if !is_unasked {
+            connection.choose(choice.selection.clone());
+            self.ensure_fit(tracker, record, offer, &folder, connection)
+                .await?;
+        }
         if record.accepted && folder != staged_in {
             connection.meanwhile(discard(tracker)).await;
         }
@@ -299,6 +315,27 @@ impl Receiver {
             .meanwhile(tracker.save(TransferStage::Running))
             .await;
         Ok(true)
+    }
+
+    /// Refuses an offer that `folder` cannot take.
+    async fn ensure_fit(
+        &self,
+        tracker: &Tracker,
+        record: &Receiving,
+        offer: &Offer,
+        folder: &Path,
+        connection: &mut Offering,
+    ) -> Result<(), Cause> {
+        let control = tracker.control();
+        if offer.summary.content == Content::Files {
+            let present = self.settings.ensure_disk_of(folder);
+            connection.during(control, present).await?;
+        }
+        // Partial data takes up some of the room that it is about to save.
+        if !record.accepted {
+            connection.ensure_room(offer, folder, control).await?;
+        }
+        Ok(())
     }
 }
 

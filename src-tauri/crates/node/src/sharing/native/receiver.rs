@@ -244,7 +244,7 @@ impl Receiver {
         connection: &mut Offering,
     ) -> Result<bool, Cause> {
         let (control, is_update) = (tracker.control(), connection.is_update());
-        let download_dir = PathBuf::from(self.settings.get().download_dir);
+        let download_dir = self.settings.get().download_dir;
         let staged_in = PathBuf::from(record.folder.clone());
         // Standing consent does not undo what the user has unticked.
         let is_trusted = tracker.has_standing_consent() && record.selection.wants_all();

@@ -14,9 +14,9 @@ class Near:
     """nfcsim's two readers, which always touch, and the maker of sockets. They last the run."""
 
     def __init__(self, guest):
-        source = guest.share / "guest" / "near.c"
-        built = ["-o", guest.share / "near.so"]
-        subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", source, *built], check=True)
+        for name in ("near", "btvirt"):
+            files = [guest.share / "guest" / f"{name}.c", "-o", guest.share / f"{name}.so"]
+            subprocess.run(["cc", "-shared", "-fPIC", "-Wall", "-Werror", *files], check=True)
         guest.lab("near")
         guest.start("python3", "-B", "/share/guest/near.py").expect("ready")
 
@@ -80,7 +80,8 @@ def give_bluetooth(*laptops):
 
     # btvirt keeps a connection whose controller was switched off, so each scenario gets new ones.
     wait_for(lambda: has_controllers(0), "the last scenario's controllers to go")
-    lab.processes.append(lab.guest.start("btvirt", f"-l{len(laptops)}"))
+    emulator = ["env", "LD_PRELOAD=/run/btvirt.so", "btvirt", f"-l{len(laptops)}"]
+    lab.processes.append(lab.guest.start(*emulator))
     wait_for(lambda: has_controllers(len(laptops)), "the controllers")
     adapters = [Bluetooth(laptop, index) for index, laptop in enumerate(laptops)]
     for adapter in adapters:

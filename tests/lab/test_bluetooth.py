@@ -22,10 +22,10 @@ def test_with_wifi_off_devices_are_found_paired_sent_to_and_measured(lab):
 
     pair(a, b)
     assert send_noise(a, b)["link"] == "bluetooth"
-    sent = a.run("send", "--text", "hello", "--to", "b", "--via", "bluetooth")
+    a.run("send", "--text", "hello", "--to", "b", "--via", "bluetooth")
     health = a.json("health", "b")
     assert (health["source"], health["wireless"]) == ("paired", False)
-    assert "Wi-Fi" in health["verdict"]["summary"], sent.stderr
+    assert "Wi-Fi" in health["verdict"]["summary"]
 
     wait_for(lambda: "advertises" not in bluetooth_check(b)["message"], "b to fall silent")
     assert "connectable" in theirs.settings()

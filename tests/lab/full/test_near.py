@@ -225,6 +225,19 @@ def test_a_desktop_that_asks_about_calls_is_not_called_in_passing(lab):
     agent.expect("Request authorization")
 
 
+def test_either_laptop_calls_the_other_after_their_link_has_closed(lab):
+    a, b = lab.laptop("wired", "none"), lab.laptop("none-2")
+    give_readers(a, b)
+    give_bluetooth(a, b)
+    tap(a.serve("--accept"), b.serve("--accept"))
+    for sender, receiver in [(a, b), (b, a)] * 2:
+        wait_for(
+            lambda: ":" not in lab.guest.start("ls", "/sys/class/bluetooth").wait().stdout,
+            "no link",
+        )
+        assert send_noise(sender, receiver)["link"] == "bluetooth"
+
+
 def test_an_idle_node_does_no_wifi_listening(lab):
     a, b = lab.laptop("a"), lab.laptop("b")
     _, theirs = give_bluetooth(a, b)

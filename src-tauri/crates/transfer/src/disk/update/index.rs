@@ -5,8 +5,8 @@
 
 use std::collections::HashSet;
 use std::fs::{self, DirBuilder, File};
-use std::io::{self, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::io::{self, BufWriter, Seek, Write};
+use std::os::unix::fs::{DirBuilderExt, FileExt, OpenOptionsExt};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,8 @@ use crate::{Digest, wire};
 /// The last byte is the version of the format. The hash of the records follows.
 const MAGIC: &[u8; 8] = b"NWCOPY\0\x01";
 const HEADER: usize = 40;
+/// How much of an amendment is held in memory.
+const HELD_BYTES: usize = 1 << 20;
 
 /// Where an entry was saved, and as what.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -101,6 +103,8 @@ impl Shelf {
 /// Records to add to one shelf.
 #[derive(Default)]
 pub(super) struct Amendment {
+    /// The earlier ones, in a file with no name.
+    spilled: Option<File>,
     records: Vec<u8>,
     /// Those under these keys are superseded.
     settled: HashSet<Key>,
@@ -109,45 +113,62 @@ pub(super) struct Amendment {
 }
 
 impl Amendment {
-    pub(super) fn add(&mut self, record: &Record) {
+    pub(super) fn add(&mut self, record: &Record, index: &Path) -> io::Result<()> {
         wire::append(record, &mut self.records);
         if !record.pending && !self.afresh {
             self.settled.insert(record.key);
         }
+        if self.records.len() >= HELD_BYTES {
+            let file = match &mut self.spilled {
+                Some(file) => file,
+                none => none.insert(make(index).and_then(|()| tempfile::tempfile_in(index))?),
+            };
+            file.write_all(&self.records)?;
+            self.records.clear();
+        }
+        Ok(())
     }
 
-    fn apply(self, shelf: &Path, draft: &Path) -> io::Result<()> {
+    fn apply(mut self, shelf: &Path, draft: &Path) -> io::Result<()> {
         let earlier = match self.afresh {
             true => Vec::new(),
             false => read(shelf).unwrap_or_default(),
         };
-        let mut kept = Vec::new();
+        let mut file = File::options();
+        let file = file.read(true).write(true).create(true).truncate(true);
+        let mut file = BufWriter::new(file.mode(0o600).open(draft)?);
+        file.write_all(&[0; HEADER])?;
+        let spilled = self.spilled.as_mut().map_or(Ok(0), File::stream_position)?;
+        let mut size = spilled as usize + self.records.len();
         for (record, encoded) in records(&earlier) {
-            let has_room = kept.len() + self.records.len() < SHELF_BYTES;
-            if has_room && !self.settled.contains(&record.key) {
-                kept.extend_from_slice(encoded);
+            if size < SHELF_BYTES && !self.settled.contains(&record.key) {
+                file.write_all(encoded)?;
+                size += encoded.len();
             }
         }
-        let mut hash = blake3::Hasher::new();
-        let hash = hash.update(&kept).update(&self.records).finalize();
-        let mut file = File::options();
-        let file = file.write(true).create(true).truncate(true).mode(0o600);
-        let mut file = file.open(draft)?;
-        for part in [&MAGIC[..], hash.as_bytes(), &kept, &self.records] {
-            file.write_all(part)?;
+        if let Some(spilled) = &mut self.spilled {
+            spilled.rewind()?;
+            io::copy(spilled, &mut file)?;
         }
+        file.write_all(&self.records)?;
+
+        let mut file = file.into_inner()?;
+        file.seek(io::SeekFrom::Start(HEADER as u64))?;
+        let hash = blake3::Hasher::new().update_reader(&file)?.finalize();
+        file.write_all_at(&[&MAGIC[..], hash.as_bytes()].concat(), 0)?;
         fs::rename(draft, shelf)
     }
+}
+
+fn make(index: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(index)
 }
 
 pub(super) fn amend(index: &Path, amendments: Vec<(Key, Amendment)>) -> io::Result<()> {
     if amendments.is_empty() {
         return Ok(());
     }
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(index)?;
+    make(index)?;
     let turn = File::open(index)?;
     if let Err(error) = turn.lock() {
         tracing::debug!(%error, "the index is not locked");
@@ -190,4 +211,37 @@ fn read(shelf: &Path) -> io::Result<Vec<u8>> {
 
 fn records(shelf: &[u8]) -> impl Iterator<Item = (Record<'_>, &[u8])> {
     wire::sequence(shelf.get(HEADER..).unwrap_or_default())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shelf_that_is_too_large_for_memory_is_written_and_amended_whole() {
+        let (index, origin, folder) = (tempfile::tempdir().unwrap(), Key::default(), [7; 1000]);
+        let key = |number: u32| origin.child(&number.to_le_bytes());
+        for (numbers, length) in [(0..2500, 1000), (1200..3700, 999)] {
+            let mut amendment = Amendment::default();
+            for number in numbers {
+                let record = Record {
+                    key: key(number),
+                    pending: false,
+                    folder: &folder[..length],
+                    within: Stamp::NONE,
+                    spelling: Spelling::default(),
+                    identity: Stamp::NONE,
+                    file: None,
+                };
+                amendment.add(&record, index.path()).unwrap();
+            }
+            assert!(amendment.spilled.is_some());
+            amend(index.path(), vec![(origin, amendment)]).unwrap();
+        }
+        let shelf = Shelf::load(index.path(), origin);
+        for number in 0..3700 {
+            let lengths: Vec<_> = shelf.get(key(number)).map(|it| it.folder.len()).collect();
+            assert_eq!(lengths, [if number < 1200 { 1000 } else { 999 }]);
+        }
+    }
 }

@@ -33,6 +33,8 @@ struct Level {
     /// `None` for the download folder.
     modified: Option<Time>,
     is_changed: bool,
+    /// No name in it has come or gone since the survey.
+    is_as_surveyed: bool,
 }
 
 struct Merge<'a> {
@@ -56,6 +58,7 @@ impl Books<'_> {
             path: self.destination.path.clone(),
             modified: None,
             is_changed: false,
+            is_as_surveyed: false,
         };
         let mut merge = Merge {
             books: *self,
@@ -124,9 +127,10 @@ impl Merge<'_> {
         let Ok(target) = open_folder(&level.target, &name) else {
             return Ok(None);
         };
-        if self.look(&target, b"")?.map(|it| it.mark.identity) != Some(held.mark.identity) {
+        let now = self.look(&target, b"")?;
+        let Some(now) = now.filter(|it| it.mark.identity == held.mark.identity) else {
             return Ok(None);
-        }
+        };
         let staged = match fate {
             Fate::Unchanged => None,
             _ => {
@@ -142,6 +146,7 @@ impl Merge<'_> {
             path: level.path.join(OsStr::from_bytes(&name)),
             modified: None,
             is_changed: false,
+            is_as_surveyed: held.mark.state.vouches_for(now.mark.state),
         }))
     }
 
@@ -182,6 +187,10 @@ impl Merge<'_> {
         held: Held,
         date: Time,
     ) -> io::Result<bool> {
+        self.spell(index, held.spelling);
+        if level.is_as_surveyed && held.intact && !held.stale {
+            return Ok(true);
+        }
         let name = held.spelling.apply(entry.name);
         let Some(now) = self
             .look(&level.target, &name)?
@@ -189,7 +198,6 @@ impl Merge<'_> {
         else {
             return Ok(false);
         };
-        self.spell(index, held.spelling);
         if !held.intact || !held.mark.outlasts_move(now.mark) {
             self.arrived.remarks.insert(index, Remark::Edited);
         } else if held.stale

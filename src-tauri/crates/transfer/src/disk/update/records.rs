@@ -57,7 +57,7 @@ impl Books<'_> {
             {
                 sent.state = Stamp::NONE;
             }
-            amendment.add(&record);
+            amendment.add(&record, &self.copies.index)?;
         }
         index::amend(&self.copies.index, vec![(origin, amendment)])
     }
@@ -101,7 +101,7 @@ impl Books<'_> {
             };
             let amendment = amendments.entry(traced.origin).or_default();
             amendment.afresh |= !pending && entry.depth == 0 && file.is_none() && held.is_none();
-            amendment.add(&Record {
+            let record = Record {
                 key: traced.key,
                 pending,
                 folder: match entry.depth {
@@ -112,7 +112,8 @@ impl Books<'_> {
                 spelling,
                 identity: mark.identity,
                 file,
-            });
+            };
+            amendment.add(&record, &self.copies.index)?;
         }
         index::amend(&self.copies.index, amendments.into_iter().collect())
     }

@@ -16,7 +16,7 @@ const VERSION: u8 = 0x10;
 const GET: u8 = 1;
 const PUT: u8 = 2;
 
-/// A request to take `message`. What lies beyond its first [`FRAGMENT`] bytes is sent only after
+/// A request to take `message`. What lies beyond its first fragment is sent only after
 /// [`Response::Continue`].
 pub fn put(message: &[u8]) -> Vec<u8> {
     let length = (message.len() as u32).to_be_bytes();

@@ -100,5 +100,7 @@ class Link:
     def close(self):
         """Takes the reader down from whatever state it is in."""
         for command in LINK_DOWN, DEACTIVATE_TARGET, STOP_POLL, DEV_DOWN:
+            # nfcsim never ends a command that it is still aborting when it goes down.
+            time.sleep(0.15 if command == DEV_DOWN else 0)
             with contextlib.suppress(OSError):
                 self.command(command, {TARGET_INDEX: u32(self.target)})

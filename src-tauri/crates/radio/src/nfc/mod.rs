@@ -23,6 +23,8 @@ pub const PATH: &str = "/org/nearwave/Reader1";
 /// Numbers of `<linux/nfc.h>`.
 const LLCP: i32 = 1;
 const NFC_DEP: u32 = 5;
+const SOL_NFC: i32 = 280;
+const REMOTE_MIU: i32 = 2;
 const MAX_SERVICE_NAME: usize = 63;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -89,6 +91,11 @@ pub fn choose(name: Option<&str>) -> Result<String, Error> {
         Some(name) => (all.find(|it| it == name)).ok_or(Error::NoSuchReader(name.to_owned())),
         None => all.next().ok_or(Error::NoReader),
     }
+}
+
+/// The most that the other end of an LLCP connection takes in one frame.
+pub fn frame_size(connection: &Stream) -> io::Result<usize> {
+    Ok(connection.option(SOL_NFC, REMOTE_MIU)? as usize)
 }
 
 impl Reader {

@@ -1,6 +1,7 @@
 //! Sockets of the families that tokio has no types for. An address is given as its C structure.
 
 use std::io::{self, Read};
+use std::os::fd::AsRawFd;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
@@ -73,6 +74,16 @@ impl Stream {
             Some(error) => Err(error),
             None if is_closed => Err(io::ErrorKind::ConnectionAborted.into()),
             None => Ok(Self(socket)),
+        }
+    }
+
+    pub(crate) fn option(&self, level: i32, name: i32) -> io::Result<u32> {
+        let (mut value, mut length) = (0u32, size_of::<u32>() as libc::socklen_t);
+        let place = (&raw mut value).cast();
+        // SAFETY: the kernel writes at most `length` bytes there, and any are a number.
+        match unsafe { libc::getsockopt(self.0.as_raw_fd(), level, name, place, &mut length) } {
+            0 => Ok(value),
+            _ => Err(io::Error::last_os_error()),
         }
     }
 

@@ -142,7 +142,8 @@ fn parted() -> Fault {
 }
 
 async fn put(client: &mut Stream, request: &[u8]) -> Result<(), Fault> {
-    let (first, rest) = request.split_at(request.len().min(snep::FRAGMENT));
+    let fragment = nfc::frame_size(client).map_or(snep::FRAGMENT, |it| it.max(snep::FRAGMENT));
+    let (first, rest) = request.split_at(request.len().min(fragment));
     client.write_all(first).await?;
     if !rest.is_empty() {
         expect(client, Response::Continue).await?;

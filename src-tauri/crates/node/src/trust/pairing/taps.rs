@@ -173,9 +173,11 @@ impl Taps {
             word::STRANGER
         };
         let own = own | if is_hidden { word::HIDDEN } else { 0 };
-        let theirs = trade_words(touch, session, own)
-            .await
-            .map_err(|fault| Touch::explain(&fault))?;
+        let theirs = match trade_words(touch, session, own).await {
+            // Whatever the other side would have said, there is a pairing to try.
+            Err(_) if !peer.paired => word::STRANGER,
+            theirs => theirs.map_err(|fault| Touch::explain(&fault))?,
+        };
         if own & theirs & word::PAIRED != 0 {
             return Ok(Tap::Paired {
                 peer: peer.id,

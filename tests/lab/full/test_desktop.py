@@ -72,6 +72,7 @@ def test_the_helper_makes_a_wide_link_from_inside_its_sandbox(lab, desk):
 @pytest.mark.parametrize("look", ["light", "dark"])
 def test_a_tap_pairs_and_then_picks_the_device(lab, desk, window, look):
     assert "NFC" not in window.text()
+    at_home(lab, desk)
     desk.sh("modprobe nfcsim")
     lab.undo(desk, "rm -r /root/kitchen; modprobe -r nfcsim")
     window.shows("NFC reader to pair")

@@ -141,6 +141,7 @@ impl Transports {
             Ok(Err(Fault::Io(error))) if error.kind() == io::ErrorKind::PermissionDenied => {
                 " (the other one did not allow the Bluetooth connection)".to_owned()
             }
+            Ok(Err(Fault::Malformed(why))) => format!(" ({why})"),
             Ok(Err(fault)) => format!(" ({fault})"),
             Err(_) => String::new(),
         };

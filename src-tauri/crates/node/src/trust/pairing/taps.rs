@@ -248,14 +248,10 @@ fn service(transports: &mut Transports, tag: Tag) -> Result<Service, nearwave_pr
 async fn trade_words(touch: &mut Touch, session: &Session, own: u8) -> Result<u8, Fault> {
     let digest = derive(session.secret.as_bytes(), &[b"nearwave tap"]);
     let channel = Channel::Id(ChannelId(std::array::from_fn(|index| digest[index])));
+    let payload = vec![own];
+    // The other side may have left as soon as it had this, before its answer got here.
+    _ = timeout(WORD_WAIT, touch.publish(&Publication { channel, payload })).await;
     let trading = async {
-        // The other side may have left as soon as it had this, before its answer got here.
-        _ = touch
-            .publish(&Publication {
-                channel,
-                payload: vec![own],
-            })
-            .await;
         loop {
             let message = touch.receive().await?;
             if let (true, &[word, ..]) = (message.channel == channel, &message.payload[..]) {

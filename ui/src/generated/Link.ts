@@ -3,4 +3,4 @@
 /**
  * A way of reaching a device.
  */
-export type Link = "lan" | "direct" | "bluetooth" | "localsend" | "browser" | "unknown";
+export type Link = "lan" | "direct" | "bluetooth" | "localsend" | "quick-share" | "browser" | "unknown";

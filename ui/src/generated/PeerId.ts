@@ -2,6 +2,6 @@
 
 /**
  * A paired device's key fingerprint, or a stranger's current tag, in hexadecimal. A guest's id
- * begins with `localsend-` or `browser-`.
+ * begins with `localsend-`, `quick-share-` or `browser-`.
  */
 export type PeerId = string;

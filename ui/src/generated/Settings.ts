@@ -31,6 +31,14 @@ localsend: boolean,
  */
 localsend_pin: string, 
 /**
+ * Share with Quick Share devices, unless this one is hidden.
+ */
+quick_share: boolean, 
+/**
+ * When Quick Share switches itself off, in milliseconds since the Unix epoch; 0 for never.
+ */
+quick_share_until_ms: number, 
+/**
  * When to listen for Wi-Fi Direct devices, which takes the card off its network for moments.
  */
 listen: Listen, 

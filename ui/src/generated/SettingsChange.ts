@@ -4,4 +4,4 @@ import type { Listen } from "./Listen";
 /**
  * Some of the [`Settings`]; the others stay as they are.
  */
-export type SettingsChange = { name?: string, download_dir?: string, hidden?: boolean, port?: number, open_sink?: boolean, watch_internet?: boolean, localsend?: boolean, localsend_pin?: string, listen?: Listen, bluetooth?: string, };
+export type SettingsChange = { name?: string, download_dir?: string, hidden?: boolean, port?: number, open_sink?: boolean, watch_internet?: boolean, localsend?: boolean, localsend_pin?: string, quick_share?: boolean, quick_share_until_ms?: number, listen?: Listen, bluetooth?: string, };

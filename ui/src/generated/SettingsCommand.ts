@@ -2,4 +2,4 @@
 import type { LocalPath } from "./LocalPath";
 import type { SettingsChange } from "./SettingsChange";
 
-export type SettingsCommand = { "command": "change_settings", change: SettingsChange, } | { "command": "new_identity", } | { "command": "file_ids", paths: Array<LocalPath>, };
+export type SettingsCommand = { "command": "change_settings", change: SettingsChange, } | { "command": "open_quick_share", seconds: number | null, } | { "command": "new_identity", } | { "command": "file_ids", paths: Array<LocalPath>, };

@@ -4,4 +4,4 @@ import type { LocalPath } from "./LocalPath";
 /**
  * A request with a stream of replies: a snapshot, then what changed.
  */
-export type Topic = { "topic": "state" } | { "topic": "health", target: string | null, } | { "topic": "radio", target: string | null, } | { "topic": "direct", search: boolean, } | { "topic": "listen" } | { "topic": "invite" } | { "topic": "take_calls" } | { "topic": "tap", reader: string | null, } | { "topic": "lend_card" } | { "topic": "link", paths: Array<LocalPath>, seconds: number | null, };
+export type Topic = { "topic": "state" } | { "topic": "health", target: string | null, } | { "topic": "radio", target: string | null, } | { "topic": "direct", search: boolean, } | { "topic": "listen" } | { "topic": "invite" } | { "topic": "take_calls" } | { "topic": "tap", reader: string | null, } | { "topic": "lend_card" } | { "topic": "find_phone" } | { "topic": "link", paths: Array<LocalPath>, seconds: number | null, };

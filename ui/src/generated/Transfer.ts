@@ -20,6 +20,10 @@ verified: boolean,
  */
 recognition?: Recognition, 
 /**
+ * The four digits that a Quick Share device shows too, unless someone is in between.
+ */
+pin?: string, 
+/**
  * It can be paused, and can go on after a stop.
  */
 resumable: boolean, 

@@ -18,6 +18,7 @@ export const LINK_NAMES: Record<Link, string> = {
   direct: 'Wi-Fi Direct',
   bluetooth: 'Bluetooth',
   localsend: 'LocalSend',
+  'quick-share': 'Quick Share',
   browser: 'Shared link',
   unknown: 'Unknown link',
 };

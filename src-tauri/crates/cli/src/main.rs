@@ -8,6 +8,7 @@ mod output;
 mod path_argument;
 mod progress;
 mod prompt;
+mod qr;
 mod signals;
 mod words;
 

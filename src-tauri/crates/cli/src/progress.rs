@@ -142,6 +142,7 @@ pub(crate) fn conclude(cx: &Context, transfer: &Transfer) -> Result<Value> {
         "seconds": transfer.seconds,
         "link": transfer.link,
         "verified": transfer.verified,
+        "pin": transfer.pin,
         "path": transfer.path,
         "text": transfer.text,
         "notes": transfer.notes,
@@ -215,7 +216,9 @@ fn announcement(transfer: &Transfer, was_running: bool) -> Option<String> {
         _ => "",
     };
     Some(match (&transfer.stage, transfer.incoming) {
-        (TransferStage::Offered, false) => format!("Waiting for {device} to accept."),
+        (TransferStage::Offered, false) => {
+            format!("Waiting for {device} to accept.{}", words::pin(transfer))
+        }
         (TransferStage::Running, false) => format!("Sending {contents} to {device}{way}."),
         (TransferStage::Running, true) => format!("Receiving {contents} from {device}{way}."),
         (TransferStage::Reconnecting, _) if was_running => {

@@ -47,6 +47,12 @@ pub(crate) fn contents(transfer: &Transfer) -> String {
     )
 }
 
+/// A sentence, after a space, on the PIN that the two people should compare.
+pub(crate) fn pin(transfer: &Transfer) -> String {
+    let sentence = |pin| format!(" Its screen should show the PIN {pin}.");
+    transfer.pin.as_ref().map(sentence).unwrap_or_default()
+}
+
 /// What a finished transfer did.
 pub(crate) fn outcome(transfer: &Transfer) -> String {
     let (contents, device) = (contents(transfer), other_end(transfer));

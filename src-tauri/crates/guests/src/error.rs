@@ -34,6 +34,20 @@ pub enum Error {
     OfferTooLong,
     #[error("A link holds at most {LINKED_FILES} files. Share them as an archive.")]
     TooManyToLink,
+    #[error(
+        "That is too much for one Quick Share offer, which holds 1 MB of text or of names. Send it in parts, or as an archive."
+    )]
+    TooMuchForQuickShare,
+    #[error("Quick Share cannot carry an empty file, and there is nothing else to send.")]
+    OnlyEmptyFiles,
+    #[error(
+        "The other device broke the Quick Share protocol: a message is over the limit of 1 MiB."
+    )]
+    FrameTooLong,
+    #[error(
+        "The keys for Quick Share could not be agreed (alert {0}), so nothing was sent. Try again."
+    )]
+    KeyExchange(i32),
 }
 
 impl Error {
@@ -45,6 +59,10 @@ impl Error {
 
     pub(crate) fn lost(error: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
         nearwave_transfer::Error::Lost(io::Error::other(error)).into()
+    }
+
+    pub(crate) fn hung_up() -> Self {
+        Self::lost("the other device hung up")
     }
 
     pub(crate) fn stalled() -> Self {

@@ -1,7 +1,7 @@
-//! Sharing with devices that do not run Nearwave: [LocalSend](localsend), and any
-//! [browser](link).
+//! Sharing with devices that do not run Nearwave: [LocalSend](localsend), any
+//! [browser](link), and [Quick Share](quick_share).
 //!
-//! Both speak HTTP, and both hand what a guest wants to send to the caller as an [`Offer`]. The
+//! The first two speak HTTP, and both hand what a guest wants to send to the caller as an [`Offer`]. The
 //! caller accepts connections and asks its user. `docs/dev/limits.md` has the statuses and limits.
 
 mod contents;
@@ -12,6 +12,7 @@ pub mod limits;
 pub mod link;
 pub mod localsend;
 mod manifest;
+pub mod quick_share;
 mod receive;
 mod secret;
 mod sender;

@@ -36,3 +36,42 @@ pub(crate) const CLOSING_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// File data that is read or written in one go.
 pub(crate) const BLOCK: usize = 256 << 10;
+
+pub(crate) mod quick_share {
+    use std::time::Duration;
+
+    /// Google's limit, and room for the envelope. Also the most that unfinished payloads of bytes hold.
+    pub(crate) const FRAME_BYTES: usize = (1 << 20) + 1024;
+    /// Until keys are agreed.
+    pub(crate) const OPENING_FRAME_BYTES: usize = 16 << 10;
+    /// An introduction or a text that is sent from here. It has to fit one of Google's frames.
+    pub(crate) const SENT_PAYLOAD_BYTES: usize = 1_000_000;
+    /// Connections that have agreed on keys.
+    pub(crate) const SENDERS_AT_ONCE: usize = 8;
+    /// Payloads that have begun and not ended, of files and of bytes each.
+    pub(crate) const PAYLOADS_AT_ONCE: usize = 32;
+    /// Texts and Wi-Fi passwords in one offer.
+    pub(crate) const MESSAGES: usize = 64;
+    /// What is kept of an app's name, which is repeated for each of its packages.
+    pub(crate) const APP_NAME_BYTES: usize = 64;
+    /// What a receiver shows of a text before it accepts.
+    pub(crate) const TITLE_CHARACTERS: usize = 32;
+    /// Chunks waiting between the network and the disk.
+    pub(crate) const CHUNKS_QUEUED: usize = 16;
+    /// Less arrives over Bluetooth sooner than Wi-Fi could be joined.
+    pub(crate) const WORTH_MOVING: u64 = 16 << 10;
+
+    /// For each step before the offer.
+    pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(15);
+    /// For the peer to send the first encrypted frame, in case that it waits for this side's.
+    pub(crate) const FIRST_WORD_WAIT: Duration = Duration::from_secs(3);
+    /// A phone waits no longer for its answer.
+    pub(crate) const CONSENT_TIMEOUT: Duration = Duration::from_secs(60);
+    pub(crate) const KEEP_ALIVE: Duration = Duration::from_secs(5);
+    /// Between two frames and, once an offer is accepted, between two pieces of it.
+    pub(crate) const SILENCE: Duration = Duration::from_secs(30);
+    /// For a group or a hotspot to come up.
+    pub(crate) const HOSTING_TIMEOUT: Duration = Duration::from_secs(25);
+    /// For the sender to connect through what it was offered, or to say that it cannot.
+    pub(crate) const JOINING_TIMEOUT: Duration = Duration::from_secs(30);
+}

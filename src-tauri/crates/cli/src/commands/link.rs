@@ -1,7 +1,6 @@
 use std::collections::HashSet;
 use std::convert::Infallible;
 
-use console::{Term, style};
 use nearwave_node::Client;
 use nearwave_node::api::{
     ErrorCode, Result, SharedLink, Topic, Transfer, TransferId, TransferStage,
@@ -11,7 +10,7 @@ use tokio::sync::watch;
 use crate::context::Context;
 use crate::outbox::Outbox;
 use crate::path_argument::PathArgument;
-use crate::progress;
+use crate::{progress, qr};
 
 /// Share with any browser on this network, by an address and its QR code
 ///
@@ -85,9 +84,7 @@ fn present(cx: &Context, link: &SharedLink) -> Result<()> {
             .status("This machine is on no network. The address appears once it joins one.");
         return Ok(());
     };
-    if Term::stderr().is_term() {
-        cx.out.status(draw(&likeliest.qr));
-    }
+    qr::show(cx, &likeliest.qr);
     link.notes
         .iter()
         .for_each(|note| cx.out.status(format_args!("note: {note}")));
@@ -95,33 +92,6 @@ fn present(cx: &Context, link: &SharedLink) -> Result<()> {
         .status("Open this in a browser on the same network. It is not encrypted. Ctrl-C ends it.");
     let urls: Vec<_> = link.addresses.iter().map(|it| it.url.as_str()).collect();
     cx.out.result(link, urls.join("\n"))
-}
-
-/// Two rows to a line, inside the light margin that a scanner needs. The light modules are the
-/// ones drawn, which without colours is right for a dark terminal.
-fn draw(qr: &[String]) -> String {
-    const MARGIN: isize = 3;
-    let is_light = |x: isize, y: isize| {
-        let row = usize::try_from(y).ok().and_then(|y| qr.get(y));
-        row.zip(usize::try_from(x).ok())
-            .and_then(|(row, x)| row.as_bytes().get(x))
-            != Some(&b'1')
-    };
-    let span = -MARGIN..qr.len().cast_signed() + MARGIN;
-    let line = |y| {
-        let cell = |x| match (is_light(x, y), is_light(x, y + 1)) {
-            (true, true) => '█',
-            (true, false) => '▀',
-            (false, true) => '▄',
-            (false, false) => ' ',
-        };
-        let cells: String = span.clone().map(cell).collect();
-        format!(
-            "{}\n",
-            style(cells).for_stderr().white().bright().on_black()
-        )
-    };
-    span.clone().step_by(2).map(line).collect()
 }
 
 /// Answers the offers that are this link's `own`. Those of any other link are for whoever shows it.

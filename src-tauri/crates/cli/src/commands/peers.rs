@@ -15,7 +15,7 @@ const RADIO_WAIT: Duration = Duration::from_secs(7);
 /// List nearby and paired devices
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// Listen this long first [default: 7 with Wi-Fi Direct or Bluetooth; else 2, or 0 if a node is running]
+    /// Listen this long first [default: 7 with Wi-Fi Direct or Bluetooth; else 2, or 0 if a node is running without Quick Share]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     wait: Option<Duration>,
 }
@@ -28,9 +28,17 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             .subscribe::<DirectStatus>(&Topic::Direct { search: true })
             .await?;
         let radio = super::direct::settled(&mut search).await?.ready;
+        // Quick Share too looks only now.
+        let is_fresh = cx.owns_node()
+            || client
+                .watch()
+                .await?
+                .state()
+                .settings
+                .shares_by_quick_share();
         let needed = radio
             .then_some(RADIO_WAIT)
-            .or(cx.owns_node().then_some(FRESH_NODE_WAIT));
+            .or(is_fresh.then_some(FRESH_NODE_WAIT));
         tokio::time::sleep(args.wait.or(needed).unwrap_or_default()).await;
         // A node that has just started knows only now whether it has Bluetooth.
         if args.wait.is_none() && client.watch().await?.state().this.bluetooth.is_some() {

@@ -79,7 +79,9 @@ pub(super) async fn answer(
     (yes, into): (bool, Option<LocalPath>),
 ) -> Result<()> {
     let (contents, device) = (words::contents(offer), words::other_end(offer));
-    cx.out.status(format_args!("{device} offers {contents}."));
+    let pin = words::pin(offer);
+    cx.out
+        .status(format_args!("{device} offers {contents}.{pin}"));
     if offer.changes.as_ref().is_some_and(|it| it.changed > 0) {
         cx.out
             .status("The versions that it replaces go to the trash.");

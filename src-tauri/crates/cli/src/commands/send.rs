@@ -5,7 +5,7 @@ use std::path::Path;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use nearwave_node::Client;
 use nearwave_node::api::{
-    Error, ErrorCode, Link, Payload, Result, SendOptions, Transfer, TransferId,
+    Error, ErrorCode, Link, Payload, PhoneSearch, Result, SendOptions, Topic, Transfer, TransferId,
 };
 use nearwave_node::text::harmless;
 use serde_json::{Value, json};
@@ -16,9 +16,9 @@ use crate::outbox::{self, Outbox};
 use crate::output::harmless_lines;
 use crate::path_argument::{PathArgument, STDIN};
 use crate::progress::{self, Followed};
-use crate::{exclusions, words};
+use crate::{exclusions, qr, words};
 
-/// Send files, folders or text to paired devices, or to LocalSend
+/// Send files, folders or text to paired devices, to LocalSend, or by Quick Share
 ///
 /// Ends when the receiver has it all on disk. Ctrl-C keeps what has arrived, and the same command
 /// then resumes.
@@ -30,7 +30,9 @@ Examples:
   nearwave send slides.pdf --to kitchen --to study
   nearwave send --text 'The meeting is at ten' --to kitchen
   tar c Notes | nearwave send - --name notes.tar --to kitchen
-  nearwave send ticket.pdf --to 'Nice Orange' --via localsend")]
+  nearwave send ticket.pdf --to 'Nice Orange' --via localsend
+  nearwave send ticket.pdf --to 'Pixel 9' --via quick-share
+  nearwave send ticket.pdf --qr")]
 pub(crate) struct Args {
     /// Files and folders; - is standard input
     #[arg(
@@ -46,8 +48,11 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with = "text", value_parser = file_name)]
     name: Option<OsString>,
     /// A name, an id or HOST[:PORT]; repeat it to send to several devices at once
-    #[arg(long, value_name = "PEER", required = true)]
+    #[arg(long, value_name = "PEER", required_unless_present = "qr")]
     to: Vec<String>,
+    /// Show a QR code, and send by Quick Share to the Android phone that scans it
+    #[arg(long, conflicts_with_all = ["to", "via"])]
+    qr: bool,
     /// Use only this link
     #[arg(long, value_name = "LINK", value_parser = link())]
     via: Option<Link>,
@@ -116,7 +121,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     }
     let request = Request {
         payload,
-        via: args.via,
+        via: args.via.or(args.qr.then_some(Link::QuickShare)),
         pin: args.pin,
         options: SendOptions {
             update: args.update,
@@ -124,6 +129,9 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
             gitignore: args.gitignore,
         },
     };
+    if args.qr {
+        return to_scanner(cx, &client, request).await;
+    }
     match <[String; 1]>::try_from(args.to) {
         Ok([to]) => {
             let id = request.send(&client, to).await?;
@@ -144,6 +152,25 @@ pub(super) fn link() -> impl TypedValueParser<Value = Link> {
 fn file_name(text: &str) -> Result<OsString, &'static str> {
     let name = Path::new(text).file_name().filter(|name| *name == text);
     Ok(name.ok_or("expected a file's name, with no slash")?.into())
+}
+
+async fn to_scanner(cx: &Context, client: &Client, request: Request) -> Result<()> {
+    let mut updates = client.subscribe::<PhoneSearch>(&Topic::FindPhone).await?;
+    let mut search = updates.next().await?;
+    qr::show(cx, &search.qr);
+    cx.out.status(format_args!(
+        "Scan this with the phone's camera, while it is on the same network: {}",
+        search.url
+    ));
+    let phone = loop {
+        match search.scanned_by {
+            Some(phone) => break phone,
+            None => search = updates.next().await?,
+        }
+    };
+    let id = request.send(client, phone.id.to_string()).await?;
+    drop(updates);
+    progress::follow(cx, client, id).await
 }
 
 /// Each device gets a transfer of its own, and a line of output when that ends. So one that is

@@ -20,8 +20,8 @@ const HANDOVER_POLL: Duration = Duration::from_millis(20);
 
 /// Run a node with no window, until Ctrl-C
 ///
-/// Other commands with the same state folder talk to this node. The name, download folder, port
-/// and --localsend are stored as settings.
+/// Other commands with the same state folder talk to this node. The name, download folder, port,
+/// --localsend and --quick-share are stored as settings.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -36,6 +36,9 @@ pub(crate) struct Args {
     /// Switch on sharing with LocalSend devices, whose offers always need an answer
     #[arg(long)]
     localsend: bool,
+    /// Switch on Quick Share, for Android phones, whose offers always need an answer
+    #[arg(long)]
+    quick_share: bool,
 }
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
@@ -55,6 +58,7 @@ async fn start(args: &Args, cx: &Context) -> Result<Node> {
     let mut config = cx.config()?;
     config.settings = args.basics.change()?;
     config.settings.localsend = args.localsend.then_some(true);
+    config.settings.quick_share = args.quick_share.then_some(true);
     config.accept_paired = args.accept;
     let deadline = Instant::now() + HANDOVER_TIMEOUT;
     loop {
@@ -130,7 +134,8 @@ fn transfer_news(cx: &Context, transfer: &Transfer) -> Option<String> {
     Some(match &transfer.stage {
         TransferStage::Offered if transfer.incoming => {
             format!(
-                "{device} offers {contents}. To answer, run: {}",
+                "{device} offers {contents}.{} To answer, run: {}",
+                words::pin(transfer),
                 cx.command_line("receive")
             )
         }

@@ -1,5 +1,6 @@
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use nearwave_node::api::{Error, ErrorCode, Listen, Result, SettingsChange, State};
+use nearwave_node::api::{Error, ErrorCode, Listen, Result, Settings, SettingsChange, State};
+use nearwave_node::text::harmless;
 use serde_json::json;
 
 use crate::context::Context;
@@ -12,6 +13,7 @@ use crate::path_argument::PathArgument;
 Examples:
   nearwave settings
   nearwave settings --name kitchen --hidden on
+  nearwave settings --quick-share 10m
   nearwave settings --always-accept attic")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -37,6 +39,9 @@ pub(crate) struct Args {
     /// What a LocalSend device must know to make an offer; '' for none
     #[arg(long, value_name = "PIN")]
     localsend_pin: Option<String>,
+    /// Share with Android phones, and be seen by them; 10m is on for ten minutes
+    #[arg(long, value_name = "CHOICE")]
+    quick_share: Option<QuickShare>,
     /// Save what this paired device sends without asking
     #[arg(long, value_name = "PEER")]
     always_accept: Option<String>,
@@ -46,6 +51,14 @@ pub(crate) struct Args {
     /// Replace this device's key and forget every pairing, as after cloning a home folder
     #[arg(long)]
     new_identity: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum QuickShare {
+    On,
+    Off,
+    #[value(name = "10m")]
+    ForAWhile,
 }
 
 // The settings that `serve` takes too.
@@ -79,7 +92,12 @@ impl Basics {
 
 pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let client = cx.attach_quietly().await?;
+    let quick_share = match args.quick_share {
+        Some(QuickShare::ForAWhile) => client.open_quick_share(None).await.map(|_| None)?,
+        choice => choice.map(|it| it == QuickShare::On),
+    };
     let change = SettingsChange {
+        quick_share,
         hidden: args.hidden,
         listen: args.listen,
         bluetooth: args.bluetooth.clone(),
@@ -92,6 +110,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     if change != SettingsChange::default() {
         let now = client.change_settings(change).await?;
         if args.listen.is_some_and(|asked| asked != now.listen)
+            || quick_share.is_some_and(|asked| asked != now.quick_share)
             || args.bluetooth.is_some_and(|asked| asked != now.bluetooth)
             || args
                 .watch_internet
@@ -118,8 +137,24 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let watch = client.watch().await?;
     let state = watch.state();
     cx.show_notices(state);
+    if args.quick_share.is_some_and(|it| it != QuickShare::Off) {
+        cx.out.status(how_to_use_quick_share(cx, &state.settings));
+    }
     let result = json!({ "settings": state.settings, "device": state.this });
     cx.out.result(&result, describe(state))
+}
+
+fn how_to_use_quick_share(cx: &Context, settings: &Settings) -> String {
+    if settings.hidden {
+        return "note: Quick Share rests while this device is hidden. Add `--hidden off`."
+            .to_owned();
+    }
+    format!(
+        "From a phone: run `{}` here. There tap Share, then Quick Share, then {}.\n\
+         To a phone: open Quick Share there, tap Receive, and set \"Who can share with you\" to Everyone.",
+        cx.command_line("receive"),
+        harmless(&settings.name),
+    )
 }
 
 fn describe(
@@ -158,6 +193,13 @@ fn describe(
         (
             "localsend-pin",
             list(settings.localsend_pin.lines().collect()),
+        ),
+        (
+            "quick-share",
+            match settings.quick_share_time_left() {
+                Some(left) => format!("on for {} min", left.as_secs().div_ceil(60)),
+                None => switch(settings.quick_share),
+            },
         ),
         ("always-accept", list(trusted.collect())),
         ("id", this.id.to_string()),

@@ -79,14 +79,8 @@ impl Offer {
 
     /// Checks that `folder` can take what is offered.
     pub fn ensure_room(&self, folder: &Path) -> impl Future<Output = Result<()>> + use<> {
-        let needed =
-            (self.manifest.message().is_none()).then(|| (folder.to_owned(), self.summary.bytes));
-        async move {
-            let Some((folder, bytes)) = needed else {
-                return Ok(());
-            };
-            Ok(on_thread(move || Destination::open(&folder)?.ensure_room(bytes)).await?)
-        }
+        let is_files = self.manifest.message().is_none();
+        ensure_room(folder, is_files.then_some(self.summary.bytes))
     }
 
     /// Waits until the sender gives up.
@@ -139,12 +133,7 @@ impl Offer {
         }
         let declined = self.manifest.narrow(selection)?;
         let bytes = self.manifest.0.values().map(|entry| entry.size).sum();
-        let staged = on_thread(move || {
-            let destination = Destination::open(&folder)?;
-            destination.ensure_room(bytes)?;
-            Batch::new(destination, &key)
-        });
-        let batch = match staged.await {
+        let batch = match stage(folder, key, bytes).await {
             Ok(batch) => batch,
             Err(cause) => {
                 let error = cause.into();
@@ -157,17 +146,46 @@ impl Offer {
             session.slot.cancelled.cancel();
         }
         let (mut arrival, paths) = session.run(control, self.send_cancel).await?;
-        let outcome = &mut arrival.received.outcome;
-        let room = NOTES.saturating_sub(outcome.notes.len());
-        outcome.more_notes += declined.len().saturating_sub(room) as u64;
-        outcome
-            .notes
-            .extend(declined.into_iter().take(room).map(|path| Note {
-                path,
-                remark: Remark::Declined,
-            }));
+        note_declined(&mut arrival.received.outcome, declined);
         Ok((arrival, paths))
     }
+}
+
+/// A message, which has no `bytes` of files, needs no folder.
+pub(crate) fn ensure_room(
+    folder: &Path,
+    bytes: Option<u64>,
+) -> impl Future<Output = Result<()>> + use<> {
+    let folder = folder.to_owned();
+    async move {
+        let Some(bytes) = bytes else {
+            return Ok(());
+        };
+        Ok(on_thread(move || Destination::open(&folder)?.ensure_room(bytes)).await?)
+    }
+}
+
+pub(crate) async fn stage(
+    folder: PathBuf,
+    key: String,
+    bytes: u64,
+) -> nearwave_transfer::Result<Batch> {
+    let staged = on_thread(move || {
+        let destination = Destination::open(&folder)?;
+        destination.ensure_room(bytes)?;
+        Batch::new(destination, &key)
+    });
+    staged.await
+}
+
+pub(crate) fn note_declined(outcome: &mut Outcome, paths: Vec<String>) {
+    let room = NOTES.saturating_sub(outcome.notes.len());
+    outcome.more_notes += paths.len().saturating_sub(room) as u64;
+    let note = |path| Note {
+        path,
+        remark: Remark::Declined,
+    };
+    outcome.notes.extend(paths.into_iter().take(room).map(note));
 }
 
 /// What a guest hears when nobody is left to answer it.

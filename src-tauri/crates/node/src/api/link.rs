@@ -9,6 +9,7 @@ pub enum Link {
     Direct,
     Bluetooth,
     Localsend,
+    QuickShare,
     /// An upload through a shared link. No listed device has this.
     Browser,
     /// One that a later release stored or reported.
@@ -25,7 +26,13 @@ struct Facts {
 
 impl Link {
     /// Those that a user can ask for.
-    pub const CHOICES: &[Self] = &[Self::Lan, Self::Direct, Self::Bluetooth, Self::Localsend];
+    pub const CHOICES: &[Self] = &[
+        Self::Lan,
+        Self::Direct,
+        Self::Bluetooth,
+        Self::Localsend,
+        Self::QuickShare,
+    ];
 
     /// As in JSON and on the command line.
     pub fn name(self) -> &'static str {
@@ -48,6 +55,7 @@ impl Link {
             Self::Direct => ("direct", "Wi-Fi Direct", false),
             Self::Bluetooth => ("bluetooth", "Bluetooth", false),
             Self::Localsend => ("localsend", "LocalSend", true),
+            Self::QuickShare => ("quick-share", "Quick Share", true),
             Self::Browser => ("browser", "a browser", true),
             Self::Unknown => ("unknown", "a newer Nearwave's link", true),
         };

@@ -38,7 +38,7 @@ commands! {
 }
 
 /// A paired device's key fingerprint, or a stranger's current tag, in hexadecimal. A guest's id
-/// begins with `localsend-` or `browser-`.
+/// begins with `localsend-`, `quick-share-` or `browser-`.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, TS)]
 pub struct PeerId(pub(crate) String);
 

@@ -1,4 +1,5 @@
 use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
@@ -12,6 +13,8 @@ commands! {
 
     /// Checks, stores and applies the settings that are given.
     fn change_settings(change: SettingsChange) -> Settings;
+    /// Switches Quick Share on for that many seconds, by default ten minutes' worth.
+    fn open_quick_share(seconds: Option<u32>) -> Settings;
     /// Replaces this device's key, as one of two machines with a copied state folder has to. Every
     /// pairing is forgotten, since the other devices would not know the new key.
     fn new_identity() -> PeerId;
@@ -63,10 +66,28 @@ settings! {
     localsend: bool,
     /// What a LocalSend device must know to make an offer. Empty for none.
     localsend_pin: String,
+    /// Share with Quick Share devices, unless this one is hidden.
+    quick_share: bool,
+    /// When Quick Share switches itself off, in milliseconds since the Unix epoch; 0 for never.
+    quick_share_until_ms: u64,
     /// When to listen for Wi-Fi Direct devices, which takes the card off its network for moments.
     listen: Listen,
     /// `off`, `on` for the first adapter that is switched on, or an adapter's name such as `hci0`.
     bluetooth: String,
+}
+
+impl Settings {
+    /// Whether Quick Share devices can see this one now, and are looked for.
+    pub fn shares_by_quick_share(&self) -> bool {
+        self.quick_share && !self.hidden && self.quick_share_time_left() != Some(Duration::ZERO)
+    }
+
+    /// `None` unless it was switched on for a while.
+    pub fn quick_share_time_left(&self) -> Option<Duration> {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let until = Some(self.quick_share_until_ms).filter(|it| self.quick_share && *it > 0)?;
+        Some(Duration::from_millis(until).saturating_sub(now))
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, TS)]

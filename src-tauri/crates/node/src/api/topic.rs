@@ -15,7 +15,7 @@ pub enum Topic {
     /// The same with only the radio's own readings, for which nothing is probed.
     Radio { target: Option<String> },
     /// Yields [`DirectStatus`](super::DirectStatus). With `search`, Wi-Fi and Bluetooth look for devices while this is subscribed,
-    /// and strangers can call over Bluetooth.
+    /// and strangers can call over Bluetooth. So does Quick Share, if it is on.
     Direct { search: bool },
     /// Yields [`DirectStatus`](super::DirectStatus). The radio listens for calls while this is subscribed.
     Listen,
@@ -27,6 +27,8 @@ pub enum Topic {
     Tap { reader: Option<String> },
     /// Yields `null` once the node has let go of the Wi-Fi Direct card, which it does while this is subscribed.
     LendCard,
+    /// Yields [`PhoneSearch`](super::PhoneSearch). Quick Share looks for devices while this is subscribed, whatever its setting.
+    FindPhone,
     /// Yields [`SharedLink`](super::SharedLink). While this is subscribed, and for at most `seconds` (by default half
     /// an hour), a browser that has the address can download these paths and offer files.
     Link {

@@ -85,6 +85,10 @@ pub struct Transfer {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[ts(optional)]
     pub recognition: Option<Recognition>,
+    /// The four digits that a Quick Share device shows too, unless someone is in between.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub pin: Option<String>,
     /// It can be paused, and can go on after a stop.
     #[serde(default = "as_in_earlier_releases")]
     pub resumable: bool,

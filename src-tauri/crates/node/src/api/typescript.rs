@@ -64,6 +64,7 @@ fn export(folder: &Path) {
     HealthUpdate::export_all(&config).unwrap();
     DirectStatus::export_all(&config).unwrap();
     Tap::export_all(&config).unwrap();
+    PhoneSearch::export_all(&config).unwrap();
     SharedLink::export_all(&config).unwrap();
 }
 

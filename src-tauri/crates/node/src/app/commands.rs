@@ -65,6 +65,10 @@ impl SettingsHandler for Parts {
         self.settings.change(change)
     }
 
+    async fn open_quick_share(&self, seconds: Option<u32>) -> Result<Settings> {
+        self.settings.open_quick_share(seconds)
+    }
+
     async fn new_identity(&self) -> Result<PeerId> {
         self.twins.new_identity()
     }

@@ -10,8 +10,8 @@ use tokio::time::timeout;
 use crate::api::{Error, ErrorCode, Link, Peer, Result};
 use crate::base::net::{self, DEFAULT_PORT};
 use crate::base::text::harmless;
-use crate::directory::{DISCOVERY_WAIT, Directory, Discoveries, Shape, Target};
-use crate::links::{Identified, Probes, not_a_guest};
+use crate::directory::{Directory, Discoveries, Shape, Target};
+use crate::links::{Choice, Identified, Probes, not_a_guest};
 use crate::sharing::Protocols;
 use crate::trust::{Sessions, Twins, greet};
 
@@ -104,11 +104,13 @@ impl Resolver {
     async fn by_name(&self, target: Target<'_>, among: Among) -> Result<Option<Peer>> {
         let matches = |peers: &Vec<Peer>| among.pick(target, peers.clone());
         if matches(&self.directory.peers()).is_empty() {
-            let search = match among {
-                Among::Guests(_) => None,
-                _ => Some(self.discoveries.search().await),
+            let (patience, _search) = match among {
+                Among::Guests(link) => (self.protocols.on(link)?.patience(), None),
+                _ => {
+                    let search = self.discoveries.search().await;
+                    (search.patience, Some(search))
+                }
             };
-            let patience = search.as_ref().map_or(DISCOVERY_WAIT, |it| it.patience);
             _ = timeout(
                 patience,
                 self.directory
@@ -170,7 +172,11 @@ impl Resolver {
     /// Asks an address, in Nearwave's own protocol first.
     async fn ask(&self, target: Target<'_>, host: &[SocketAddr], among: Among) -> Result<Peer> {
         if let Among::Guests(link) = among {
-            let found = self.protocols.on(link)?.probe(target.text).await;
+            let found = self
+                .protocols
+                .on(link)?
+                .probe(target.text, Choice::Explicit)
+                .await;
             return found.unwrap_or_else(|| Err(self.not_found(target, among)));
         }
         let mut error = match self.ask_node(host).await {
@@ -185,7 +191,7 @@ impl Resolver {
             return Err(error);
         }
         for protocol in self.protocols.all() {
-            if let Some(Ok(guest)) = protocol.probe(target.text).await {
+            if let Some(Ok(guest)) = protocol.probe(target.text, Choice::Automatic).await {
                 return Ok(guest);
             }
         }
@@ -240,10 +246,17 @@ impl Resolver {
                 guest.id
             ),
             (Among::Guests(_), Some(_)) => return not_a_guest(&name),
-            (Among::Guests(link), None) => format!(
-                "No {title} device called \"{name}\" was found. Open {title} there, or give its address.",
-                title = link.title()
-            ),
+            (Among::Guests(link), None) => {
+                let title = link.title();
+                let usual = format!("Open {title} there, or give its address.");
+                let advice = self
+                    .protocols
+                    .on(link)
+                    .ok()
+                    .and_then(|it| it.how_to_be_found());
+                let advice = advice.unwrap_or(&usual);
+                format!("No {title} device called \"{name}\" was found. {advice}")
+            }
             _ => {
                 let hints = match self.twins.warning() {
                     Some(warning) => format!(" {warning}"),

@@ -113,7 +113,7 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
         }
         Request::Subscribe(Topic::State) => stream_state(parts.state.clone(), output).await,
         Request::Subscribe(Topic::Direct { search }) => {
-            let _looking = search.then(|| parts.bluetooth.look());
+            let _looking = search.then(|| (parts.bluetooth.look(), parts.finder.look()));
             tokio::select! {
                 ended = output.relay(|updates| parts.direct.subscribe(search, updates)) => ended,
                 never = invite_while_cut_off(&parts.direct, &parts.bluetooth), if search => match never {},
@@ -131,6 +131,11 @@ async fn answer(parts: &Parts, line: &[u8], output: &mut Output) -> Result<()> {
         Request::Subscribe(Topic::Tap { reader }) => {
             output
                 .relay(|updates| parts.taps.subscribe(reader, updates))
+                .await
+        }
+        Request::Subscribe(Topic::FindPhone) => {
+            output
+                .relay(|updates| parts.finder.show_code(updates))
                 .await
         }
         Request::Subscribe(Topic::Link { paths, seconds }) => {

@@ -26,7 +26,9 @@ use crate::services::health::Health;
 use crate::services::speed_test::SpeedTests;
 use crate::services::summons::{Summons, rest_while_callable, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
-use crate::sharing::{Browser, Guests, LocalSend, Native, Phones, Protocols};
+use crate::sharing::{
+    Browser, Finder, Guests, LocalSend, Native, Phones, Presence, Protocols, QuickShare,
+};
 use crate::trust::{Pairings, Reception, Sessions, Taps, Twins, learn_names};
 
 /// What commands are passed on to. Only this layer holds it.
@@ -47,6 +49,7 @@ pub(crate) struct Parts {
     pub(crate) protocols: Protocols,
     pub(crate) phones: Phones,
     pub(crate) browser: Arc<Browser>,
+    pub(crate) finder: Arc<Finder>,
     pub(crate) health: Arc<Health>,
     pub(crate) doctor: Doctor,
     pub(crate) demo: Demo,
@@ -101,7 +104,13 @@ pub(super) fn start(
     );
     let bluetooth = Bluetooth::new(directory.clone(), settings.watch(), tasks.clone());
     let media = Media::new(vec![Arc::new(lan), direct.clone(), bluetooth.clone()]);
-    let discoveries = Discoveries::new(vec![Arc::new(mdns), direct.clone(), bluetooth.clone()]);
+    let finder = Finder::new(directory.clone(), settings.clone(), notices.clone());
+    let discoveries = Discoveries::new(vec![
+        Arc::new(mdns),
+        direct.clone(),
+        bluetooth.clone(),
+        finder.clone(),
+    ]);
     let probes = Probes::new(directory.clone());
     tasks.spawn(probes.clone().refresh());
 
@@ -158,9 +167,19 @@ pub(super) fn start(
         notices.clone(),
         discoveries.watch(),
     );
+    let quick_share = QuickShare {
+        guests: guests.clone(),
+        finder: finder.clone(),
+        presence: Presence::new(guests.clone(), notices.clone(), discoveries.watch()),
+    };
     let protocols = Protocols::new(
         ledger.clone(),
-        vec![native.clone(), browser.clone(), Arc::new(localsend)],
+        vec![
+            native.clone(),
+            browser.clone(),
+            Arc::new(localsend),
+            Arc::new(quick_share),
+        ],
     );
     guests.recover_staged();
     protocols.all().iter().for_each(|it| it.clone().start());
@@ -266,6 +285,7 @@ pub(super) fn start(
         protocols,
         phones,
         browser,
+        finder,
         health,
     })
 }

@@ -11,6 +11,7 @@ pub(crate) mod node_db;
 pub(crate) mod notices;
 pub mod paths;
 pub(crate) mod power;
+pub(crate) mod qr;
 pub(crate) mod settings;
 pub(crate) mod state_dir;
 pub(crate) mod tag;

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use nearwave_transfer::{Error as Cause, on_thread};
 use serde_json::{Map, Value};
@@ -15,6 +16,7 @@ use super::text::{MAX_NAME, device_name, harmless};
 use super::user_dirs;
 use crate::api::{CheckId, Error, ErrorCode, Listen, Result, Settings, SettingsChange};
 
+const QUICK_SHARE_SECONDS: u32 = 10 * 60;
 const MAX_PIN: usize = 64;
 const BLUETOOTH_ON: &str = "on";
 pub(crate) const BLUETOOTH_OFF: &str = "off";
@@ -49,10 +51,13 @@ impl SettingsStore {
             watch_internet: false,
             localsend: false,
             localsend_pin: String::new(),
+            quick_share: false,
+            quick_share_until_ms: 0,
             listen: Listen::default(),
             bluetooth: BLUETOOTH_ON.to_owned(),
         };
         settings.apply(stored);
+        end_spell_if_over(&mut settings);
         download_folder::remember(&db, &settings.download_dir);
         let current = watch::Sender::new(settings);
         Ok(Self {
@@ -79,6 +84,32 @@ impl SettingsStore {
         Ok(self.get())
     }
 
+    pub(crate) fn open_quick_share(&self, seconds: Option<u32>) -> Result<Settings> {
+        let spell = Duration::from_secs(seconds.unwrap_or(QUICK_SHARE_SECONDS).into());
+        let until = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default() + spell;
+        self.change(SettingsChange {
+            quick_share: Some(true),
+            quick_share_until_ms: Some(until.as_millis() as u64),
+            ..SettingsChange::default()
+        })
+    }
+
+    /// Switches Quick Share off whenever the time that it was switched on for is over. Nothing is
+    /// stored, since that time is.
+    pub(crate) async fn end_spells(self) {
+        // A timer stands still while the machine sleeps, so the clock is looked at this often.
+        const CHECK: Duration = Duration::from_secs(5);
+        let mut settings = self.watch();
+        loop {
+            self.current.send_if_modified(end_spell_if_over);
+            let left = settings.borrow_and_update().quick_share_time_left();
+            tokio::select! {
+                _ = settings.changed() => {}
+                () = tokio::time::sleep(left.unwrap_or_default().min(CHECK)), if left.is_some() => {}
+            }
+        }
+    }
+
     /// Blocks. Fails where the disk of a download folder, this one or an earlier one, is away.
     pub(crate) fn check_disk_of(&self, folder: &Path) -> io::Result<()> {
         if folder == self.get().download_dir {
@@ -103,6 +134,14 @@ impl SettingsStore {
 pub(crate) fn bluetooth_adapter(choice: &str) -> Option<&str> {
     let index = choice.strip_prefix("hci")?.parse::<u16>().ok()?;
     Some(choice).filter(|it| *it == format!("hci{index}"))
+}
+
+fn end_spell_if_over(settings: &mut Settings) -> bool {
+    let is_over = settings.quick_share_time_left() == Some(Duration::ZERO);
+    if is_over {
+        (settings.quick_share, settings.quick_share_until_ms) = (false, 0);
+    }
+    is_over
 }
 
 /// The settings that the user has chosen; the others follow their defaults.
@@ -157,6 +196,9 @@ fn checked(mut change: SettingsChange) -> Result<SettingsChange> {
                 "A PIN is at most {MAX_PIN} bytes of plain text. Choose another."
             )));
         }
+    }
+    if change.quick_share.is_some() {
+        change.quick_share_until_ms.get_or_insert(0);
     }
     if let Some(choice) = &change.bluetooth
         && ![BLUETOOTH_ON, BLUETOOTH_OFF].contains(&choice.as_str())

@@ -47,6 +47,7 @@ impl Tracker {
             link,
             verified: peer.verified,
             recognition: peer.remembered.then_some(Recognition::Remembered),
+            pin: None,
             resumable: !link.is_guest(),
             started_ms: now.as_millis() as u64,
             names: Vec::new(),

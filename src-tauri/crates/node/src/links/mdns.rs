@@ -1,6 +1,7 @@
 //! Announcing this node and finding others by mDNS, on every interface as it comes and goes.
 
 use std::net::SocketAddr;
+use std::ops::Deref;
 use std::sync::Arc;
 
 use mdns_sd::{
@@ -25,6 +26,42 @@ pub(crate) struct Mdns {
     pub(crate) tasks: Tasks,
 }
 
+/// A responder on a thread of its own, which says goodbye and ends when this is dropped.
+pub(crate) struct Daemon(ServiceDaemon);
+
+impl Daemon {
+    pub(crate) fn start() -> mdns_sd::Result<Self> {
+        let daemon = Self(ServiceDaemon::new()?);
+        daemon.set_ip_check_interval(INTERFACE_CHECK_SECONDS)?;
+        // A Wi-Fi Direct group has its own way of finding the other side, and is not a network.
+        daemon.disable_interface(IfKind::Predicate(IfPredicate::new(|entry| {
+            entry.name.starts_with("p2p-")
+        })))?;
+        Ok(daemon)
+    }
+
+    /// Waits until the goodbye has left.
+    pub(crate) async fn stop(&self) {
+        if let Ok(stopped) = self.shutdown() {
+            _ = stopped.recv_async().await;
+        }
+    }
+}
+
+impl Deref for Daemon {
+    type Target = ServiceDaemon;
+
+    fn deref(&self) -> &ServiceDaemon {
+        &self.0
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        _ = self.shutdown();
+    }
+}
+
 impl Discovery for Mdns {
     fn start(self: Arc<Self>) {
         self.tasks.clone().spawn_graceful(async move {
@@ -40,12 +77,7 @@ impl Discovery for Mdns {
 
 impl Mdns {
     async fn run(&self) -> mdns_sd::Result<()> {
-        let daemon = ServiceDaemon::new()?;
-        daemon.set_ip_check_interval(INTERFACE_CHECK_SECONDS)?;
-        // A Wi-Fi Direct group has its own way of finding the other side, and is not a network.
-        daemon.disable_interface(IfKind::Predicate(IfPredicate::new(|entry| {
-            entry.name.starts_with("p2p-")
-        })))?;
+        let daemon = Daemon::start()?;
         let (events, sightings) = (
             daemon.browse(SERVICE)?,
             Sightings::new(&self.directory, Link::Lan),
@@ -55,8 +87,7 @@ impl Mdns {
             () = listen(events, &sightings) => Ok(()),
             () = self.tasks.stopping() => Ok(()),
         };
-        // The daemon says goodbye for us as it ends.
-        _ = daemon.shutdown()?.recv_async().await;
+        daemon.stop().await;
         outcome
     }
 
@@ -73,21 +104,22 @@ impl Mdns {
     }
 }
 
-/// The instance and host names are random, so that no record holds a lasting identifier. That also
-/// makes probing for a conflict, which would take a second, needless.
 fn describe(advertisement: &Advertisement, port: u16) -> mdns_sd::Result<ServiceInfo> {
-    let label = hex::encode(random::<8>());
     let mut text = vec![("v", "1".to_owned()), ("t", advertisement.tag.to_string())];
     text.extend(advertisement.name.clone().map(|name| ("n", name)));
-    let mut service = ServiceInfo::new(
-        SERVICE,
-        &label,
-        &format!("{label}.local."),
-        (),
-        port,
-        &text[..],
-    )?
-    .enable_addr_auto();
+    service(SERVICE, &hex::encode(random::<8>()), port, &text)
+}
+
+/// The instance has to be random, like the host's name, so that no record holds a lasting
+/// identifier. That also makes probing for a conflict, which would take a second, needless.
+pub(crate) fn service(
+    kind: &str,
+    instance: &str,
+    port: u16,
+    text: &[(&str, String)],
+) -> mdns_sd::Result<ServiceInfo> {
+    let host = format!("{}.local.", hex::encode(random::<8>()));
+    let mut service = ServiceInfo::new(kind, instance, &host, (), port, text)?.enable_addr_auto();
     service.set_requires_probe(false);
     // A device that leaves without a goodbye is gone from other lists within this time.
     service.set_host_ttl(60)?;
@@ -110,6 +142,15 @@ async fn listen(events: Receiver<ServiceEvent>, sightings: &Sightings) {
 }
 
 fn read(service: &ResolvedService) -> Option<(Advertisement, Vec<SocketAddr>)> {
+    let advertisement = Advertisement {
+        tag: service.get_property_val_str("t")?.parse().ok()?,
+        name: service.get_property_val_str("n").map(str::to_owned),
+    };
+    let addresses = nearby_addresses(service);
+    (!addresses.is_empty()).then_some((advertisement, addresses))
+}
+
+pub(crate) fn nearby_addresses(service: &ResolvedService) -> Vec<SocketAddr> {
     let address = |ip: &ScopedIp| match ip {
         ScopedIp::V6(v6) => {
             net::scoped((*v6.addr()).into(), service.get_port(), v6.scope_id().index)
@@ -130,9 +171,5 @@ fn read(service: &ResolvedService) -> Option<(Advertisement, Vec<SocketAddr>)> {
         .filter(nearby)
         .collect();
     addresses.sort();
-    let advertisement = Advertisement {
-        tag: service.get_property_val_str("t")?.parse().ok()?,
-        name: service.get_property_val_str("n").map(str::to_owned),
-    };
-    (!addresses.is_empty()).then_some((advertisement, addresses))
+    addresses
 }

@@ -6,7 +6,7 @@ pub(crate) mod direct;
 mod expected;
 mod lan;
 mod listener;
-mod mdns;
+pub(crate) mod mdns;
 mod media;
 mod medium;
 pub(crate) mod nfpb;

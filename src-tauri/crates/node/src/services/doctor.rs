@@ -16,7 +16,7 @@ use crate::base::settings::SettingsStore;
 use crate::base::text::harmless;
 use crate::links::bluetooth::{Bluetooth, Status};
 use crate::links::direct::{Direct, Limit};
-use crate::sharing::Protocols;
+use crate::sharing::{Protocols, QUICK_SHARE_PORT};
 
 pub(crate) struct Doctor {
     pub(crate) direct: Arc<Direct>,
@@ -33,11 +33,14 @@ impl Doctor {
         add_limits(&mut checks, self.direct.limits().await);
         checks.push(bluetooth(self.bluetooth.status().await));
         checks.extend(reader().await);
-        let folder = self.settings.get().download_dir;
+        let settings = self.settings.get();
+        let mut tcp_ports = vec![self.port];
+        tcp_ports.extend(settings.quick_share.then_some(QUICK_SHARE_PORT));
+        let folder = settings.download_dir;
         checks.extend([
             network(),
             self.ports(),
-            firewall(Path::new("/"), firewalld_runs().await, self.port),
+            firewall(Path::new("/"), firewalld_runs().await, &tcp_ports),
             download_folder(&folder, self.settings.check_disk_of(&folder)),
         ]);
         for notice in self.notices.watch().borrow().iter() {
@@ -204,7 +207,8 @@ fn network() -> Check {
 }
 
 /// Only root may read a firewall's rules, so this can tell that one is on but not what it lets in.
-fn firewall(root: &Path, firewalld: bool, port: u16) -> Check {
+fn firewall(root: &Path, firewalld: bool, tcp_ports: &[u16]) -> Check {
+    let each = |words: fn(&u16) -> String| tcp_ports.iter().map(words).collect::<String>();
     let ufw = fs::read_to_string(root.join("etc/ufw/ufw.conf")).unwrap_or_default();
     let ufw = ufw.lines().any(|line| {
         line.trim()
@@ -213,15 +217,14 @@ fn firewall(root: &Path, firewalld: bool, port: u16) -> Check {
     });
     let unless_allowed = "is on. If other devices cannot reach this one, run";
     let (status, message) = if ufw {
+        let tcp = each(|port| format!("sudo ufw allow {port}/tcp && "));
         (
             CheckStatus::Warning,
-            format!(
-                "ufw {unless_allowed} `sudo ufw allow {port}/tcp && sudo ufw allow {DEFAULT_PORT}/udp`."
-            ),
+            format!("ufw {unless_allowed} `{tcp}sudo ufw allow {DEFAULT_PORT}/udp`."),
         )
     } else if firewalld {
-        let ports =
-            format!("--add-port={port}/tcp --add-port={DEFAULT_PORT}/udp --add-service=mdns");
+        let tcp = each(|port| format!("--add-port={port}/tcp "));
+        let ports = format!("{tcp}--add-port={DEFAULT_PORT}/udp --add-service=mdns");
         (
             CheckStatus::Warning,
             format!(
@@ -229,7 +232,8 @@ fn firewall(root: &Path, firewalld: bool, port: u16) -> Check {
             ),
         )
     } else {
-        let ports = format!("TCP port {port}, and UDP ports {DEFAULT_PORT} and 5353");
+        let tcp = each(|port| format!("TCP port {port}, "));
+        let ports = format!("{tcp}and UDP ports {DEFAULT_PORT} and 5353");
         (
             CheckStatus::Ok,
             format!("Neither ufw nor firewalld is on. Any other firewall has to allow {ports}."),
@@ -287,17 +291,17 @@ mod tests {
         let write_ufw = |text| fs::write(root.path().join("etc/ufw/ufw.conf"), text).unwrap();
         fs::create_dir_all(root.path().join("etc/ufw")).unwrap();
         write_ufw("# ENABLED=yes\nENABLED=no\n");
-        assert_eq!(firewall(root.path(), false, 9).status, CheckStatus::Ok);
+        assert_eq!(firewall(root.path(), false, &[9]).status, CheckStatus::Ok);
         assert!(
-            firewall(root.path(), true, 9)
+            firewall(root.path(), true, &[9, 10])
                 .message
-                .contains("firewall-cmd --permanent --add-port=9/tcp")
+                .contains("firewall-cmd --permanent --add-port=9/tcp --add-port=10/tcp ")
         );
         write_ufw("ENABLED=\"yes\"\r\n");
         assert!(
-            firewall(root.path(), false, 9)
+            firewall(root.path(), false, &[9, 10])
                 .message
-                .contains("sudo ufw allow 9/tcp")
+                .contains("sudo ufw allow 9/tcp && sudo ufw allow 10/tcp && ")
         );
     }
 

@@ -8,7 +8,6 @@ use futures_util::future::BoxFuture;
 use nearwave_guests::Sender;
 use nearwave_guests::link::{Link as Page, Links as Pages};
 use nearwave_transfer::Halt;
-use qrcode::{Color, QrCode};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tokio::time::sleep;
@@ -21,7 +20,7 @@ use crate::api::{
     TransferId,
 };
 use crate::base::text::harmless;
-use crate::base::{net, paths};
+use crate::base::{net, paths, qr};
 
 const DEFAULT_SECONDS: u32 = 30 * 60;
 const MAX_SECONDS: u32 = 24 * 3600;
@@ -128,7 +127,7 @@ fn describe(
         let url = format!("http://{}/{}", SocketAddr::new(*ip, port), page.token());
         LinkAddress {
             interface: interface.clone(),
-            qr: qr(&url),
+            qr: qr::rows(&url),
             url,
         }
     };
@@ -158,13 +157,4 @@ fn places() -> Vec<(String, IpAddr)> {
         (kind.is_none(), ip.is_ipv6(), kind, *ip)
     });
     places
-}
-
-fn qr(url: &str) -> Vec<String> {
-    let code = QrCode::new(url).expect("an address is far below a QR code's capacity");
-    let digit = |module: &Color| module.select('1', '0');
-    let rows = code.to_colors();
-    rows.chunks(code.width())
-        .map(|row| row.iter().map(digit).collect())
-        .collect()
 }

@@ -40,6 +40,11 @@ pub(crate) trait GuestOffer: Send + 'static {
         false
     }
 
+    /// What both screens show, for the two people to compare.
+    fn pin(&self) -> Option<&str> {
+        None
+    }
+
     fn ensure_room(
         &self,
         folder: &Path,
@@ -121,6 +126,7 @@ impl Guests {
         tracker.count_names(Some(offer.top_level()));
         let proved = offer.is_proved().then_some(Recognition::Proved);
         tracker.edit(|transfer| transfer.recognition = transfer.recognition.or(proved));
+        tracker.edit(|transfer| transfer.pin = offer.pin().map(str::to_owned));
         let (id, guests, unasked) = (tracker.id(), self.clone(), from.always_accept);
         self.tasks.spawn_graceful(async move {
             guests

@@ -1,4 +1,4 @@
-//! The offers and errors of LocalSend and the browser's page, which both run on HTTP.
+//! The offers of LocalSend and the browser's page, which both run on HTTP, and all guests' errors.
 
 use std::path::{Path, PathBuf};
 
@@ -75,7 +75,10 @@ impl GuestError for HttpError {
             }
             Self::PinNeeded | Self::WrongPin => ErrorCode::Pin,
             Self::NotTaken => ErrorCode::Declined,
-            Self::OfferTooLong | Self::TooManyToLink => ErrorCode::Limit,
+            Self::OfferTooLong | Self::TooManyToLink | Self::TooMuchForQuickShare => {
+                ErrorCode::Limit
+            }
+            Self::OnlyEmptyFiles => ErrorCode::Invalid,
             _ => ErrorCode::Protocol,
         };
         Error::new(code, self.to_string())

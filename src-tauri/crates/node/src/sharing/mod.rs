@@ -7,6 +7,7 @@ mod localsend;
 mod native;
 mod protocol;
 mod protocols;
+mod quick_share;
 mod request;
 mod staging;
 
@@ -19,4 +20,5 @@ pub(crate) use self::native::{Native, has_had_folder, repetition};
 #[cfg(test)]
 pub(crate) use self::protocol::Protocol;
 pub(crate) use self::protocols::Protocols;
+pub(crate) use self::quick_share::{Finder, PORT as QUICK_SHARE_PORT, Presence, QuickShare};
 pub(crate) use self::request::SendRequest;

@@ -1,12 +1,15 @@
 //! The seam for a sharing protocol.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use nearwave_transfer::Halt;
 
 use super::request::SendRequest;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId};
+use crate::directory::DISCOVERY_WAIT;
+use crate::links::Choice;
 
 /// Its transfers are kept in the ledger. A protocol for guests lists its devices with
 /// `Directory::list_guests`, and hands each offer to `Guests::receive`.
@@ -32,13 +35,23 @@ pub(crate) trait Protocol: Send + Sync {
         Box::pin(async { Ok(Box::new(()) as Awake) })
     }
 
+    /// How long a device that is there may take to be listed, once this is awake.
+    fn patience(&self) -> Duration {
+        DISCOVERY_WAIT
+    }
+
     /// Asks a typed `HOST[:PORT]` for a guest, and lists it. `None` if this protocol cannot ask.
-    fn probe<'a>(&'a self, _host: &'a str) -> BoxFuture<'a, Option<Result<Peer>>> {
+    fn probe<'a>(&'a self, _host: &'a str, _: Choice) -> BoxFuture<'a, Option<Result<Peer>>> {
         Box::pin(async { None })
     }
 
     /// A sentence for a user whose device was not found, and may speak this protocol.
     fn not_found_hint(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// For a user who has asked for this protocol in vain, if opening its app there is not all.
+    fn how_to_be_found(&self) -> Option<&'static str> {
         None
     }
 

@@ -12,6 +12,7 @@ use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, Tra
 use crate::base::identity::OwnKey;
 use crate::base::notices::Notices;
 use crate::directory::Directory;
+use crate::links::Choice;
 use crate::sharing::guest::Guests;
 use crate::sharing::protocol::{Awake, Protocol};
 use crate::sharing::request::SendRequest;
@@ -73,7 +74,7 @@ impl Protocol for LocalSend {
         Box::pin(async { Ok(Box::new(self.runner.lease().await?) as Awake) })
     }
 
-    fn probe<'a>(&'a self, host: &'a str) -> BoxFuture<'a, Option<Result<Peer>>> {
+    fn probe<'a>(&'a self, host: &'a str, _: Choice) -> BoxFuture<'a, Option<Result<Peer>>> {
         Box::pin(self.runner.probe(host))
     }
 

@@ -1,0 +1,394 @@
+//! An encrypted connection: it keeps itself alive, puts payloads of bytes together, moves to another
+//! medium, and ends in good order.
+
+use std::collections::{HashMap, HashSet};
+use std::pin::pin;
+use std::time::Duration;
+
+use bytes::Bytes;
+use nearwave_transfer::{Reason, Violation};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::cipher::Cipher;
+use super::messages::offline::{
+    self, Chunk, Control, Disconnection, Frame, KeepAlive, PayloadHeader, PayloadTransfer,
+};
+use super::messages::sharing;
+use super::upgrade::{Step, Upgrade};
+use super::wire::{Input, Wire};
+use crate::limits::CLOSING_TIMEOUT;
+use crate::limits::quick_share::{FRAME_BYTES, KEEP_ALIVE, PAYLOADS_AT_ONCE, SILENCE};
+use crate::secret::random;
+use crate::{Error, Result};
+
+/// It does its work only while one of its methods is awaited. They are all cancel safe.
+pub(super) struct Channel {
+    wire: Wire,
+    cipher: Cipher,
+    pub(super) upgrade: Upgrade,
+    /// Between this side's last write on the old medium and the peer's.
+    switch: Option<Switch>,
+    /// The payloads of bytes that have begun, by id.
+    partial: HashMap<i64, Vec<u8>>,
+    /// The ids of those that are no frames, but what was offered.
+    offered: HashSet<i64>,
+    last_heard: Instant,
+    next_keep_alive: Instant,
+    keep_alives: u32,
+    /// Whether the peer asks before it disconnects, and answers when asked.
+    disconnects_safely: bool,
+    has_said_goodbye: bool,
+    has_left: bool,
+}
+
+struct Switch {
+    wire: Wire,
+    /// They get their numbers after the last of the old medium's frames.
+    waiting: Vec<Frame>,
+}
+
+pub(super) enum Event {
+    Frame(sharing::Frame),
+    Offered {
+        id: i64,
+        bytes: Bytes,
+    },
+    FileChunk(PayloadHeader, Chunk),
+    /// The peer has disconnected in good order.
+    Left,
+    /// All that was queued has left.
+    Drained,
+}
+
+impl Channel {
+    pub(super) fn new(mut wire: Wire, cipher: Cipher, disconnects_safely: bool) -> Self {
+        wire.allow_payloads();
+        Self {
+            wire,
+            cipher,
+            upgrade: Upgrade::default(),
+            switch: None,
+            partial: HashMap::new(),
+            offered: HashSet::new(),
+            last_heard: Instant::now(),
+            next_keep_alive: Instant::now() + KEEP_ALIVE,
+            keep_alives: 0,
+            disconnects_safely,
+            has_said_goodbye: false,
+            has_left: false,
+        }
+    }
+
+    pub(super) fn say(&mut self, frame: impl Into<sharing::Frame>) {
+        self.queue_bytes(new_id(), frame.into().into_bytes().into());
+    }
+
+    /// In one chunk, since Google's receiver looks at no other.
+    pub(super) fn queue_bytes(&mut self, id: i64, bytes: Bytes) {
+        let header = PayloadHeader {
+            id,
+            kind: PayloadHeader::BYTES,
+            total_size: bytes.len() as i64,
+            ..PayloadHeader::default()
+        };
+        self.queue_chunk(&header, 0, bytes);
+    }
+
+    /// The last one is followed by an empty one, without which Samsung discards the payload.
+    pub(super) fn queue_chunk(&mut self, header: &PayloadHeader, offset: i64, body: Bytes) {
+        let end = offset + body.len() as i64;
+        let data = Chunk {
+            flags: 0,
+            offset,
+            body,
+        };
+        let last = Chunk {
+            flags: Chunk::LAST,
+            offset: end,
+            body: Bytes::new(),
+        };
+        for chunk in [data]
+            .into_iter()
+            .chain((end == header.total_size).then_some(last))
+        {
+            self.queue(PayloadTransfer {
+                kind: PayloadTransfer::DATA,
+                header: header.clone(),
+                chunk: Some(chunk),
+                control: None,
+            });
+        }
+    }
+
+    pub(super) fn queue(&mut self, frame: impl Into<Frame>) {
+        match &mut self.switch {
+            Some(switch) => switch.waiting.push(frame.into()),
+            None => self.queue_sealed(frame.into().into_bytes().into()),
+        }
+    }
+
+    pub(super) fn queue_sealed(&mut self, frame: Bytes) {
+        self.wire.queue(&self.cipher.seal(frame));
+    }
+
+    /// Has these payloads given as [`Event::Offered`].
+    pub(super) fn await_bytes(&mut self, ids: impl Iterator<Item = i64>) {
+        self.offered.extend(ids);
+    }
+
+    /// Fails if the peer cancels, or falls silent.
+    pub(super) async fn next(&mut self) -> Result<Event> {
+        self.advance(false).await
+    }
+
+    /// Like [`next`](Self::next), or else [`Event::Drained`].
+    pub(super) async fn next_or_drained(&mut self) -> Result<Event> {
+        self.advance(true).await
+    }
+
+    /// Passes over frames until `pick` takes one.
+    pub(super) async fn expect<T>(
+        &mut self,
+        patience: Duration,
+        pick: impl Fn(sharing::Frame) -> Option<T>,
+    ) -> Result<T> {
+        let picked = async {
+            loop {
+                match self.next().await? {
+                    Event::Frame(frame) => {
+                        if let Some(picked) = pick(frame) {
+                            return Ok(picked);
+                        }
+                    }
+                    Event::Left => return Err(Error::hung_up()),
+                    _ => return Err(Violation::OutOfOrder.into()),
+                }
+            }
+        };
+        timeout(patience, picked)
+            .await
+            .unwrap_or_else(|_| Err(Error::stalled()))
+    }
+
+    /// Keeps the connection alive, and reads nothing, until `work` ends.
+    pub(super) async fn during<T>(&mut self, work: impl Future<Output = T>) -> T {
+        let (mut work, since) = (pin!(work), Instant::now());
+        loop {
+            tokio::select! {
+                biased;
+                output = &mut work => {
+                    self.last_heard += since.elapsed();
+                    return output;
+                }
+                () = self.wire.drain(), if self.wire.backlog() > 0 => {}
+                () = sleep_until(self.next_keep_alive) => self.keep_alive(),
+            }
+        }
+    }
+
+    /// Waits until the peer has read everything and left. Windows fails a whole transfer if it is
+    /// told of a disconnection first, so only a peer that can answer is asked.
+    pub(super) async fn until_left(&mut self) -> Result<()> {
+        if self.disconnects_safely {
+            self.say_goodbye();
+        }
+        while !self.has_left {
+            self.next().await?;
+        }
+        Ok(())
+    }
+
+    /// Gives the peer a moment to act on what it was last told, and to leave first.
+    pub(super) async fn linger(&mut self) {
+        let left = async { while !self.has_left && self.next().await.is_ok() {} };
+        _ = timeout(CLOSING_TIMEOUT, left).await;
+    }
+
+    pub(super) async fn close(mut self) {
+        self.say_goodbye();
+        if self.disconnects_safely {
+            self.linger().await;
+        }
+        self.wire.close().await;
+    }
+
+    fn say_goodbye(&mut self) {
+        if !self.has_left && !std::mem::replace(&mut self.has_said_goodbye, true) {
+            self.queue(Disconnection {
+                request_safe: self.disconnects_safely,
+                ack_safe: false,
+            });
+        }
+    }
+
+    async fn advance(&mut self, until_drained: bool) -> Result<Event> {
+        loop {
+            let input = tokio::select! {
+                biased;
+                () = sleep_until(self.next_keep_alive) => {
+                    self.keep_alive();
+                    continue;
+                }
+                step = self.upgrade.next() => {
+                    self.follow(step);
+                    continue;
+                }
+                input = self.wire.next(until_drained) => input?,
+                () = sleep_until(self.last_heard + SILENCE) => return Err(Error::stalled()),
+            };
+            let event = match input {
+                Input::Drained => Some(Event::Drained),
+                Input::Closed => Some(self.note_departure()),
+                Input::Message(sealed) => {
+                    let frame = Frame::parse(self.cipher.open(sealed)?)?;
+                    self.last_heard = Instant::now();
+                    frame.map_or(Ok(None), |frame| self.take_in(frame))?
+                }
+            };
+            if let Some(event) = event {
+                return Ok(event);
+            }
+        }
+    }
+
+    fn take_in(&mut self, frame: Frame) -> Result<Option<Event>> {
+        match frame {
+            Frame::PayloadTransfer(transfer) => return self.take_in_payload(transfer),
+            Frame::KeepAlive(asked) if !asked.ack => {
+                self.queue_unless_stuck(KeepAlive { ack: true, ..asked })
+            }
+            Frame::Upgrade(frame) => {
+                if let Some(step) = self.upgrade.take_in(frame) {
+                    self.follow(step);
+                }
+            }
+            Frame::Disconnection(said) => {
+                if said.request_safe && !said.ack_safe {
+                    self.queue(Disconnection {
+                        ack_safe: true,
+                        ..said
+                    });
+                }
+                return Ok(Some(self.note_departure()));
+            }
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn take_in_payload(&mut self, transfer: PayloadTransfer) -> Result<Option<Event>> {
+        let cancelled = || Error::stopped(Reason::Cancelled, "");
+        let PayloadTransfer {
+            kind,
+            header,
+            chunk,
+            control,
+        } = transfer;
+        let chunk = match (kind, control.unwrap_or_default().event) {
+            (PayloadTransfer::DATA, _) => chunk.ok_or(Violation::Malformed)?,
+            (PayloadTransfer::CONTROL, Control::CANCELLED) => return Err(cancelled()),
+            (PayloadTransfer::CONTROL, Control::ERROR) => {
+                return Err(Error::stopped(
+                    Reason::File,
+                    "The transfer failed. Its screen may say why.",
+                ));
+            }
+            _ => return Ok(None),
+        };
+        match header.kind {
+            PayloadHeader::FILE => return Ok(Some(Event::FileChunk(header, chunk))),
+            PayloadHeader::BYTES => {}
+            _ => return Ok(None),
+        }
+        let Some(bytes) = self.assemble(header.id, &chunk)? else {
+            return Ok(None);
+        };
+        if self.offered.remove(&header.id) {
+            return Ok(Some(Event::Offered {
+                id: header.id,
+                bytes,
+            }));
+        }
+        match sharing::Frame::parse(bytes)? {
+            Some(sharing::Frame::Cancel(_)) => Err(cancelled()),
+            frame => Ok(frame.map(Event::Frame)),
+        }
+    }
+
+    /// Gives the payload with its last chunk.
+    fn assemble(&mut self, id: i64, chunk: &Chunk) -> Result<Option<Bytes>> {
+        let held: usize = self.partial.values().map(Vec::len).sum();
+        if held + chunk.body.len() > FRAME_BYTES || self.partial.len() > PAYLOADS_AT_ONCE {
+            return Err(Error::FrameTooLong);
+        }
+        let mut bytes = self.partial.remove(&id).unwrap_or_default();
+        if chunk.offset != bytes.len() as i64 {
+            return Err(Violation::OutOfOrder.into());
+        }
+        bytes.extend_from_slice(&chunk.body);
+        if chunk.is_last() {
+            return Ok(Some(bytes.into()));
+        }
+        self.partial.insert(id, bytes);
+        Ok(None)
+    }
+
+    fn follow(&mut self, step: Step) {
+        match step {
+            Step::Offer(frame) => self.queue(frame),
+            Step::Joined {
+                mut wire,
+                has_last_write,
+            } => {
+                self.queue(offline::Upgrade::bare(offline::Upgrade::LAST_WRITE));
+                wire.allow_payloads();
+                self.switch = Some(Switch {
+                    wire,
+                    waiting: Vec::new(),
+                });
+                if has_last_write {
+                    self.follow(Step::LastWrite);
+                }
+            }
+            Step::LastWrite => {
+                let safe = offline::Upgrade::bare(offline::Upgrade::SAFE_TO_CLOSE);
+                self.queue_sealed(Frame::from(safe).into_bytes().into());
+            }
+            Step::SafeToClose => {
+                if let Some(Switch { wire, waiting }) = self.switch.take() {
+                    // In the clear, since the peer may never read it and it would take a number.
+                    let mut old = std::mem::replace(&mut self.wire, wire);
+                    old.queue(&Frame::from(Disconnection::default()).into_bytes());
+                    tokio::spawn(old.close());
+                    waiting.into_iter().for_each(|frame| self.queue(frame));
+                }
+            }
+        }
+    }
+
+    fn keep_alive(&mut self) {
+        self.next_keep_alive = Instant::now() + KEEP_ALIVE;
+        self.keep_alives = self.keep_alives.wrapping_add(1);
+        self.queue_unless_stuck(KeepAlive {
+            ack: false,
+            sequence_number: self.keep_alives,
+        });
+    }
+
+    /// A peer that asks and never reads must not fill the memory with answers.
+    fn queue_unless_stuck(&mut self, frame: KeepAlive) {
+        if self.switch.is_none() && self.wire.backlog() < FRAME_BYTES {
+            self.queue(frame);
+        }
+    }
+
+    fn note_departure(&mut self) -> Event {
+        self.has_left = true;
+        Event::Left
+    }
+}
+
+/// For a payload or an attachment. Samsung takes zero for none.
+pub(super) fn new_id() -> i64 {
+    i64::from_be_bytes(random()) & i64::MAX | 1
+}

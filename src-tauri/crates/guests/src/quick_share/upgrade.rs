@@ -1,0 +1,285 @@
+//! Moving a connection from Bluetooth to Wi-Fi, as the receiver: it hosts, and the sender joins.
+
+use std::collections::{HashMap, VecDeque};
+use std::future::pending;
+use std::net::{Ipv4Addr, SocketAddrV4};
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
+use tokio::sync::mpsc;
+use tokio::time::{Instant, timeout_at};
+
+use super::messages::offline::{self, MediumMetadata, UpgradePath};
+use super::wire::Wire;
+use crate::limits::quick_share::{HOSTING_TIMEOUT, JOINING_TIMEOUT};
+
+/// What makes a way for a sender to reach the TCP port.
+pub trait Host: Send + Sync {
+    /// `None` if that medium cannot be offered to such a sender now.
+    fn open(
+        self: Arc<Self>,
+        medium: Medium,
+        sender: Abilities,
+    ) -> BoxFuture<'static, Option<Hosted>>;
+}
+
+/// In the order in which they are tried.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Medium {
+    Lan = 5,
+    Direct = 8,
+    Hotspot = 3,
+}
+
+/// What a sender says of its Wi-Fi.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Abilities {
+    pub has_5_ghz: bool,
+    /// On the network that it is on, if any.
+    pub address: Option<Ipv4Addr>,
+    pub frequency_mhz: Option<u32>,
+}
+
+pub struct Hosted {
+    pub path: Path,
+    /// Dropped when the sender has not come, or the transfer has ended.
+    pub held: Box<dyn Send>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Path {
+    Lan(SocketAddrV4),
+    Direct(Network),
+    Hotspot(Network),
+}
+
+/// One with WPA2 and DHCP.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Network {
+    pub ssid: String,
+    pub password: String,
+    pub frequency_mhz: u32,
+    pub address: SocketAddrV4,
+}
+
+/// The senders that may come back on a new connection, by their endpoint's id.
+#[derive(Default)]
+pub(super) struct Expected(Mutex<HashMap<[u8; 4], mpsc::Sender<Wire>>>);
+
+/// One connection's progress. The default never moves.
+#[derive(Default)]
+pub(super) struct Upgrade {
+    plan: Option<Plan>,
+    stage: Stage,
+    /// The peer's last write may overtake its new connection.
+    has_last_write: bool,
+}
+
+struct Plan {
+    host: Arc<dyn Host>,
+    abilities: Abilities,
+    untried: VecDeque<Medium>,
+    arrivals: mpsc::Receiver<Wire>,
+}
+
+#[derive(Default)]
+enum Stage {
+    #[default]
+    Resting,
+    Hosting(BoxFuture<'static, Option<Hosted>>, Instant),
+    Offered(Hosted, Instant),
+    Joined {
+        _held: Box<dyn Send>,
+    },
+}
+
+/// What the channel has to do.
+pub(super) enum Step {
+    Offer(offline::Upgrade),
+    Joined { wire: Wire, has_last_write: bool },
+    LastWrite,
+    SafeToClose,
+}
+
+impl Expected {
+    pub(super) fn find(&self, id: &[u8]) -> Option<mpsc::Sender<Wire>> {
+        self.0.lock().get(id).filter(|it| !it.is_closed()).cloned()
+    }
+
+    pub(super) fn add(&self, id: [u8; 4]) -> mpsc::Receiver<Wire> {
+        let (mut all, (sender, arrivals)) = (self.0.lock(), mpsc::channel(1));
+        all.retain(|_, it| !it.is_closed());
+        all.insert(id, sender);
+        arrivals
+    }
+}
+
+impl Upgrade {
+    /// It rests until it is [begun](Self::begin).
+    pub(super) fn new(
+        host: Arc<dyn Host>,
+        request: &offline::ConnectionRequest,
+        arrivals: mpsc::Receiver<Wire>,
+    ) -> Self {
+        let plan = Plan {
+            host,
+            abilities: request
+                .metadata
+                .as_ref()
+                .map(Abilities::read)
+                .unwrap_or_default(),
+            untried: Medium::among(&request.mediums),
+            arrivals,
+        };
+        Self {
+            plan: Some(plan),
+            ..Self::default()
+        }
+    }
+
+    /// Hosts the next medium that has not been tried.
+    pub(super) fn begin(&mut self) {
+        self.stage = Stage::Resting;
+        if let Some(plan) = &mut self.plan
+            && let Some(medium) = plan.untried.pop_front()
+        {
+            let opening = plan.host.clone().open(medium, plan.abilities);
+            self.stage = Stage::Hosting(opening, Instant::now() + HOSTING_TIMEOUT);
+        }
+    }
+
+    /// A sender may hold its files back meanwhile.
+    pub(super) fn is_under_way(&self) -> bool {
+        matches!(self.stage, Stage::Hosting(..) | Stage::Offered(..))
+    }
+
+    /// Cancel safe.
+    pub(super) async fn next(&mut self) -> Step {
+        loop {
+            match (&mut self.stage, &mut self.plan) {
+                (Stage::Hosting(opening, deadline), _) => {
+                    if let Ok(Some(hosted)) = timeout_at(*deadline, opening).await {
+                        let offer = hosted.path.offer();
+                        self.stage = Stage::Offered(hosted, Instant::now() + JOINING_TIMEOUT);
+                        return Step::Offer(offer);
+                    }
+                }
+                (Stage::Offered(_, deadline), Some(plan)) => {
+                    if let Ok(Some(wire)) = timeout_at(*deadline, plan.arrivals.recv()).await
+                        && let Stage::Offered(hosted, _) = std::mem::take(&mut self.stage)
+                    {
+                        (self.stage, self.plan) = (Stage::Joined { _held: hosted.held }, None);
+                        return Step::Joined {
+                            wire,
+                            has_last_write: self.has_last_write,
+                        };
+                    }
+                }
+                _ => pending().await,
+            }
+            self.begin();
+        }
+    }
+
+    pub(super) fn take_in(&mut self, frame: offline::Upgrade) -> Option<Step> {
+        use offline::Upgrade as Event;
+        match (frame.event, &self.stage) {
+            (Event::FAILURE, Stage::Offered(..)) => self.begin(),
+            (Event::LAST_WRITE, Stage::Offered(..)) => self.has_last_write = true,
+            (Event::LAST_WRITE, Stage::Joined { .. }) if !self.has_last_write => {
+                self.has_last_write = true;
+                return Some(Step::LastWrite);
+            }
+            (Event::SAFE_TO_CLOSE, Stage::Joined { .. }) if self.has_last_write => {
+                return Some(Step::SafeToClose);
+            }
+            // It is granted only with the user's consent, and can but narrow what is tried.
+            (Event::REQUEST, Stage::Resting) => {
+                let (plan, request) = (self.plan.as_mut()?, frame.path?.request?);
+                let asked = Medium::among(&request.mediums);
+                if plan.untried.iter().any(|it| asked.contains(it)) {
+                    plan.untried.retain(|it| asked.contains(it));
+                }
+                plan.abilities = request
+                    .metadata
+                    .as_ref()
+                    .map_or(plan.abilities, Abilities::read);
+            }
+            _ => {}
+        }
+        None
+    }
+}
+
+impl Medium {
+    fn among(numbers: &[i32]) -> VecDeque<Self> {
+        let all = [Self::Lan, Self::Direct, Self::Hotspot].into_iter();
+        all.filter(|it| numbers.contains(&(*it as i32))).collect()
+    }
+}
+
+impl Abilities {
+    fn read(metadata: &MediumMetadata) -> Self {
+        let address = <[u8; 4]>::try_from(&metadata.ip_address[..]).ok();
+        Self {
+            has_5_ghz: metadata.supports_5_ghz,
+            address: address
+                .map(Ipv4Addr::from)
+                .filter(|it| !it.is_unspecified()),
+            frequency_mhz: metadata.ap_frequency.try_into().ok().filter(|it| *it > 0),
+        }
+    }
+}
+
+impl Path {
+    fn offer(&self) -> offline::Upgrade {
+        let mut path = UpgradePath {
+            supports_introduction_ack: true,
+            ..UpgradePath::default()
+        };
+        match self.clone() {
+            Self::Lan(address) => {
+                path.medium = Medium::Lan as i32;
+                path.lan = Some(offline::Lan {
+                    ip_address: address.ip().octets().to_vec(),
+                    port: address.port().into(),
+                });
+            }
+            Self::Direct(Network {
+                ssid,
+                password,
+                frequency_mhz,
+                address,
+            }) => {
+                path.medium = Medium::Direct as i32;
+                path.direct = Some(offline::Direct {
+                    ssid,
+                    password,
+                    port: address.port().into(),
+                    frequency: frequency_mhz.cast_signed(),
+                    gateway: address.ip().to_string(),
+                });
+            }
+            Self::Hotspot(Network {
+                ssid,
+                password,
+                frequency_mhz,
+                address,
+            }) => {
+                path.medium = Medium::Hotspot as i32;
+                path.hotspot = Some(offline::Hotspot {
+                    ssid,
+                    password,
+                    port: address.port().into(),
+                    gateway: address.ip().to_string(),
+                    frequency: frequency_mhz.cast_signed(),
+                });
+            }
+        }
+        offline::Upgrade {
+            path: Some(path),
+            ..offline::Upgrade::bare(offline::Upgrade::AVAILABLE)
+        }
+    }
+}

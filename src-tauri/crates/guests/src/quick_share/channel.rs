@@ -127,7 +127,7 @@ impl Channel {
         }
     }
 
-    pub(super) fn queue_sealed(&mut self, frame: Bytes) {
+    fn queue_sealed(&mut self, frame: Bytes) {
         self.wire.queue(&self.cipher.seal(frame));
     }
 

@@ -21,18 +21,7 @@ pub(super) async fn connect(
     own: &Endpoint,
     qr: Option<&QrKey>,
 ) -> Result<(Channel, String)> {
-    let request = ConnectionRequest {
-        endpoint_id: own.id.to_vec(),
-        endpoint_name: own.name.clone().unwrap_or_default().into_bytes(),
-        nonce: i32::from_be_bytes(random()),
-        // Android 14 and later hang up on a request that names none.
-        mediums: vec![Medium::Lan as i32],
-        endpoint_info: own.info(),
-        metadata: None,
-        keep_alive_interval_millis: KEEP_ALIVE.as_millis() as i32,
-        keep_alive_timeout_millis: SILENCE.as_millis() as i32,
-    };
-    wire.queue(&Frame::from(request).into_bytes());
+    wire.queue(&Frame::from(request(own)).into_bytes());
     let (client, init) = ukey2::Client::start();
     wire.queue(&init);
     let (agreement, finished) = match client.finish(&wire.step().await?) {
@@ -76,15 +65,23 @@ pub(super) async fn accept(
     Ok((channel, pin))
 }
 
-async fn reject(mut wire: Wire, rejection: Rejection) -> Error {
-    wire.queue(&rejection.alert());
-    wire.close().await;
-    Error::KeyExchange(rejection.0)
+pub(super) fn request(own: &Endpoint) -> ConnectionRequest {
+    ConnectionRequest {
+        endpoint_id: own.id.to_vec(),
+        endpoint_name: own.name.clone().unwrap_or_default().into_bytes(),
+        nonce: i32::from_be_bytes(random()),
+        // Android 14 and later hang up on a request that names none.
+        mediums: vec![Medium::Lan as i32],
+        endpoint_info: own.info(),
+        metadata: None,
+        keep_alive_interval_millis: KEEP_ALIVE.as_millis() as i32,
+        keep_alive_timeout_millis: SILENCE.as_millis() as i32,
+    }
 }
 
-async fn begin_encryption(mut wire: Wire, agreement: Agreement) -> Result<Channel> {
-    // Samsung hangs up unless the system, the bitmask and the version are just these.
-    let response = ConnectionResponse {
+/// Samsung hangs up unless the system, the bitmask and the version are just these.
+pub(super) fn response() -> ConnectionResponse {
+    ConnectionResponse {
         status: 0,
         response: Some(ConnectionResponse::ACCEPT),
         os: OsInfo {
@@ -93,8 +90,17 @@ async fn begin_encryption(mut wire: Wire, agreement: Agreement) -> Result<Channe
         multiplex_socket_bitmask: 0,
         safe_to_disconnect_version: 1,
         keep_alive_timeout_millis: SILENCE.as_millis() as i32,
-    };
-    wire.queue(&Frame::from(response).into_bytes());
+    }
+}
+
+async fn reject(mut wire: Wire, rejection: Rejection) -> Error {
+    wire.queue(&rejection.alert());
+    wire.close().await;
+    Error::KeyExchange(rejection.0)
+}
+
+async fn begin_encryption(mut wire: Wire, agreement: Agreement) -> Result<Channel> {
+    wire.queue(&Frame::from(response()).into_bytes());
     let response = async {
         loop {
             match Frame::parse(wire.step().await?)? {

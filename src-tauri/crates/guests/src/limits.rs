@@ -47,7 +47,10 @@ pub(crate) mod quick_share {
     /// An introduction or a text that is sent from here. It has to fit one of Google's frames.
     pub(crate) const SENT_PAYLOAD_BYTES: usize = 1_000_000;
     /// Connections that have agreed on keys.
-    pub(crate) const SENDERS_AT_ONCE: usize = 8;
+    pub(crate) const SENDERS_AT_ONCE: usize = 12;
+    pub(crate) const SENDERS_PER_ADDRESS: usize = 4;
+    /// Files, texts, networks and apps in one offer: more than a frame holds of real ones.
+    pub(crate) const ATTACHMENTS: usize = 32 << 10;
     /// Payloads that have begun and not ended, of files and of bytes each.
     pub(crate) const PAYLOADS_AT_ONCE: usize = 32;
     /// Texts and Wi-Fi passwords in one offer.
@@ -70,6 +73,8 @@ pub(crate) mod quick_share {
     pub(crate) const KEEP_ALIVE: Duration = Duration::from_secs(5);
     /// Between two frames and, once an offer is accepted, between two pieces of it.
     pub(crate) const SILENCE: Duration = Duration::from_secs(30);
+    /// What the peer is asked to allow in place of that. Samsung is reported to drop long transfers with less.
+    pub(crate) const DECLARED_SILENCE: Duration = Duration::from_secs(600);
     /// For a group or a hotspot to come up.
     pub(crate) const HOSTING_TIMEOUT: Duration = Duration::from_secs(25);
     /// For the sender to connect through what it was offered, or to say that it cannot.

@@ -17,7 +17,7 @@ use super::messages::sharing;
 use super::upgrade::{Step, Upgrade};
 use super::wire::{Input, Wire};
 use crate::limits::CLOSING_TIMEOUT;
-use crate::limits::quick_share::{FRAME_BYTES, KEEP_ALIVE, PAYLOADS_AT_ONCE, SILENCE};
+use crate::limits::quick_share::{ATTACHMENTS, FRAME_BYTES, KEEP_ALIVE, PAYLOADS_AT_ONCE, SILENCE};
 use crate::secret::random;
 use crate::{Error, Result};
 
@@ -32,6 +32,10 @@ pub(super) struct Channel {
     partial: HashMap<i64, Vec<u8>>,
     /// The ids of those that are no frames, but what was offered.
     offered: HashSet<i64>,
+    /// The ids of payloads that are of no use here.
+    ignored: HashSet<i64>,
+    /// Of the file that is on its way.
+    latest_file: Option<PayloadHeader>,
     last_heard: Instant,
     next_keep_alive: Instant,
     keep_alives: u32,
@@ -39,6 +43,8 @@ pub(super) struct Channel {
     disconnects_safely: bool,
     has_said_goodbye: bool,
     has_left: bool,
+    /// Something had yet to be written then.
+    has_left_early: bool,
 }
 
 struct Switch {
@@ -70,12 +76,15 @@ impl Channel {
             switch: None,
             partial: HashMap::new(),
             offered: HashSet::new(),
+            ignored: HashSet::new(),
+            latest_file: None,
             last_heard: Instant::now(),
             next_keep_alive: Instant::now() + KEEP_ALIVE,
             keep_alives: 0,
             disconnects_safely,
             has_said_goodbye: false,
             has_left: false,
+            has_left_early: false,
         }
     }
 
@@ -134,6 +143,25 @@ impl Channel {
     /// Has these payloads given as [`Event::Offered`].
     pub(super) fn await_bytes(&mut self, ids: impl Iterator<Item = i64>) {
         self.offered.extend(ids);
+    }
+
+    pub(super) fn ignore(&mut self, ids: &[i64]) {
+        self.ignored.extend(ids.iter().take(ATTACHMENTS));
+    }
+
+    /// Google's sender heeds an error only for the file that it is sending, and a cancel always.
+    pub(super) fn report_failure(&mut self) {
+        let header = self.latest_file.take().unwrap_or_default();
+        self.queue(PayloadTransfer {
+            kind: PayloadTransfer::CONTROL,
+            header,
+            chunk: None,
+            control: Some(Control {
+                event: Control::ERROR,
+                offset: 0,
+            }),
+        });
+        self.say(sharing::Cancel {});
     }
 
     /// Fails if the peer cancels, or falls silent.
@@ -195,7 +223,10 @@ impl Channel {
         while !self.has_left {
             self.next().await?;
         }
-        Ok(())
+        match self.has_left_early {
+            true => Err(Error::hung_up()),
+            false => Ok(()),
+        }
     }
 
     /// Gives the peer a moment to act on what it was last told, and to leave first.
@@ -263,13 +294,14 @@ impl Channel {
                 }
             }
             Frame::Disconnection(said) => {
+                let left = self.note_departure();
                 if said.request_safe && !said.ack_safe {
                     self.queue(Disconnection {
                         ack_safe: true,
                         ..said
                     });
                 }
-                return Ok(Some(self.note_departure()));
+                return Ok(Some(left));
             }
             _ => {}
         }
@@ -285,6 +317,7 @@ impl Channel {
             control,
         } = transfer;
         let chunk = match (kind, control.unwrap_or_default().event) {
+            _ if self.ignored.contains(&header.id) => return Ok(None),
             (PayloadTransfer::DATA, _) => chunk.ok_or(Violation::Malformed)?,
             (PayloadTransfer::CONTROL, Control::CANCELLED) => return Err(cancelled()),
             (PayloadTransfer::CONTROL, Control::ERROR) => {
@@ -296,7 +329,10 @@ impl Channel {
             _ => return Ok(None),
         };
         match header.kind {
-            PayloadHeader::FILE => return Ok(Some(Event::FileChunk(header, chunk))),
+            PayloadHeader::FILE => {
+                self.latest_file = Some(header.clone());
+                return Ok(Some(Event::FileChunk(header, chunk)));
+            }
             PayloadHeader::BYTES => {}
             _ => return Ok(None),
         }
@@ -309,7 +345,11 @@ impl Channel {
                 bytes,
             }));
         }
-        match sharing::Frame::parse(bytes)? {
+        if sharing::count_attachments(&bytes) > ATTACHMENTS {
+            return Err(Violation::Malformed.into());
+        }
+        // Bytes that are no frame count as an unknown one.
+        match sharing::Frame::parse(bytes).ok().flatten() {
             Some(sharing::Frame::Cancel(_)) => Err(cancelled()),
             frame => Ok(frame.map(Event::Frame)),
         }
@@ -322,7 +362,8 @@ impl Channel {
             return Err(Error::FrameTooLong);
         }
         let mut bytes = self.partial.remove(&id).unwrap_or_default();
-        if chunk.offset != bytes.len() as i64 {
+        // pyquickshare gives the empty last chunk no offset.
+        if !chunk.body.is_empty() && chunk.offset != bytes.len() as i64 {
             return Err(Violation::OutOfOrder.into());
         }
         bytes.extend_from_slice(&chunk.body);
@@ -383,6 +424,8 @@ impl Channel {
     }
 
     fn note_departure(&mut self) -> Event {
+        // A goodbye or a keep-alive may be all that is left, and they are far shorter than this.
+        self.has_left_early = self.wire.backlog() > 1024;
         self.has_left = true;
         Event::Left
     }

@@ -28,8 +28,12 @@ pub(super) struct OfferedFile {
 
 pub(super) struct OfferedMessage {
     pub(super) payload_id: i64,
-    /// The name of the Wi-Fi network, if this is its password.
-    pub(super) network: Option<String>,
+    pub(super) kind: MessageKind,
+}
+
+pub(super) enum MessageKind {
+    Text { size: usize },
+    Wifi { network: String },
 }
 
 impl Contents {
@@ -71,16 +75,20 @@ impl Contents {
 
         let text_bytes = total(texts.iter().map(|text| u64::try_from(text.size).ok()))?;
         Limit::Text.check(text_bytes)?;
-        let texts = texts.into_iter().map(|it| (it.payload_id, None));
+        let texts = texts.into_iter().map(|it| {
+            (
+                it.payload_id,
+                MessageKind::Text {
+                    size: it.size as usize,
+                },
+            )
+        });
         let networks = networks
             .into_iter()
-            .map(|it| (it.payload_id, Some(it.ssid)));
+            .map(|it| (it.payload_id, MessageKind::Wifi { network: it.ssid }));
         let messages = texts
             .chain(networks)
-            .map(|(payload_id, network)| OfferedMessage {
-                payload_id,
-                network,
-            });
+            .map(|(payload_id, kind)| OfferedMessage { payload_id, kind });
         let messages: Vec<_> = messages.collect();
 
         let ids = files.iter().map(|it| it.payload_id);

@@ -97,6 +97,7 @@ fn introduction() -> Introduction {
             payload_id: 5,
         }],
         use_case: Introduction::SHARE,
+        preview_payload_ids: vec![6],
     }
 }
 

@@ -7,7 +7,6 @@ use std::time::Instant;
 use nearwave_proto::{MacAddress, Throttle};
 use nearwave_transfer::{Reason, Stream, Violation};
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
 use tokio::time::timeout;
 
 use super::contents::Contents;
@@ -16,13 +15,15 @@ use super::messages::offline::{self, ClientIntroductionAck, ConnectionRequest, F
 use super::messages::sharing;
 use super::offer::{self, Offer, Session};
 use super::opening;
+use super::senders::Senders;
 use super::upgrade::{Expected, Host, Upgrade};
 use super::wire::Wire;
-use crate::limits::quick_share::{SENDERS_AT_ONCE, STEP_TIMEOUT};
+use crate::limits::quick_share::STEP_TIMEOUT;
 use crate::{Error, Result};
 
+#[derive(Default)]
 pub struct Inbox {
-    senders: Arc<Semaphore>,
+    senders: Senders,
     /// Offers that were put to the user and not accepted.
     unaccepted_offers: Arc<Mutex<Throttle<String>>>,
     expected: Expected,
@@ -33,16 +34,6 @@ pub enum Origin {
     Network(IpAddr),
     /// Once its offer is accepted, it moves to what the host makes.
     Bluetooth(MacAddress, Arc<dyn Host>),
-}
-
-impl Default for Inbox {
-    fn default() -> Self {
-        Self {
-            senders: Arc::new(Semaphore::new(SENDERS_AT_ONCE)),
-            unaccepted_offers: Arc::default(),
-            expected: Expected::default(),
-        }
-    }
 }
 
 impl Inbox {
@@ -76,22 +67,23 @@ impl Inbox {
         let sender = Endpoint::parse(&request.endpoint_id, &request.endpoint_info);
         let sender = sender.ok_or(Violation::Malformed)?;
         let (wire, agreement) = opening::exchange_keys(wire).await?;
-        // Frames can be large from here on, so this bounds the memory that strangers can fill.
-        let permit = self.senders.clone().try_acquire_owned().or(Err(busy()))?;
-        let (mut channel, pin) = opening::accept(wire, agreement, &sender).await?;
-        let address = match origin {
+        let address = match &origin {
             Origin::Network(address) => address.to_string(),
-            Origin::Bluetooth(address, host) => {
-                channel.upgrade = Upgrade::new(host, &request, self.expected.add(sender.id));
-                address.to_string()
-            }
+            Origin::Bluetooth(address, _) => address.to_string(),
         };
+        let permit = self.senders.admit(&address).ok_or_else(busy)?;
+        let (mut channel, pin) = opening::accept(wire, agreement, &sender).await?;
+        if let Origin::Bluetooth(_, host) = origin {
+            channel.upgrade = Upgrade::new(host, &request, self.expected.clone());
+        }
 
         let introduction = channel.expect(STEP_TIMEOUT, |frame| match frame {
             sharing::Frame::Introduction(introduction) => Some(introduction),
             _ => None,
         });
-        let contents = Contents::check(introduction.await?).map_err(Error::from);
+        let introduction = introduction.await?;
+        channel.ignore(&introduction.preview_payload_ids);
+        let contents = Contents::check(introduction).map_err(Error::from);
         let throttle = self.unaccepted_offers.clone();
         let admitted = contents.and_then(|contents| {
             let is_admitted = throttle.lock().admit(address.clone(), Instant::now());

@@ -17,6 +17,7 @@ mod parcel;
 mod qr;
 mod receive;
 mod send;
+mod senders;
 #[cfg(test)]
 mod tests;
 mod ukey2;

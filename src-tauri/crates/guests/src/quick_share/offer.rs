@@ -1,17 +1,17 @@
 //! An offer that waits for its answer, and the session that keeps its connection alive meanwhile.
 
-use std::convert::Infallible;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use nearwave_transfer::{Control, Error as Cause, Halt, Outline, Reason, Selection, Summary};
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
+use tokio::sync::oneshot;
 
 use super::channel::Channel;
 use super::contents::Contents;
 use super::endpoint::Endpoint;
 use super::messages::sharing::Response;
 use super::receive::{self, Order, Saved};
+use super::senders::Permit;
 use crate::limits::quick_share::CONSENT_TIMEOUT;
 use crate::{Error, Result};
 
@@ -31,7 +31,7 @@ pub struct Session {
     answer: oneshot::Receiver<Answer>,
     end: oneshot::Sender<Result<Saved>>,
     note_accepted: Box<dyn FnOnce() + Send>,
-    _permit: OwnedSemaphorePermit,
+    _permit: Permit,
 }
 
 enum Answer {
@@ -44,7 +44,7 @@ pub(super) fn open(
     channel: Channel,
     contents: Contents,
     (sender, pin): (Endpoint, String),
-    permit: OwnedSemaphorePermit,
+    permit: Permit,
     note_accepted: Box<dyn FnOnce() + Send>,
 ) -> (Offer, Session) {
     let (contents, answer, end) = (Arc::new(contents), oneshot::channel(), oneshot::channel());
@@ -135,14 +135,14 @@ impl Session {
     pub async fn run(mut self) {
         let quiet = self
             .channel
-            .expect(2 * CONSENT_TIMEOUT, |_| None::<Infallible>);
+            .expect(2 * CONSENT_TIMEOUT, |it| it.withdraws().then_some(()));
         let answer = tokio::select! {
-            answer = tokio::time::timeout(CONSENT_TIMEOUT, &mut self.answer) => answer,
-            Err(error) = quiet => {
-                _ = self.end.send(Err(withdrawal(error)));
-                return self.channel.close().await;
-            }
-        };
+                    answer = tokio::time::timeout(CONSENT_TIMEOUT, &mut self.answer) => answer,
+                    ended = quiet => {
+        _ = self.end.send(Err(withdrawal(ended.err())));
+                        return self.channel.close().await;
+                    }
+                };
         let status = match answer {
             Ok(Ok(Answer::Accept(order))) => {
                 (self.note_accepted)();
@@ -175,12 +175,12 @@ pub(super) fn status_for(error: &Error) -> i32 {
 }
 
 /// A sender that is closed before it has an answer just hangs up.
-fn withdrawal(error: Error) -> Error {
+fn withdrawal(error: Option<Error>) -> Error {
     match error {
-        Error::Transfer(Cause::Lost(_)) => {
+        None | Some(Error::Transfer(Cause::Lost(_))) => {
             Error::stopped(Reason::Cancelled, "The offer was withdrawn.")
         }
-        other => other,
+        Some(other) => other,
     }
 }
 

@@ -11,7 +11,7 @@ use super::qr::QrKey;
 use super::ukey2::{self, Agreement, Rejection};
 use super::upgrade::Medium;
 use super::wire::Wire;
-use crate::limits::quick_share::{FIRST_WORD_WAIT, KEEP_ALIVE, SILENCE, STEP_TIMEOUT};
+use crate::limits::quick_share::{DECLARED_SILENCE, FIRST_WORD_WAIT, KEEP_ALIVE, STEP_TIMEOUT};
 use crate::secret::random;
 use crate::{Error, Result};
 
@@ -75,7 +75,7 @@ pub(super) fn request(own: &Endpoint) -> ConnectionRequest {
         endpoint_info: own.info(),
         metadata: None,
         keep_alive_interval_millis: KEEP_ALIVE.as_millis() as i32,
-        keep_alive_timeout_millis: SILENCE.as_millis() as i32,
+        keep_alive_timeout_millis: DECLARED_SILENCE.as_millis() as i32,
     }
 }
 
@@ -89,7 +89,7 @@ pub(super) fn response() -> ConnectionResponse {
         },
         multiplex_socket_bitmask: 0,
         safe_to_disconnect_version: 1,
-        keep_alive_timeout_millis: SILENCE.as_millis() as i32,
+        keep_alive_timeout_millis: DECLARED_SILENCE.as_millis() as i32,
     }
 }
 

@@ -54,12 +54,13 @@ impl Parcel {
         } else {
             (Text::PLAIN, text)
         };
+        let id = new_id();
         let described = Text {
             title: text.chars().take(TITLE_CHARACTERS).collect(),
             kind,
-            payload_id: new_id(),
+            payload_id: id,
             size: text.len() as i64,
-            id: new_id(),
+            id,
         };
         let mut parcel = Self::empty(Summary::text(text.len() as u64));
         parcel.text = Some((
@@ -165,6 +166,8 @@ impl Parcel {
             .rsplit_once('/')
             .map_or((None, &*sent), |(it, name)| (Some(it), name));
         let mime_type = media_type(&listed);
+        // One UI wants the same for the file and its payload.
+        let id = new_id();
         let file = File {
             name: name.to_owned(),
             kind: match mime_type.split_once('/') {
@@ -174,10 +177,10 @@ impl Parcel {
                 Some((_, "vnd.android.package-archive")) => File::APP,
                 _ => File::UNKNOWN,
             },
-            payload_id: new_id(),
+            payload_id: id,
             size: listed.size.cast_signed(),
             mime_type: mime_type.to_owned(),
-            id: new_id(),
+            id,
             parent_folder: folder.map(str::to_owned),
         };
         let modified = listed

@@ -7,15 +7,15 @@ use std::time::{Duration, SystemTime};
 use bytes::Bytes;
 use nearwave_transfer::limits::Limit;
 use nearwave_transfer::{
-    Control, Error as Cause, Halt, Outcome, Received, Selection, Violation, on_thread,
+    Control, Error as Cause, Halt, Outcome, Reason, Received, Selection, Violation, on_thread,
 };
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
 use super::channel::{Channel, Event};
-use super::contents::{Contents, OfferedFile, OfferedMessage};
+use super::contents::{Contents, MessageKind, OfferedFile, OfferedMessage};
 use super::messages::decode;
-use super::messages::offline::{self, Chunk, PayloadHeader, PayloadTransfer};
+use super::messages::offline::{Chunk, PayloadHeader};
 use super::messages::sharing::{Cancel, Response, WifiCredentials};
 use super::writer::{self, Piece};
 use crate::limits::quick_share::{CHUNKS_QUEUED, PAYLOADS_AT_ONCE, SILENCE, WORTH_MOVING};
@@ -61,7 +61,7 @@ pub(super) async fn run(
         Ok(_) | Err(Error::Transfer(Cause::Peer(_) | Cause::Lost(_))) => {}
         Err(Error::Transfer(Cause::Halted(_))) => channel.say(Cancel {}),
         // To a sender that has written everything, a plain disconnection would mean success.
-        Err(_) => channel.queue(failure(contents)),
+        Err(_) => channel.report_failure(),
     }
     let is_cut_short = saved.is_err();
     _ = end.send(saved);
@@ -174,6 +174,9 @@ async fn gather(
                 }
                 Event::Offered { id, bytes } => awaited.add_message(id, bytes)?,
                 Event::Left => return Err(Error::hung_up()),
+                Event::Frame(frame) if frame.withdraws() => {
+                    return Err(Error::stopped(Reason::Cancelled, ""));
+                }
                 Event::Frame(_) | Event::Drained => continue,
             },
         }
@@ -221,9 +224,16 @@ impl<'a> Awaited<'a> {
 
     fn add_message(&mut self, id: i64, bytes: Bytes) -> Result<()> {
         let offered = self.messages.iter().find(|it| it.payload_id == id);
-        let text = match offered.and_then(|it| it.network.as_ref()) {
-            None => String::from_utf8_lossy(&bytes).into_owned(),
-            Some(network) => match decode::<WifiCredentials>(bytes)?.password {
+        let text = match &offered.ok_or(Violation::NotAsOffered)?.kind {
+            MessageKind::Text { size } => {
+                let text = String::from_utf8_lossy(&bytes).into_owned();
+                // The size is in bytes for Google's C++, and nothing says that Android's is too.
+                if !(text.chars().count()..=bytes.len()).contains(size) {
+                    return Err(Violation::NotAsOffered.into());
+                }
+                text
+            }
+            MessageKind::Wifi { network } => match decode::<WifiCredentials>(bytes)?.password {
                 none if none.is_empty() => format!("Wi-Fi network: {network}"),
                 password => format!("Wi-Fi network: {network}\nPassword: {password}"),
             },
@@ -257,32 +267,5 @@ fn piece(file: &OfferedFile, header: &PayloadHeader, chunk: Chunk) -> Piece {
         data,
         path: file.path.clone(),
         modified,
-    }
-}
-
-/// The failure of one payload fails the transfer. The last is the likeliest to be still unsent.
-fn failure(contents: &Contents) -> PayloadTransfer {
-    let file = contents
-        .files
-        .last()
-        .map(|it| (it.payload_id, PayloadHeader::FILE, it.size));
-    let message = contents
-        .messages
-        .last()
-        .map(|it| (it.payload_id, PayloadHeader::BYTES, 0));
-    let (id, kind, size) = file.or(message).unwrap_or_default();
-    PayloadTransfer {
-        kind: PayloadTransfer::CONTROL,
-        header: PayloadHeader {
-            id,
-            kind,
-            total_size: size.cast_signed(),
-            ..PayloadHeader::default()
-        },
-        chunk: None,
-        control: Some(offline::Control {
-            event: offline::Control::ERROR,
-            offset: 0,
-        }),
     }
 }

@@ -101,6 +101,7 @@ impl Outgoing {
 
     async fn send_all(&mut self, parcel: &Parcel, control: &Control) -> Result<()> {
         if let Some((id, text)) = &parcel.text {
+            self.drain().await?;
             self.channel.queue_bytes(*id, text.clone());
         }
         for (header, file) in &parcel.files {
@@ -129,9 +130,7 @@ impl Outgoing {
                 return Ok(());
             };
             let (waited, length) = (since.elapsed(), block.len() as u64);
-            timeout(SILENCE, self.drain())
-                .await
-                .or(Err(Error::stalled()))??;
+            self.drain().await?;
             self.channel.queue_chunk(header, offset, block);
             offset += length.cast_signed();
             control.report(|progress| {
@@ -143,13 +142,18 @@ impl Outgoing {
     }
 
     async fn drain(&mut self) -> Result<()> {
-        loop {
-            match self.channel.next_or_drained().await? {
-                Event::Drained => return Ok(()),
-                Event::Left => return Err(Error::hung_up()),
-                _ => {}
+        let drained = async {
+            loop {
+                match self.channel.next_or_drained().await? {
+                    Event::Drained => return Ok(()),
+                    Event::Left => return Err(Error::hung_up()),
+                    _ => {}
+                }
             }
-        }
+        };
+        timeout(SILENCE, drained)
+            .await
+            .unwrap_or_else(|_| Err(Error::stalled()))
     }
 
     async fn abandon(mut self, error: Error) -> Error {

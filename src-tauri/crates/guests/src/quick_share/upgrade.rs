@@ -64,8 +64,8 @@ pub struct Network {
 }
 
 /// The senders that may come back on a new connection, by their endpoint's id.
-#[derive(Default)]
-pub(super) struct Expected(Mutex<HashMap<[u8; 4], mpsc::Sender<Wire>>>);
+#[derive(Clone, Default)]
+pub(super) struct Expected(Arc<Mutex<HashMap<Vec<u8>, mpsc::Sender<Wire>>>>);
 
 /// One connection's progress. The default never moves.
 #[derive(Default)]
@@ -80,7 +80,8 @@ struct Plan {
     host: Arc<dyn Host>,
     abilities: Abilities,
     untried: VecDeque<Medium>,
-    arrivals: mpsc::Receiver<Wire>,
+    expected: Expected,
+    endpoint_id: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -88,7 +89,8 @@ enum Stage {
     #[default]
     Resting,
     Hosting(BoxFuture<'static, Option<Hosted>>, Instant),
-    Offered(Hosted, Instant),
+    /// Only now is a new connection acknowledged, after which the sender cannot go back.
+    Offered(Hosted, mpsc::Receiver<Wire>, Instant),
     Joined {
         _held: Box<dyn Send>,
     },
@@ -107,7 +109,7 @@ impl Expected {
         self.0.lock().get(id).filter(|it| !it.is_closed()).cloned()
     }
 
-    pub(super) fn add(&self, id: [u8; 4]) -> mpsc::Receiver<Wire> {
+    fn add(&self, id: Vec<u8>) -> mpsc::Receiver<Wire> {
         let (mut all, (sender, arrivals)) = (self.0.lock(), mpsc::channel(1));
         all.retain(|_, it| !it.is_closed());
         all.insert(id, sender);
@@ -120,7 +122,7 @@ impl Upgrade {
     pub(super) fn new(
         host: Arc<dyn Host>,
         request: &offline::ConnectionRequest,
-        arrivals: mpsc::Receiver<Wire>,
+        expected: Expected,
     ) -> Self {
         let plan = Plan {
             host,
@@ -130,7 +132,8 @@ impl Upgrade {
                 .map(Abilities::read)
                 .unwrap_or_default(),
             untried: Medium::among(&request.mediums),
-            arrivals,
+            expected,
+            endpoint_id: request.endpoint_id.clone(),
         };
         Self {
             plan: Some(plan),
@@ -158,16 +161,18 @@ impl Upgrade {
     pub(super) async fn next(&mut self) -> Step {
         loop {
             match (&mut self.stage, &mut self.plan) {
-                (Stage::Hosting(opening, deadline), _) => {
+                (Stage::Hosting(opening, deadline), Some(plan)) => {
                     if let Ok(Some(hosted)) = timeout_at(*deadline, opening).await {
                         let offer = hosted.path.offer();
-                        self.stage = Stage::Offered(hosted, Instant::now() + JOINING_TIMEOUT);
+                        let arrivals = plan.expected.add(plan.endpoint_id.clone());
+                        self.stage =
+                            Stage::Offered(hosted, arrivals, Instant::now() + JOINING_TIMEOUT);
                         return Step::Offer(offer);
                     }
                 }
-                (Stage::Offered(_, deadline), Some(plan)) => {
-                    if let Ok(Some(wire)) = timeout_at(*deadline, plan.arrivals.recv()).await
-                        && let Stage::Offered(hosted, _) = std::mem::take(&mut self.stage)
+                (Stage::Offered(_, arrivals, deadline), _) => {
+                    if let Ok(Some(wire)) = timeout_at(*deadline, arrivals.recv()).await
+                        && let Stage::Offered(hosted, ..) = std::mem::take(&mut self.stage)
                     {
                         (self.stage, self.plan) = (Stage::Joined { _held: hosted.held }, None);
                         return Step::Joined {

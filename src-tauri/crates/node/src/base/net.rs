@@ -153,6 +153,21 @@ pub(crate) fn typable_addresses() -> impl Iterator<Item = Interface> {
     all.filter(|entry| !entry.is_loopback() && (entry.ip().is_ipv4() || !entry.is_link_local()))
 }
 
+/// This machine's addresses with their interfaces, the one that a phone is likeliest to reach first.
+pub(crate) fn likeliest_addresses() -> Vec<(String, IpAddr)> {
+    let usable = typable_addresses().filter(|entry| !is_group(entry));
+    let mut places: Vec<_> = usable
+        .map(|entry| (entry.name.clone(), entry.ip()))
+        .collect();
+    places.sort_by_key(|(name, ip)| {
+        let kind = ["wl", "en", "eth"]
+            .iter()
+            .position(|it| name.starts_with(it));
+        (kind.is_none(), ip.is_ipv6(), kind, *ip)
+    });
+    places
+}
+
 /// The entry for one of this machine's own socket addresses.
 pub(crate) fn interface_with(local: SocketAddr) -> Option<Interface> {
     let local = canonical(local);

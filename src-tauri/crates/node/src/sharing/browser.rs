@@ -78,7 +78,11 @@ impl Browser {
 
         let (mut shown, mut uploads) = (None, Vec::new());
         while !page.is_spent() {
-            let now = (places(), page.downloads(), uploads.clone());
+            let now = (
+                net::likeliest_addresses(),
+                page.downloads(),
+                uploads.clone(),
+            );
             if shown.as_ref() != Some(&now) {
                 if updates
                     .send(describe(&page, &now.0, self.port, &uploads))
@@ -142,19 +146,4 @@ fn describe(
         notes: page.notes().iter().map(|note| harmless(note)).collect(),
         uploads: uploads.to_vec(),
     }
-}
-
-/// This machine's addresses, the one that a phone is likeliest to reach first.
-fn places() -> Vec<(String, IpAddr)> {
-    let usable = net::typable_addresses().filter(|entry| !entry.name.starts_with("p2p-"));
-    let mut places: Vec<_> = usable
-        .map(|entry| (entry.name.clone(), entry.ip()))
-        .collect();
-    places.sort_by_key(|(name, ip)| {
-        let kind = ["wl", "en", "eth"]
-            .iter()
-            .position(|it| name.starts_with(it));
-        (kind.is_none(), ip.is_ipv6(), kind, *ip)
-    });
-    places
 }

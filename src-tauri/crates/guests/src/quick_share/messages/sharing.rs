@@ -23,6 +23,8 @@ pub(crate) struct Introduction {
     pub(crate) apps: Vec<App>,
     #[prost(int32, required, tag = 8)]
     pub(crate) use_case: i32,
+    #[prost(int64, repeated, packed = "false", tag = 9)]
+    pub(crate) preview_payload_ids: Vec<i64>,
 }
 
 impl Introduction {
@@ -138,3 +140,42 @@ impl PairedKeyResult {
 
 #[derive(Clone, PartialEq, Message)]
 pub(crate) struct Cancel {}
+
+impl Frame {
+    /// Samsung answers its own offer: with a yes as a rule, and with anything else to take it back.
+    pub(crate) fn withdraws(&self) -> bool {
+        matches!(self, Self::Response(it) if it.status > Response::ACCEPT)
+    }
+}
+
+/// How many attachments a frame has, at no cost in memory. Two bytes would decode to a whole [`File`].
+pub(crate) fn count_attachments(frame: &[u8]) -> usize {
+    #[derive(Clone, PartialEq, Message)]
+    struct Holder<M: Message + Default + std::fmt::Debug> {
+        #[prost(message, required, tag = 2)]
+        inner: M,
+    }
+
+    #[derive(Clone, PartialEq, Message)]
+    struct Census {
+        #[prost(message, repeated, tag = 1)]
+        files: Vec<()>,
+        #[prost(message, repeated, tag = 2)]
+        texts: Vec<()>,
+        #[prost(message, repeated, tag = 4)]
+        networks: Vec<()>,
+        #[prost(message, repeated, tag = 5)]
+        apps: Vec<()>,
+    }
+
+    // What precedes a fault would be decoded too.
+    let mut counted = Holder::<Holder<Census>>::default();
+    _ = counted.merge(frame);
+    let Census {
+        files,
+        texts,
+        networks,
+        apps,
+    } = counted.inner.inner;
+    files.len() + texts.len() + networks.len() + apps.len()
+}

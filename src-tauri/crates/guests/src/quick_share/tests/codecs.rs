@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use crate::quick_share::cipher::Cipher;
 use crate::quick_share::messages::offline::{ConnectionResponse, Disconnection, Frame};
 use crate::quick_share::messages::secure::Alert;
+use crate::quick_share::messages::sharing::{self, File, Introduction, Text};
 use crate::quick_share::ukey2::{self, Client, Rejection, Server};
 use crate::quick_share::{Endpoint, Kind};
 
@@ -34,6 +35,20 @@ fn zeros_are_written_and_a_missing_body_or_an_unknown_type_is_read() {
     let parse = |bytes: &'static [u8]| Frame::parse(Bytes::from_static(bytes)).unwrap();
     assert!(parse(b"\x08\x01\x12\x02\x08\x06") == Some(Disconnection::default().into()));
     assert!(parse(b"\x08\x01\x12\x04\x08\x0c\x6a\x00").is_none());
+}
+
+#[test]
+fn attachments_are_counted_also_before_a_fault() {
+    let (files, texts) = (vec![File::default(); 3], vec![Text::default(); 2]);
+    let introduction = Introduction {
+        files,
+        texts,
+        ..Introduction::default()
+    };
+    let mut frame = sharing::Frame::from(introduction).into_bytes();
+    assert_eq!(sharing::count_attachments(&frame), 5);
+    *frame.last_mut().unwrap() = 0xff;
+    assert_eq!(sharing::count_attachments(&frame), 5);
 }
 
 #[test]

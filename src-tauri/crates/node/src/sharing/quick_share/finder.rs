@@ -1,29 +1,26 @@
 //! Looks for phones while someone wants one, and lists them.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use mdns_sd::{ResolvedService, ServiceEvent};
-use nearwave_guests::quick_share::{Endpoint, Kind, QrKey, SERVICE};
+use nearwave_guests::quick_share::{Endpoint, QrKey, SERVICE};
 use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
-use crate::api::{CheckId, Link, Peer, PeerId, PhoneSearch, Result};
+use super::found::{Found, Record};
+use crate::api::{CheckId, Link, PeerId, PhoneSearch, Result};
 use crate::base::holds::{Hold, Holds};
 use crate::base::notices::Notices;
 use crate::base::settings::SettingsStore;
-use crate::base::text::device_name;
 use crate::base::{qr, tasks};
 use crate::directory::{DISCOVERY_WAIT, Directory, Discovery, Search};
 use crate::links::mdns::{self, Daemon};
 
 /// How long the list outlasts the last need for it, since a `send` often follows a `peers`.
 const LINGER: Duration = Duration::from_secs(30);
-const MAX_PHONES: usize = 64;
 
 pub(crate) struct Finder {
     directory: Directory,
@@ -33,19 +30,7 @@ pub(crate) struct Finder {
     looking: Holds,
     /// These have asked for Quick Share by name.
     seeking: Holds,
-    /// `None` while nothing is looked for.
-    found: watch::Sender<Option<Found>>,
-}
-
-struct Found {
-    key: Arc<QrKey>,
-    /// By their names in mDNS.
-    phones: BTreeMap<String, Phone>,
-}
-
-struct Phone {
-    peer: Peer,
-    has_scanned: bool,
+    found: watch::Sender<Found>,
 }
 
 impl Finder {
@@ -82,11 +67,17 @@ impl Finder {
 
     /// Seeks, and tells of the QR code and of who has scanned it, until `updates` is closed.
     pub(crate) async fn show_code(&self, updates: mpsc::Sender<PhoneSearch>) -> Result<()> {
-        let (_seeking, mut found, mut shown) = (self.seek(), self.found.subscribe(), None);
+        let (_seeking, key) = (self.seek(), Arc::new(QrKey::generate()));
+        self.found.send_modify(|found| found.add_key(key.clone()));
+        let (url, mut found, mut shown) = (key.url(), self.found.subscribe(), None);
+        let qr = qr::rows(&url);
         loop {
-            let now = found.borrow_and_update().as_ref().map(Found::describe);
-            if let Some(now) = now.filter(|now| shown.as_ref() != Some(now))
-                && updates.send(shown.insert(now).clone()).await.is_err()
+            let now = PhoneSearch {
+                url: url.clone(),
+                qr: qr.clone(),
+                scanned_by: found.borrow_and_update().scanner_of(&key),
+            };
+            if shown.replace(now.clone()).as_ref() != Some(&now) && updates.send(now).await.is_err()
             {
                 return Ok(());
             }
@@ -94,24 +85,14 @@ impl Finder {
         }
     }
 
-    /// The key of the QR code, if that phone has scanned it.
+    /// The key of a QR code that this phone has scanned.
     pub(super) fn key_for(&self, id: &PeerId) -> Option<Arc<QrKey>> {
-        let found = self.found.borrow();
-        let Found { key, phones } = found.as_ref()?;
-        let has_scanned = phones
-            .values()
-            .any(|it| it.has_scanned && it.peer.id == *id);
-        has_scanned.then(|| key.clone())
+        self.found.borrow().key_scanned_by(id)
     }
 
     pub(super) async fn follow_demand(self: Arc<Self>) {
         loop {
             self.until(Self::is_wanted).await;
-            let key = Arc::new(QrKey::generate());
-            self.found.send_replace(Some(Found {
-                key,
-                phones: BTreeMap::new(),
-            }));
             let browse = async {
                 let Err(error) = self.browse().await;
                 let text = format!("Quick Share devices cannot be discovered ({error}).");
@@ -122,8 +103,7 @@ impl Finder {
                 () = browse => {}
                 () = self.until_needless() => {}
             }
-            self.found.send_replace(None);
-            self.directory.list_guests(Link::QuickShare, Vec::new());
+            self.change(Found::forget_records);
         }
     }
 
@@ -170,15 +150,22 @@ impl Finder {
                 .recv_async()
                 .await
                 .or(Err(mdns_sd::Error::DaemonShutdown))?;
-            self.found.send_if_modified(|found| {
-                let Some(found) = found.as_mut().filter(|_| is_about_a_device(&event)) else {
-                    return false;
-                };
-                found.take_in(event);
-                self.directory.list_guests(Link::QuickShare, found.peers());
-                true
-            });
+            match event {
+                ServiceEvent::ServiceResolved(service) if let Some(record) = read(&service) => {
+                    self.change(|found| found.add(record));
+                }
+                ServiceEvent::ServiceRemoved(_, name) => self.change(|found| found.remove(&name)),
+                _ => {}
+            }
         }
+    }
+
+    /// Lists the phones first, so that one that a QR code's watcher hears of can be sent to.
+    fn change(&self, change: impl FnOnce(&mut Found)) {
+        self.found.send_modify(|found| {
+            change(found);
+            self.directory.list_guests(Link::QuickShare, found.peers());
+        });
     }
 }
 
@@ -194,81 +181,12 @@ impl Discovery for Finder {
     }
 }
 
-impl Found {
-    fn take_in(&mut self, event: ServiceEvent) {
-        match event {
-            ServiceEvent::ServiceResolved(service) => {
-                self.phones.remove(service.get_fullname());
-                if let Some(phone) = self
-                    .read(&service)
-                    .filter(|_| self.phones.len() < MAX_PHONES)
-                {
-                    // One that has just restarted Quick Share said no goodbye under its old name.
-                    let is_same = |old: &Peer| {
-                        old.id == phone.peer.id || old.addresses == phone.peer.addresses
-                    };
-                    self.phones.retain(|_, old| !is_same(&old.peer));
-                    self.phones.insert(service.get_fullname().to_owned(), phone);
-                }
-            }
-            ServiceEvent::ServiceRemoved(_, name) => _ = self.phones.remove(&name),
-            _ => {}
-        }
-    }
-
-    fn read(&self, service: &ResolvedService) -> Option<Phone> {
-        let instance = service.get_fullname().split('.').next()?;
-        let endpoint = Endpoint::from_mdns(instance, service.get_property_val_str("n")?)?;
-        let addresses = mdns::nearby_addresses(service);
-        if endpoint.is_nearwave() || addresses.is_empty() {
-            return None;
-        }
-        let recognised = self.key.recognise(&endpoint);
-        Some(Phone {
-            has_scanned: recognised.is_some(),
-            peer: Peer {
-                addresses: addresses.iter().map(SocketAddr::to_string).collect(),
-                ..peer(&recognised.unwrap_or(endpoint))
-            },
-        })
-    }
-
-    fn peers(&self) -> Vec<Peer> {
-        self.phones.values().map(|it| it.peer.clone()).collect()
-    }
-
-    fn describe(&self) -> PhoneSearch {
-        let (url, scanned) = (
-            self.key.url(),
-            self.phones.values().find(|it| it.has_scanned),
-        );
-        PhoneSearch {
-            qr: qr::rows(&url),
-            url,
-            scanned_by: scanned.map(|it| it.peer.clone()),
-        }
-    }
-}
-
-/// A device as the list shows it. No node's id has a hyphen, so this one can be no node's.
-pub(super) fn peer(endpoint: &Endpoint) -> Peer {
-    let hidden = match endpoint.kind {
-        Kind::Phone => "Hidden phone",
-        Kind::Tablet => "Hidden tablet",
-        Kind::Laptop => "Hidden computer",
-        Kind::Other => "Hidden device",
+fn read(service: &ResolvedService) -> Option<Record> {
+    let (name, text) = (service.get_fullname(), service.get_property_val_str("n")?);
+    let record = Record {
+        name: name.to_owned(),
+        endpoint: Endpoint::from_mdns(name.split('.').next()?, text)?,
+        addresses: mdns::nearby_addresses(service),
     };
-    let name = device_name(endpoint.name.as_deref().unwrap_or(hidden));
-    Peer::guest(peer_id(&endpoint.id()), name, Link::QuickShare)
-}
-
-pub(super) fn peer_id(digits: &str) -> PeerId {
-    PeerId(format!("quick-share-{digits}"))
-}
-
-fn is_about_a_device(event: &ServiceEvent) -> bool {
-    matches!(
-        event,
-        ServiceEvent::ServiceResolved(_) | ServiceEvent::ServiceRemoved(..)
-    )
+    (!record.endpoint.is_nearwave() && !record.addresses.is_empty()).then_some(record)
 }

@@ -1,6 +1,8 @@
 //! Android's Quick Share, in both directions.
 
+mod announcer;
 mod finder;
+mod found;
 mod offer;
 mod presence;
 mod protocol;

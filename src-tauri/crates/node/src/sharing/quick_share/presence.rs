@@ -2,17 +2,16 @@
 
 use std::sync::Arc;
 
-use mdns_sd::IfKind;
-use nearwave_guests::quick_share::{Endpoint, Inbox, Origin, SERVICE};
+use nearwave_guests::quick_share::{Endpoint, Inbox, Origin};
 use nearwave_transfer::Stream;
 use tokio::sync::watch;
 
-use super::finder::peer;
+use super::announcer::Announcer;
+use super::found::peer;
 use crate::api::{CheckId, Link};
 use crate::base::net;
 use crate::base::notices::Notices;
 use crate::links::Listener;
-use crate::links::mdns::{self, Daemon};
 use crate::sharing::guest::Guests;
 
 /// Quick Share names none, and a firewall needs one.
@@ -84,17 +83,13 @@ impl Presence {
         let _moved = taken.map(|error| self.notices.hold(CheckId::Ports, format!(
             "Quick Share's TCP port {PORT} cannot be used ({error}), so it listens on {port} for now, which a firewall may not allow."
         )));
-        let announced = announce(&own, port).map_err(|error| {
-            let text = format!("Phones on the network cannot see this device ({error}).");
-            self.notices.hold(CheckId::Network, text)
-        });
+        let mut announcer = Announcer::new(own, port, self.notices.clone());
         tokio::select! {
             () = self.accept(listener) => {}
+            () = announcer.run() => {}
             () = until => {}
         }
-        if let Ok(daemon) = announced {
-            daemon.stop().await;
-        }
+        announcer.stop().await;
     }
 
     async fn accept(self: &Arc<Self>, listener: Listener) {
@@ -134,13 +129,4 @@ impl Presence {
             }
         });
     }
-}
-
-/// Over IPv4 alone, as the implementations do that are known to work with phones.
-fn announce(own: &Endpoint, port: u16) -> mdns_sd::Result<Daemon> {
-    let daemon = Daemon::start()?;
-    daemon.disable_interface(IfKind::IPv6)?;
-    let text = [("n", own.mdns_text())];
-    daemon.register(mdns::service(SERVICE, &own.mdns_instance(), port, &text)?)?;
-    Ok(daemon)
 }

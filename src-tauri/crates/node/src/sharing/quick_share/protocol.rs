@@ -6,7 +6,8 @@ use futures_util::future::BoxFuture;
 use nearwave_guests::quick_share::Endpoint;
 use nearwave_transfer::Halt;
 
-use super::finder::{Finder, peer_id};
+use super::finder::Finder;
+use super::found::peer_id;
 use super::presence::{PORT, Presence};
 use super::send::send;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};

@@ -63,6 +63,17 @@ python_tool() {
   "$PYTHON" -m venv "$VENV" && "$VENV/bin/pip" install --quiet "$1==$2"
 }
 
+# It asks for Python 3.10 exactly, and runs on later ones. What it needs is installed first, so
+# that pip still chooses versions that suit this Python.
+install_pyquickshare() {
+  local version=0.1.0.post1 venv=target/pyquickshare
+  compgen -G "$venv/lib/*/site-packages/pyquickshare-$version.dist-info" >/dev/null && return
+  say "Installing with pip, into $venv: pyquickshare $version"
+  "$PYTHON" -m venv $venv &&
+    $venv/bin/pip install --quiet aiofile cryptography dbus-fast protobuf zeroconf &&
+    $venv/bin/pip install --quiet --ignore-requires-python "pyquickshare==$version"
+}
+
 require_rust() {
   command -v cargo >/dev/null || die "Rust is needed: see https://rustup.rs"
 }

@@ -9,7 +9,7 @@ from . import framing, rules
 from .channel import Channel
 from .errors import Cancelled, Closed, Violation, require
 from .messages import LAST_CHUNK, OFFLINE, SHARING, Control, Packet, Payload
-from .ukey2 import Handshake
+from .ukey2 import Handshake, is_alert
 
 UNABLE = 3
 
@@ -29,7 +29,7 @@ class Session:
         self.response = self.paired_key = None
         # Its Disconnection, if it has sent one.
         self.disconnection = None
-        self._stream, self._alterations = stream, alter or {}
+        self.stream, self._alterations = stream, alter or {}
         self._handshake = Handshake(stream, personality, self._alter, key)
         self._heard, self._partial, self._finished = [], {}, set()
         stream.settimeout(personality.silence)
@@ -63,6 +63,9 @@ class Session:
         require(heard == kind, f"{heard} came where {kind} was due")
         return body
 
+    def has_heard(self):
+        return bool(self._heard)
+
     def idle(self, seconds):
         """Does nothing but listen."""
         deadline = time.monotonic() + seconds
@@ -80,7 +83,7 @@ class Session:
         self.close()
 
     def close(self):
-        framing.close(self.channel.stream if self.channel else self._stream)
+        framing.close(self.channel.stream if self.channel else self.stream)
 
     def exchange_paired_keys(self):
         self.channel.start()
@@ -109,7 +112,7 @@ class Session:
         self._write_plain("response", self._alter("connection_response", own))
         self.response = self.response or self._read_plain("response")
         rules.check_response(self.personality, self.response)
-        self.channel = Channel(self._stream, keys, self.personality)
+        self.channel = Channel(self.stream, keys, self.personality)
 
     @property
     def _disconnects_safely(self):
@@ -132,10 +135,13 @@ class Session:
         return self._alterations.get(name, lambda same: same)(message)
 
     def _write_plain(self, kind, body):
-        framing.write(self._stream, OFFLINE.encode(kind, body))
+        framing.write(self.stream, OFFLINE.encode(kind, body))
 
     def _read_plain(self, kind):
-        read, body = OFFLINE.decode(framing.read(self._stream))
+        data = framing.read(self.stream)
+        if kind == "response" and is_alert(data):
+            raise Closed("an alert")
+        read, body = OFFLINE.decode(data)
         require(read == kind, f"{read} came where {kind} was due")
         return body
 

@@ -78,6 +78,11 @@ class Handshake:
         return whole, decode(schema, message["data"])
 
 
+def is_alert(data):
+    """Where a ConnectionResponse is due. The two begin alike, but an alert has no third field."""
+    return not decode({"response": (3, bytes)}, decode(UKEY2, data).get("data", b""))
+
+
 def key_where(condition):
     """A key whose public numbers satisfy `condition`."""
     while True:

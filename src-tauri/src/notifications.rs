@@ -108,21 +108,23 @@ fn notifications(state: &State) -> impl Iterator<Item = Notification> {
         .iter()
         .filter(|transfer| transfer.incoming)
         .filter_map(|transfer| {
-            let (subject, summary) = match transfer.stage {
+            let (subject, summary, body) = match transfer.stage {
                 TransferStage::Offered => (
                     Subject::Offer(transfer.id.clone()),
                     format!("{} wants to send", sender(transfer)),
+                    offer(transfer),
                 ),
                 TransferStage::Done => (
                     Subject::Received(transfer.id.clone()),
                     format!("Received from {}", sender(transfer)),
+                    contents(transfer),
                 ),
                 _ => return None,
             };
             Some(Notification {
                 subject,
                 summary,
-                body: contents(transfer),
+                body,
             })
         });
     pairings.chain(transfers)
@@ -135,6 +137,14 @@ fn sender(transfer: &Transfer) -> String {
         " (unverified)"
     };
     format!("{}{label}", transfer.peer_name)
+}
+
+/// The PIN comes first, where a long name cannot push it out of sight.
+fn offer(transfer: &Transfer) -> String {
+    match &transfer.pin {
+        Some(pin) => format!("PIN {pin} · {}", contents(transfer)),
+        None => contents(transfer),
+    }
 }
 
 /// A message's words stay off the lock screen.

@@ -43,7 +43,7 @@ def test_a_second_start_hands_over_its_files_to_be_sent_to_several(device, desk,
 def test_pasted_text_is_sent_and_all_is_reached_by_keyboard(window, laptop):
     window.click("Text").type("Text", "Copied words").press(CONTROL, "a").press(CONTROL, "c")
     window.click("Cancel").press(CONTROL, "v").shows("Copied words", "dialog")
-    window.press(" ").press(TAB).press(TAB).press(ENTER)
+    window.press(" ").press(TAB).press(TAB).press(TAB).press(ENTER)
     wait_for(lambda: [it for it in laptop.transfers() if it["text"] == "Copied words"], "the text")
     window.press(ALT, "4").shows("Download folder")
 

@@ -50,7 +50,7 @@
   </div>
   <PairingPrompt pairings={node.pairings} />
   <LeavePrompt />
-  <SendPrompt peers={node.peers} />
+  <SendPrompt peers={node.peers} settings={node.settings} />
   <PinPrompt />
   <AgainPrompt />
   <OfferPrompt {node} />

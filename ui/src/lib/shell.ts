@@ -8,6 +8,7 @@ import type { Command } from '../generated/Command';
 import type { DirectStatus } from '../generated/DirectStatus';
 import type { HealthUpdate } from '../generated/HealthUpdate';
 import type { LocalPath } from '../generated/LocalPath';
+import type { PhoneSearch } from '../generated/PhoneSearch';
 import type { Replies } from '../generated/Replies';
 import type { SharedLink } from '../generated/SharedLink';
 import type { Tap } from '../generated/Tap';
@@ -31,6 +32,7 @@ interface Items {
   take_calls: null;
   tap: Tap;
   lend_card: null;
+  find_phone: PhoneSearch;
   link: SharedLink;
 }
 

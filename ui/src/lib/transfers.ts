@@ -15,6 +15,11 @@ export function awaitsAnswer({ incoming, stage }: Transfer): boolean {
   return incoming && stage.kind === 'offered';
 }
 
+/** Quick Share's PIN, for as long as there is an answer to give. */
+export function pinToCompare({ pin, stage }: Transfer): string | undefined {
+  return stage.kind === 'offered' ? pin : undefined;
+}
+
 /** Whether the other end is a paired device or a remembered phone. */
 export function isKnown({ verified, recognition }: Transfer): boolean {
   return verified || recognition === 'remembered';

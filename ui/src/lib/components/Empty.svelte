@@ -21,7 +21,7 @@
     <h2>{title}</h2>
     {#if text}<p class="muted">{text}</p>{/if}
   </div>
-  {#if children}<div class="inline">{@render children()}</div>{/if}
+  {#if children}<div class="actions inline">{@render children()}</div>{/if}
 </div>
 
 <style>
@@ -34,6 +34,11 @@
     margin: auto;
     padding: 24px 0 48px;
     text-align: center;
+  }
+
+  .actions {
+    flex-wrap: wrap;
+    justify-content: center;
   }
 
   h2 {

@@ -4,8 +4,15 @@
   import Icon from '../../lib/components/Icon.svelte';
   import { call } from '../../lib/shell';
   import { Submission } from '../../lib/submission.svelte';
+  import FindPhoneButton from './FindPhoneButton.svelte';
 
-  let { addresses, onclose }: { addresses: string[]; onclose: () => void } = $props();
+  interface Props {
+    addresses: string[];
+    onfind: () => void;
+    onclose: () => void;
+  }
+
+  let { addresses, onfind, onclose }: Props = $props();
   let address = $state('');
 
   const submission = new Submission();
@@ -30,6 +37,7 @@
     spellcheck="false"
   />
   <Facts facts={{ 'This computer': addresses.join('\n') }} />
+  <div><FindPhoneButton onclick={onfind} /></div>
   {#snippet buttons()}
     <button type="button" onclick={onclose}>Cancel</button>
     <button class="primary" disabled={submission.busy || address.trim() === ''}>

@@ -10,7 +10,7 @@
   import { showHealth } from '../../lib/navigation.svelte';
   import { call } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
-  import { progress, stageName, title } from '../../lib/transfers';
+  import { pinToCompare, progress, stageName, title } from '../../lib/transfers';
   import { canReceive, chooseFiles, chooseFolder } from './send';
   import SendText from './SendText.svelte';
 
@@ -37,6 +37,7 @@
           ? 'Unverified'
           : 'Not paired',
   );
+  const pin = $derived(transfer && pinToCompare(transfer));
   const inReach = $derived(peer.links.length > 0);
   const reach = $derived(peer.demo ? 'Simulated' : linkNames(peer) || 'Out of reach');
 
@@ -86,11 +87,15 @@
           <span class="grow"><Name name={title(transfer)} /></span>
           <span class="muted">{stageName(transfer)}</span>
         </p>
-        <Progress
-          value={progress(transfer)}
-          label={title(transfer)}
-          moving={transfer.stage.kind === 'running'}
-        />
+        {#if pin}
+          <p class="pin figures">PIN {pin}</p>
+        {:else}
+          <Progress
+            value={progress(transfer)}
+            label={title(transfer)}
+            moving={transfer.stage.kind === 'running'}
+          />
+        {/if}
       {:else if tapped}
         Tapped. Drop files anywhere, or choose below
       {:else}
@@ -152,6 +157,16 @@
     border-color: transparent;
     color: inherit;
     text-align: start;
+  }
+
+  .pin {
+    border-radius: 9px;
+    background: var(--accent-soft);
+    color: var(--accent);
+    font-size: 1.7rem;
+    font-weight: 650;
+    letter-spacing: 0.04em;
+    text-align: center;
   }
 
   .stranger:hover,

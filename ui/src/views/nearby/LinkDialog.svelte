@@ -57,7 +57,7 @@
 <Dialog title="Share by link" {error} onsubmit={close} oncancel={close}>
   {#if link && address}
     <p class="muted">Scan this with a phone on the same network, to download or to send here.</p>
-    <QrCode rows={address.qr} />
+    <QrCode rows={address.qr} label="QR code of the address" />
     <div class="centred">
       <p class="url small">{address.url}</p>
       <p class="muted small" role="status">{facts(link).join(' · ')}</p>

@@ -12,22 +12,26 @@
   import { attempt } from '../../lib/toasts.svelte';
   import { isOver } from '../../lib/transfers';
   import Notices from '../settings/Notices.svelte';
+  import QuickShareDialog from '../settings/QuickShareDialog.svelte';
   import AddDevice from './AddDevice.svelte';
   import DeviceCard from './DeviceCard.svelte';
   import DirectBar from './DirectBar.svelte';
+  import FindPhone from './FindPhone.svelte';
   import LinkDialog from './LinkDialog.svelte';
   import { outbox } from './outbox.svelte';
+  import QuickShareBar from './QuickShareBar.svelte';
   import { canReceive, sendPaths } from './send';
   import TapBar from './TapBar.svelte';
 
   const TAPPED_MS = 60_000;
 
   let { node }: { node: State } = $props();
-  let adding = $state(false);
+  let dialog = $state<'add' | 'quick-share' | 'find-phone'>();
   let visibility = $state<DocumentVisibilityState>('visible');
   let dragTarget = $state<string>();
 
   const direct = new Direct(() => visibility === 'visible');
+  const { settings } = $derived(node);
   const guests = $derived(node.peers.filter((peer) => peer.guest));
   const groups = $derived([
     { title: 'Your devices', peers: node.peers.filter((peer) => peer.paired) },
@@ -43,6 +47,9 @@
       ? 'Drop files on a device, or paste, to send.'
       : 'Pair with a device once, then send it anything.',
   );
+
+  const close = () => (dialog = undefined);
+  const findPhone = () => (dialog = 'find-phone');
 
   function deviceAt(x: number, y: number) {
     const card = document.elementFromPoint(x, y)?.closest<HTMLElement>('[data-peer]');
@@ -86,12 +93,13 @@
         >Send to several</button
       >{/if}
     <button onclick={() => (outbox.linked = [])}><Icon name="link" />Share by link</button>
-    <button onclick={() => (adding = true)}><Icon name="plus" />Add by address</button>
+    <button onclick={() => (dialog = 'add')}><Icon name="plus" />Add by address</button>
   {/snippet}
 
   <Notices device={node.this} />
 
   {#if direct.status}<DirectBar status={direct.status} peers={node.peers} />{/if}
+  {#if settings.quick_share}<QuickShareBar {settings} onfind={findPhone} />{/if}
   <TapBar active={visibility === 'visible'} onselect={(peer) => (outbox.tapped = peer)} />
 
   {#each groups.filter(({ peers }) => peers.length > 0) as { title, peers } (title)}
@@ -111,10 +119,15 @@
     <Empty
       icon="nearby"
       title="Looking for devices"
-      text="Open Nearwave on another computer nearby and it appears here. A phone, Windows or macOS needs LocalSend, or just a browser."
+      text="Open Nearwave on another computer nearby and it appears here. An Android phone has Quick Share built in. Other devices need LocalSend, or just a browser."
     >
-      {#if !node.settings.localsend && !node.settings.hidden}
-        <button onclick={switchLocalSendOn}><Icon name="phone" />Switch on LocalSend</button>
+      {#if !settings.quick_share}
+        <button onclick={() => (dialog = 'quick-share')}
+          ><Icon name="phone" />Switch on Quick Share</button
+        >
+      {/if}
+      {#if !settings.localsend && !settings.hidden}
+        <button onclick={switchLocalSendOn}><Icon name="laptop" />Switch on LocalSend</button>
       {/if}
       <DemoButton />
     </Empty>
@@ -122,7 +135,13 @@
 </Page>
 
 {#if outbox.linked}<LinkDialog paths={outbox.linked} transfers={unfinished} />{/if}
-{#if adding}<AddDevice addresses={node.this.addresses} onclose={() => (adding = false)} />{/if}
+{#if dialog === 'add'}
+  <AddDevice addresses={node.this.addresses} onfind={findPhone} onclose={close} />
+{:else if dialog === 'quick-share'}
+  <QuickShareDialog {settings} onclose={close} />
+{:else if dialog === 'find-phone'}
+  <FindPhone onclose={close} />
+{/if}
 
 <style>
   ul {

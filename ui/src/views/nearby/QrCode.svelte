@@ -2,7 +2,7 @@
 <script lang="ts">
   const MARGIN = 4;
 
-  let { rows }: { rows: string[] } = $props();
+  let { rows, label }: { rows: string[]; label: string } = $props();
 
   const side = $derived(rows.length + 2 * MARGIN);
   const modules = $derived(
@@ -14,7 +14,7 @@
 
 <svg
   role="img"
-  aria-label="QR code of the address"
+  aria-label={label}
   viewBox="{-MARGIN} {-MARGIN} {side} {side}"
   width={side * 5}
   height={side * 5}

@@ -3,29 +3,49 @@
   import { onMount } from 'svelte';
   import type { LocalPath } from '../../generated/LocalPath';
   import type { Peer } from '../../generated/Peer';
+  import type { Settings } from '../../generated/Settings';
   import Dialog from '../../lib/components/Dialog.svelte';
   import Name from '../../lib/components/Name.svelte';
-  import { baseName, count, deviceName } from '../../lib/format';
+  import { baseName, count, deviceName, linkNames } from '../../lib/format';
   import { navigation } from '../../lib/navigation.svelte';
-  import { watchOutbox } from '../../lib/shell';
+  import { subscribe, watchOutbox } from '../../lib/shell';
   import { attempt } from '../../lib/toasts.svelte';
+  import FindPhone from './FindPhone.svelte';
+  import FindPhoneButton from './FindPhoneButton.svelte';
   import { outbox } from './outbox.svelte';
   import { pasted } from './pasted';
   import { canReceive, send } from './send';
 
-  let { peers }: { peers: Peer[] } = $props();
+  let { peers, settings }: { peers: Peer[]; settings: Settings } = $props();
   let ticked = $state<string[]>([]);
+  let finding = $state(false);
+  let visibility = $state<DocumentVisibilityState>('visible');
 
   const { payload } = $derived(outbox);
   const recipients = $derived(peers.filter(canReceive));
   const chosen = $derived(recipients.filter(({ id }) => ticked.includes(id)));
+  const quickShare = $derived(settings.quick_share && !settings.hidden);
+  const wantsPhones = $derived(quickShare && payload !== null && visibility === 'visible');
+
+  // The node lists phones only during a search, and Nearby may not be the open view.
+  $effect(() => {
+    if (!wantsPhones) return undefined;
+    const ignore = () => undefined;
+    return subscribe({ topic: 'direct', search: true }, ignore, ignore);
+  });
 
   $effect(() => {
     if (payload && outbox.tapped) ticked = [outbox.tapped];
   });
 
   function close() {
-    [outbox.payload, ticked] = [null, []];
+    [outbox.payload, ticked, finding] = [null, [], false];
+  }
+
+  function standing(peer: Peer): string {
+    if (!peer.verified && !peer.remembered)
+      return ['Unverified', linkNames(peer)].filter(Boolean).join(' · ');
+    return peer.links.length === 0 ? 'Out of reach' : '';
   }
 
   function submit() {
@@ -61,9 +81,11 @@
   );
 </script>
 
-<svelte:document {onpaste} />
+<svelte:document {onpaste} bind:visibilityState={visibility} />
 
-{#if payload}
+{#if payload && finding}
+  <FindPhone {payload} onsent={close} onclose={() => (finding = false)} />
+{:else if payload}
   <Dialog
     title="Send {payload.kind === 'text' ? 'text' : count(payload.paths.length, 'item')} to…"
     onsubmit={submit}
@@ -86,18 +108,17 @@
             aria-label={deviceName(peer.name, peer.demo)}
           />
           <span class="grow"><Name name={peer.name} demo={peer.demo} /></span>
-          <span class="muted small"
-            >{!peer.verified && !peer.remembered
-              ? 'Unverified'
-              : peer.links.length === 0
-                ? 'Out of reach'
-                : ''}</span
-          >
+          <span class="muted small">{standing(peer)}</span>
         </label>
       {:else}
-        <p>No device is paired yet. Pair with one under Nearby first.</p>
+        <p>
+          {quickShare
+            ? 'Looking for phones. On the phone, open Quick Share and tap Receive.'
+            : 'No device is paired yet. Pair with one under Nearby first.'}
+        </p>
       {/each}
     </div>
+    <FindPhoneButton quiet onclick={() => (finding = true)} />
     {#snippet buttons()}
       {#if payload.kind === 'files'}
         <button type="button" class="quiet" onclick={() => link(payload.paths)}

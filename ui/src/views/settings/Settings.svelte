@@ -6,6 +6,7 @@
   import Facts from '../../lib/components/Facts.svelte';
   import Page from '../../lib/components/Page.svelte';
   import Section from '../../lib/components/Section.svelte';
+  import { Countdown } from '../../lib/countdown.svelte';
   import { call, pickFolder, startAtLogin, startsAtLogin } from '../../lib/shell';
   import { attempt, toasts } from '../../lib/toasts.svelte';
   import Checks from './Checks.svelte';
@@ -13,6 +14,7 @@
   import Notices from './Notices.svelte';
   import PairedDevices from './PairedDevices.svelte';
   import Phones from './Phones.svelte';
+  import QuickShareDialog from './QuickShareDialog.svelte';
   import Row from './Row.svelte';
   import Switch from './Switch.svelte';
 
@@ -30,13 +32,29 @@
     },
   };
 
+  const RESTS = 'This rests while the computer is not visible to everyone.';
+
   const { settings } = $derived(node);
+
+  let introducing = $state(false);
+  const left = new Countdown(() => settings.quick_share_until_ms);
 
   let atLogin = $state(false);
   const readAutostart = async () => (atLogin = await startsAtLogin());
   onMount(readAutostart);
 
   const save = (change: SettingsChange) => call({ command: 'change_settings', change });
+
+  function switchQuickShare(on: boolean) {
+    if (on) introducing = true;
+    else void attempt(save({ quick_share: false }));
+  }
+
+  function limitQuickShare(limited: boolean) {
+    void attempt(
+      limited ? call({ command: 'open_quick_share', seconds: null }) : save({ quick_share: true }),
+    );
+  }
 
   async function chooseDownloadFolder() {
     const folder = await pickFolder('Save received files in');
@@ -104,9 +122,31 @@
   <Section title="Phones, Windows and macOS">
     <div class="card rows">
       <Row
+        label="Quick Share"
+        hint={settings.hidden
+          ? RESTS
+          : 'Share with Android phones, with nothing to install. They are unverified, so you are asked every time.'}
+      >
+        <Switch label="Quick Share" on={settings.quick_share} onchange={switchQuickShare} />
+      </Row>
+      {#if settings.quick_share}
+        <Row
+          label="Visible for ten minutes"
+          hint={left.text
+            ? `${left.text}, then Quick Share switches itself off.`
+            : 'When this is off, Quick Share stays on until you switch it off.'}
+        >
+          <Switch
+            label="Visible for ten minutes"
+            on={left.text !== null}
+            onchange={limitQuickShare}
+          />
+        </Row>
+      {/if}
+      <Row
         label="LocalSend"
         hint={settings.hidden
-          ? 'This rests while the computer is not visible to everyone.'
+          ? RESTS
           : 'Share with devices that run LocalSend. They are unverified, so you are asked every time.'}
       >
         <Switch
@@ -208,6 +248,8 @@
 
   <Section title="This computer’s set-up"><Checks /></Section>
 </Page>
+
+{#if introducing}<QuickShareDialog {settings} onclose={() => (introducing = false)} />{/if}
 
 <style>
   ul {

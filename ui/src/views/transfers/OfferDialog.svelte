@@ -9,6 +9,7 @@
   import Emblem from '../../lib/components/Emblem.svelte';
   import Name from '../../lib/components/Name.svelte';
   import Notice from '../../lib/components/Notice.svelte';
+  import Pin from '../../lib/components/Pin.svelte';
   import { baseName, deviceName, LINK_NAMES, pathText } from '../../lib/format';
   import { call, pickFolder } from '../../lib/shell';
   import { Submission } from '../../lib/submission.svelte';
@@ -106,6 +107,7 @@
     {/if}
   </div>
 
+  {#if offer.pin}<Pin pin={offer.pin} />{/if}
   {#if !isKnown(offer)}
     <Notice
       text={offer.link === 'browser'

@@ -5,6 +5,7 @@
   import Emblem from '../../lib/components/Emblem.svelte';
   import Icon from '../../lib/components/Icon.svelte';
   import Name from '../../lib/components/Name.svelte';
+  import Pin from '../../lib/components/Pin.svelte';
   import Progress from '../../lib/components/Progress.svelte';
   import { count, moment } from '../../lib/format';
   import type { Tone } from '../../lib/icons';
@@ -13,6 +14,7 @@
     figures,
     isOver,
     otherEnd,
+    pinToCompare,
     progress,
     stageName,
     title,
@@ -41,6 +43,7 @@
 
   const { stage, incoming, notes, text } = $derived(transfer);
   const over = $derived(isOver(transfer));
+  const pin = $derived(pinToCompare(transfer));
   const only = $derived(saved.length === 1 ? saved[0] : undefined);
   const about = $derived([
     `${incoming ? 'From' : 'To'} ${otherEnd(transfer)}`,
@@ -85,6 +88,7 @@
       </div>
     </div>
 
+    {#if pin}<Pin {pin} />{/if}
     {#if !over && stage.kind !== 'connecting' && stage.kind !== 'offered'}
       <Progress
         value={progress(transfer)}

@@ -2,8 +2,10 @@
 //! lets the user at the machine do all of this.
 
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::time::Duration;
 
+use nearwave_proto::ieee80211::{Band, Channel};
 use zbus::{Connection, ObjectPath, OwnedObjectPath};
 
 use crate::abilities::has_card;
@@ -136,6 +138,25 @@ impl Wifi {
         ))
     }
 
+    /// Hosts a hotspot that gives out IPv4 addresses, and leads nowhere but to this machine. Leaves
+    /// the current network.
+    pub async fn start_with_leases(
+        &self,
+        credentials: &Credentials,
+        channel: Channel,
+    ) -> Result<Activation> {
+        let mut profile = profile(Part::Host, credentials)?;
+        let is_wide = channel.band() != Band::Ghz2;
+        profile.entry("802-11-wireless").or_default().extend([
+            ("band", if is_wide { "a" } else { "bg" }.into()),
+            ("channel", u32::from(channel.number()).into()),
+        ]);
+        profile.insert("ipv4", leases_without_routing(self.interface()));
+        Ok(Activation(
+            self.manager.activate(&self.device, profile).await?,
+        ))
+    }
+
     pub async fn stop(&self, activation: Activation) {
         // This fails where it has ended by itself.
         _ = self.manager.deactivate(&activation.0).await;
@@ -201,6 +222,36 @@ impl Activation {
             }
         }
     }
+}
+
+/// Whether NetworkManager has the DHCP server that [`Wifi::start_with_leases`] needs.
+pub fn can_give_leases() -> bool {
+    let folders = [
+        "/usr/sbin",
+        "/usr/bin",
+        "/sbin",
+        "/usr/local/sbin",
+        "/run/current-system/sw/bin",
+    ];
+    folders
+        .iter()
+        .any(|it| Path::new(it).join("dnsmasq").exists())
+}
+
+/// NetworkManager gives leases only in its shared mode, which also routes to every other network.
+/// The rule forbids that. It comes after the kernel's own for this machine's addresses.
+fn leases_without_routing(interface: &str) -> Options<'_> {
+    const FR_ACT_PROHIBIT: u8 = 8;
+    let rule = Options::from([
+        ("family", libc::AF_INET.into()),
+        ("priority", 1u32.into()),
+        ("iifname", interface.into()),
+        ("action", FR_ACT_PROHIBIT.into()),
+    ]);
+    Options::from([
+        ("method", "shared".into()),
+        ("routing-rules", vec![rule].into()),
+    ])
 }
 
 /// On 2.4 GHz, since nothing is known of the other card.

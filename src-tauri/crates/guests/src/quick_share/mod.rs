@@ -3,6 +3,7 @@
 //! The caller finds devices and is found, with the values in [`Endpoint`]. It gives each stream
 //! that a sender opens to an [`Inbox`], and offers a [`Parcel`] through an [`Outgoing`].
 
+pub mod ble;
 mod channel;
 mod cipher;
 mod contents;

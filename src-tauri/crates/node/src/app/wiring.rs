@@ -27,7 +27,7 @@ use crate::services::speed_test::SpeedTests;
 use crate::services::summons::{Summons, rest_while_callable, summon_those_called};
 use crate::services::{awake, faster, speed_limit};
 use crate::sharing::{
-    Browser, Finder, Guests, LocalSend, Native, Phones, Presence, Protocols, QuickShare,
+    Browser, Finder, Guests, LocalSend, Native, Peripheral, Phones, Presence, Protocols, QuickShare,
 };
 use crate::trust::{Pairings, Reception, Sessions, Taps, Twins, learn_names};
 
@@ -104,7 +104,12 @@ pub(super) fn start(
     );
     let bluetooth = Bluetooth::new(directory.clone(), settings.watch(), tasks.clone());
     let media = Media::new(vec![Arc::new(lan), direct.clone(), bluetooth.clone()]);
-    let finder = Finder::new(directory.clone(), settings.clone(), notices.clone());
+    let finder = Finder::new(
+        directory.clone(),
+        settings.clone(),
+        notices.clone(),
+        bluetooth.clone(),
+    );
     let discoveries = Discoveries::new(vec![
         Arc::new(mdns),
         direct.clone(),
@@ -167,10 +172,18 @@ pub(super) fn start(
         notices.clone(),
         discoveries.watch(),
     );
+    let presence = Presence::new(guests.clone(), notices.clone(), discoveries.watch());
+    let peripheral = Peripheral::new(
+        presence.clone(),
+        guests.clone(),
+        bluetooth.clone(),
+        direct.clone(),
+    );
     let quick_share = QuickShare {
         guests: guests.clone(),
         finder: finder.clone(),
-        presence: Presence::new(guests.clone(), notices.clone(), discoveries.watch()),
+        presence,
+        peripheral: peripheral.clone(),
     };
     let protocols = Protocols::new(
         ledger.clone(),
@@ -263,6 +276,7 @@ pub(super) fn start(
             address: Default::default(),
         },
         doctor: Doctor {
+            peripheral,
             direct: direct.clone(),
             bluetooth: bluetooth.clone(),
             protocols: protocols.clone(),

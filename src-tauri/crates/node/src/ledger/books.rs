@@ -45,6 +45,7 @@ pub(super) struct Entry {
     pub(super) turn: Arc<tokio::sync::Mutex<()>>,
     pub(super) waiting: Option<Waiting>,
     limit: Option<SpeedLimit>,
+    known_limit: Option<SpeedLimit>,
 }
 
 impl Ledger {
@@ -165,6 +166,13 @@ impl Ledger {
         }
     }
 
+    /// One that its protocol knows of, and that is shown in place of any that is measured.
+    pub(crate) fn set_known_limit(&self, id: &TransferId, limit: Option<SpeedLimit>) {
+        if let Some(entry) = self.entries().get_mut(id) {
+            entry.known_limit = limit;
+        }
+    }
+
     /// Whether its record is the only way back to files that a guest, or a later release, has left
     /// staged.
     pub(crate) fn leads_to_files(&self, transfer: &Transfer) -> bool {
@@ -205,7 +213,9 @@ impl Ledger {
         let (id, is_over) = (transfer.id.clone(), transfer.stage.is_over());
         transfer.limit = self.entries().get_mut(&id).and_then(|entry| {
             entry.limit.take_if(|_| transfer.bottleneck.is_none());
-            entry.limit.clone()
+            let is_running = transfer.stage == TransferStage::Running;
+            let known = entry.known_limit.clone().filter(|_| is_running);
+            known.or_else(|| entry.limit.clone())
         });
         self.0
             .shown

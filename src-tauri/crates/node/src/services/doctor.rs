@@ -15,12 +15,13 @@ use crate::base::notices::{Notice, Notices};
 use crate::base::settings::SettingsStore;
 use crate::base::text::harmless;
 use crate::links::bluetooth::{Bluetooth, Status};
-use crate::links::direct::{Direct, Limit};
-use crate::sharing::{Protocols, QUICK_SHARE_PORT};
+use crate::links::direct::{Direct, Limit, PhoneHotspot};
+use crate::sharing::{Peripheral, Protocols, QUICK_SHARE_PORT, Visibility};
 
 pub(crate) struct Doctor {
     pub(crate) direct: Arc<Direct>,
     pub(crate) bluetooth: Arc<Bluetooth>,
+    pub(crate) peripheral: Arc<Peripheral>,
     pub(crate) protocols: Protocols,
     pub(crate) settings: SettingsStore,
     pub(crate) notices: Notices,
@@ -31,9 +32,13 @@ impl Doctor {
     pub(crate) async fn check(&self) -> Vec<Check> {
         let mut checks = radio(self.direct.problem().await);
         add_limits(&mut checks, self.direct.limits().await);
-        checks.push(bluetooth(self.bluetooth.status().await));
-        checks.extend(reader().await);
         let settings = self.settings.get();
+        let mut bluetooth = bluetooth(self.bluetooth.status().await);
+        if settings.shares_by_quick_share() {
+            add_quick_share(&mut bluetooth, self.peripheral.visibility().await);
+        }
+        checks.push(bluetooth);
+        checks.extend(reader().await);
         let mut tcp_ports = vec![self.port];
         tcp_ports.extend(settings.quick_share.then_some(QUICK_SHARE_PORT));
         let folder = settings.download_dir;
@@ -169,6 +174,28 @@ fn bluetooth(status: Status) -> Check {
     check(CheckId::Bluetooth, "Bluetooth", status, &message)
 }
 
+fn add_quick_share(bluetooth: &mut Check, visibility: Visibility) {
+    let found = "Phones can find it for Quick Share over Bluetooth";
+    let unfound = "Phones that leave Wi-Fi while they look cannot find it for Quick Share.";
+    let (finding, fault) = match visibility {
+        Visibility::Silent => (unfound.to_owned(), None),
+        Visibility::Failed(error) => (unfound.to_owned(), Some(error.to_string())),
+        Visibility::Whole => (
+            format!("{found}."),
+            PhoneHotspot::missing_program().map(Into::into),
+        ),
+        Visibility::HeaderOnly => (
+            format!("{found}, but slowly, since the adapter takes only short advertisements."),
+            PhoneHotspot::missing_program().map(Into::into),
+        ),
+    };
+    bluetooth.message += &format!(" {finding}");
+    if let Some(fault) = fault {
+        bluetooth.status = CheckStatus::Warning;
+        bluetooth.message += &format!(" {fault}");
+    }
+}
+
 /// Switches the reader on for a moment, which is the only way to learn whether that is allowed.
 async fn reader() -> Option<Check> {
     let name = nfc::choose(None).ok()?;
@@ -216,19 +243,27 @@ fn firewall(root: &Path, firewalld: bool, tcp_ports: &[u16]) -> Check {
             .eq_ignore_ascii_case("ENABLED=yes")
     });
     let unless_allowed = "is on. If other devices cannot reach this one, run";
+    let for_hotspot = |command: &str| match tcp_ports.contains(&QUICK_SHARE_PORT) {
+        true => format!(" Quick Share with no router also needs `{command}`."),
+        false => String::new(),
+    };
     let (status, message) = if ufw {
+        let hotspot = for_hotspot("sudo ufw allow 67/udp");
         let tcp = each(|port| format!("sudo ufw allow {port}/tcp && "));
         (
             CheckStatus::Warning,
-            format!("ufw {unless_allowed} `{tcp}sudo ufw allow {DEFAULT_PORT}/udp`."),
+            format!("ufw {unless_allowed} `{tcp}sudo ufw allow {DEFAULT_PORT}/udp`.{hotspot}"),
         )
     } else if firewalld {
+        let hotspot = for_hotspot(&format!(
+            "sudo firewall-cmd --permanent --zone=nm-shared --add-port={QUICK_SHARE_PORT}/tcp && sudo firewall-cmd --reload"
+        ));
         let tcp = each(|port| format!("--add-port={port}/tcp "));
         let ports = format!("{tcp}--add-port={DEFAULT_PORT}/udp --add-service=mdns");
         (
             CheckStatus::Warning,
             format!(
-                "firewalld {unless_allowed} `sudo firewall-cmd --permanent {ports} && sudo firewall-cmd --reload`."
+                "firewalld {unless_allowed} `sudo firewall-cmd --permanent {ports} && sudo firewall-cmd --reload`.{hotspot}"
             ),
         )
     } else {

@@ -20,5 +20,7 @@ pub(crate) use self::native::{Native, has_had_folder, repetition};
 #[cfg(test)]
 pub(crate) use self::protocol::Protocol;
 pub(crate) use self::protocols::Protocols;
-pub(crate) use self::quick_share::{Finder, PORT as QUICK_SHARE_PORT, Presence, QuickShare};
+pub(crate) use self::quick_share::{
+    Finder, PORT as QUICK_SHARE_PORT, Peripheral, Presence, QuickShare, Visibility,
+};
 pub(crate) use self::request::SendRequest;

@@ -11,10 +11,9 @@ use zbus::{Connection, ObjectPath, Variant, fdo, interface};
 use super::controller::{Controller, Setting};
 use super::error::Error;
 use super::scan::{Heard, Scan};
-use crate::bus::bluez::{ADAPTER, DEVICE, SERVICE};
+use crate::bus::bluez::{ADAPTER, ADVERTISING_MANAGER as MANAGER, DEVICE, SERVICE};
 use crate::bus::{self, Object, Options, Signals};
 
-const MANAGER: &str = "org.bluez.LEAdvertisingManager1";
 const ADVERTISEMENT_PATH: &str = "/org/nearwave/Advertisement";
 /// What a scan response has room for.
 const MAX_NAME: usize = 29;

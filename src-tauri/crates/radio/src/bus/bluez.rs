@@ -8,10 +8,16 @@ use super::{Object, owner};
 
 pub(crate) const SERVICE: &str = "org.bluez";
 pub(crate) const ADAPTER: &str = "org.bluez.Adapter1";
+pub(crate) const ADVERTISING_MANAGER: &str = "org.bluez.LEAdvertisingManager1";
 pub(crate) const DEVICE: &str = "org.bluez.Device1";
 
 pub(crate) type Properties = HashMap<String, OwnedVariant>;
 pub(crate) type Interfaces = HashMap<String, Properties>;
+
+/// The adapter with that name, such as `hci0`.
+pub(crate) fn adapter(bus: &Connection, name: &str) -> Object {
+    Object::new(bus, SERVICE, &format!("/org/bluez/{name}"))
+}
 
 /// The path and properties of each object with that interface, or `None` with no bluetoothd.
 pub(crate) async fn objects(

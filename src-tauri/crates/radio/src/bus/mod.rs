@@ -19,7 +19,7 @@ use zbus::{
 };
 
 const DAEMON: &str = "org.freedesktop.DBus";
-const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
+pub(crate) const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
 const METHOD_TIMEOUT: Duration = Duration::from_secs(25);
 
 /// The `a{sv}` that both daemons take options in.

@@ -6,7 +6,7 @@ mod upgrade;
 
 use proptest::test_runner::{Config, RngSeed};
 
-fn seeded() -> Config {
+pub(super) fn seeded() -> Config {
     Config {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,

@@ -17,6 +17,14 @@ pub(super) fn for_paired(secret: &[u8; 32]) -> Credentials {
     named(secret, TagKey(*secret).new_tag())
 }
 
+/// A new hotspot for a phone, which is told both inside its encrypted connection.
+pub(super) fn for_phone() -> Credentials {
+    Credentials {
+        ssid: format!("{PREFIX}-{}", hex::encode(random::<4>())),
+        passphrase: hex::encode(random::<16>()),
+    }
+}
+
 /// The key to a network, if the device that shares `secret` made it.
 pub(super) fn recognise(secret: &[u8; 32], ssid: &[u8]) -> Option<Credentials> {
     let tag: Tag = str::from_utf8(ssid)

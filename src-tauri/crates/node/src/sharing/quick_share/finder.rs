@@ -11,16 +11,20 @@ use tokio::sync::{mpsc, watch};
 use tokio::time::timeout;
 
 use super::found::{Found, Record};
+use super::trigger::Trigger;
 use crate::api::{CheckId, Link, PeerId, PhoneSearch, Result};
 use crate::base::holds::{Hold, Holds};
 use crate::base::notices::Notices;
 use crate::base::settings::SettingsStore;
 use crate::base::{qr, tasks};
 use crate::directory::{DISCOVERY_WAIT, Directory, Discovery, Search};
+use crate::links::bluetooth::Bluetooth;
 use crate::links::mdns::{self, Daemon};
 
 /// How long the list outlasts the last need for it, since a `send` often follows a `peers`.
 const LINGER: Duration = Duration::from_secs(30);
+/// A phone scans for the trigger only now and then, and announces itself after that.
+const TRIGGERED_WAIT: Duration = Duration::from_secs(15);
 
 pub(crate) struct Finder {
     directory: Directory,
@@ -31,6 +35,7 @@ pub(crate) struct Finder {
     /// These have asked for Quick Share by name.
     seeking: Holds,
     found: watch::Sender<Found>,
+    pub(super) trigger: Trigger,
 }
 
 impl Finder {
@@ -38,9 +43,11 @@ impl Finder {
         directory: Directory,
         settings: SettingsStore,
         notices: Notices,
+        bluetooth: Arc<Bluetooth>,
     ) -> Arc<Self> {
-        let (looking, seeking, found) = Default::default();
+        let (looking, seeking, found): (_, Holds, _) = Default::default();
         Arc::new(Self {
+            trigger: Trigger::new(bluetooth, settings.clone(), seeking.clone()),
             directory,
             settings,
             notices,
@@ -51,8 +58,8 @@ impl Finder {
     }
 
     /// Looks while the result is held, if Quick Share is on.
-    pub(crate) fn look(&self) -> Hold {
-        self.looking.hold()
+    pub(crate) fn look(&self) -> impl Send + use<> {
+        (self.looking.hold(), self.trigger.for_list())
     }
 
     /// Looks while the result is held, whatever the setting.
@@ -62,7 +69,10 @@ impl Finder {
 
     /// How long a phone that is there may take to be listed.
     pub(super) fn patience(&self) -> Duration {
-        DISCOVERY_WAIT
+        match self.trigger.is_possible() {
+            true => TRIGGERED_WAIT,
+            false => DISCOVERY_WAIT,
+        }
     }
 
     /// Seeks, and tells of the QR code and of who has scanned it, until `updates` is closed.
@@ -70,18 +80,23 @@ impl Finder {
         let (_seeking, key) = (self.seek(), Arc::new(QrKey::generate()));
         self.found.send_modify(|found| found.add_key(key.clone()));
         let (url, mut found, mut shown) = (key.url(), self.found.subscribe(), None);
-        let qr = qr::rows(&url);
+        let (qr, mut triggers) = (qr::rows(&url), self.trigger.watch());
         loop {
             let now = PhoneSearch {
                 url: url.clone(),
                 qr: qr.clone(),
                 scanned_by: found.borrow_and_update().scanner_of(&key),
+                triggers: *triggers.borrow_and_update(),
             };
             if shown.replace(now.clone()).as_ref() != Some(&now) && updates.send(now).await.is_err()
             {
                 return Ok(());
             }
-            found.changed().await.or(Err(tasks::stopping()))?;
+            let changed = tokio::select! {
+                changed = found.changed() => changed,
+                changed = triggers.changed() => changed,
+            };
+            changed.or(Err(tasks::stopping()))?;
         }
     }
 
@@ -173,11 +188,15 @@ impl Discovery for Finder {
     fn start(self: Arc<Self>) {}
 
     fn search(&self) -> BoxFuture<'_, Option<Search>> {
-        let search = || Search {
-            patience: self.patience(),
-            _held: Box::new(self.look()),
-        };
-        Box::pin(std::future::ready(self.is_on().then(search)))
+        Box::pin(async {
+            let hold = || Box::new((self.looking.hold(), self.trigger.for_search()));
+            let _held = self.is_on().then(hold)?;
+            self.trigger.settled().await;
+            Some(Search {
+                patience: self.patience(),
+                _held,
+            })
+        })
     }
 }
 

@@ -1,16 +1,17 @@
 //! Being found by phones and taking their connections, while Quick Share is on.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use nearwave_guests::quick_share::{Endpoint, Inbox, Origin};
 use nearwave_transfer::Stream;
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
 use super::announcer::Announcer;
 use super::found::peer;
-use crate::api::{CheckId, Link};
+use crate::api::{CheckId, Link, Result, TransferId};
 use crate::base::net;
-use crate::base::notices::Notices;
+use crate::base::notices::{HeldNotice, Notices};
 use crate::links::Listener;
 use crate::sharing::guest::Guests;
 
@@ -22,6 +23,14 @@ pub(crate) struct Presence {
     notices: Notices,
     discovering: watch::Receiver<bool>,
     inbox: Inbox,
+    shown: watch::Sender<Option<Endpoint>>,
+    port: Mutex<Weak<Port>>,
+}
+
+/// Open while this device is shown, or a transfer may yet move here from Bluetooth.
+pub(super) struct Port {
+    listener: Listener,
+    _moved: Option<HeldNotice>,
 }
 
 impl Presence {
@@ -31,13 +40,24 @@ impl Presence {
         notices: Notices,
         discovering: watch::Receiver<bool>,
     ) -> Arc<Self> {
-        let inbox = Inbox::default();
+        let (inbox, shown, port) = Default::default();
         Arc::new(Self {
             guests,
             notices,
             discovering,
             inbox,
+            shown,
+            port,
         })
+    }
+
+    /// What phones are shown, if anything.
+    pub(super) fn watch(&self) -> watch::Receiver<Option<Endpoint>> {
+        self.shown.subscribe()
+    }
+
+    pub(super) fn is_visible(&self) -> bool {
+        self.visible_name().is_some()
     }
 
     /// Transfers that have begun outlast the visibility.
@@ -72,61 +92,75 @@ impl Presence {
     }
 
     async fn show(self: &Arc<Self>, own: Endpoint, until: impl Future<Output = ()>) {
-        let (listener, taken) = match Listener::bind(PORT) {
-            Ok(bound) => bound,
+        let port = match self.open_port() {
+            Ok(port) => port,
             Err(error) => {
                 let _notice = self.notices.hold(CheckId::Ports, error.message);
                 return until.await;
             }
         };
+        self.shown.send_replace(Some(own.clone()));
+        let mut announcer = Announcer::new(own, port.number(), self.notices.clone());
+        tokio::select! {
+            () = self.accept(port) => {}
+            () = announcer.run() => {}
+            () = until => {}
+        }
+        self.shown.send_replace(None);
+        announcer.stop().await;
+    }
+
+    /// The TCP port, if anything holds it open.
+    pub(super) fn port(&self) -> Option<Arc<Port>> {
+        self.port.lock().upgrade()
+    }
+
+    fn open_port(&self) -> Result<Arc<Port>> {
+        if let Some(port) = self.port() {
+            return Ok(port);
+        }
+        let (listener, taken) = Listener::bind(PORT)?;
         let port = listener.port;
         let _moved = taken.map(|error| self.notices.hold(CheckId::Ports, format!(
             "Quick Share's TCP port {PORT} cannot be used ({error}), so it listens on {port} for now, which a firewall may not allow."
         )));
-        let mut announcer = Announcer::new(own, port, self.notices.clone());
-        tokio::select! {
-            () = self.accept(listener) => {}
-            () = announcer.run() => {}
-            () = until => {}
-        }
-        announcer.stop().await;
+        let port = Arc::new(Port { listener, _moved });
+        *self.port.lock() = Arc::downgrade(&port);
+        Ok(port)
     }
 
-    async fn accept(self: &Arc<Self>, listener: Listener) {
+    /// Several of these may run at once. It never returns.
+    pub(super) async fn accept(self: &Arc<Self>, port: Arc<Port>) {
         loop {
-            let (stream, from, slot) = listener.accept().await;
+            let (stream, from, slot) = port.listener.accept().await;
             if net::tune(&stream).is_ok() {
-                self.serve(stream, Origin::Network(from.ip()), slot);
+                let (presence, origin) = (self.clone(), Origin::Network(from.ip()));
+                let receive = async move { _ = presence.receive(stream, origin, slot).await };
+                self.guests.tasks.spawn(receive);
             }
         }
     }
 
-    /// `slot` is held until the sender has made its offer.
-    fn serve(
-        self: &Arc<Self>,
+    /// Returns once the sender has made its offer, until when `slot` is held.
+    pub(super) async fn receive(
+        &self,
         stream: impl Stream + 'static,
         origin: Origin,
-        slot: impl Send + 'static,
-    ) {
-        let presence = self.clone();
-        self.guests.tasks.spawn(async move {
-            let is_visible = || presence.visible_name().is_some();
-            let greeted = presence.inbox.greet(stream, origin, is_visible()).await;
-            drop(slot);
-            match greeted {
-                Ok(Some((offer, session))) => {
-                    presence.guests.tasks.spawn_graceful(session.run());
-                    if is_visible() {
-                        let from = peer(offer.sender());
-                        presence
-                            .guests
-                            .receive(&from, Link::QuickShare, offer)
-                            .await;
-                    }
-                }
-                Ok(None) => {}
-                Err(error) => tracing::debug!(%error, "a Quick Share connection ended"),
-            }
-        });
+        slot: impl Send,
+    ) -> Option<TransferId> {
+        let greeted = self.inbox.greet(stream, origin, self.is_visible()).await;
+        drop(slot);
+        let greeted =
+            greeted.inspect_err(|error| tracing::debug!(%error, "a Quick Share connection ended"));
+        let (offer, session) = greeted.ok()??;
+        self.guests.tasks.spawn_graceful(session.run());
+        let from = self.is_visible().then(|| peer(offer.sender()))?;
+        Some(self.guests.receive(&from, Link::QuickShare, offer).await)
+    }
+}
+
+impl Port {
+    pub(super) fn number(&self) -> u16 {
+        self.listener.port
     }
 }

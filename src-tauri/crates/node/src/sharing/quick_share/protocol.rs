@@ -8,6 +8,7 @@ use nearwave_transfer::Halt;
 
 use super::finder::Finder;
 use super::found::peer_id;
+use super::peripheral::Peripheral;
 use super::presence::{PORT, Presence};
 use super::send::send;
 use crate::api::{Error, ErrorCode, Link, Peer, Result, Transfer, TransferId, TransferStage};
@@ -23,6 +24,7 @@ pub(crate) struct QuickShare {
     pub(crate) guests: Guests,
     pub(crate) finder: Arc<Finder>,
     pub(crate) presence: Arc<Presence>,
+    pub(crate) peripheral: Arc<Peripheral>,
 }
 
 impl Protocol for QuickShare {
@@ -33,6 +35,9 @@ impl Protocol for QuickShare {
     fn start(self: Arc<Self>) {
         let tasks = &self.guests.tasks;
         tasks.spawn(self.finder.clone().follow_demand());
+        let finder = self.finder.clone();
+        tasks.spawn(async move { finder.trigger.follow_demand().await });
+        tasks.spawn(self.peripheral.clone().follow_presence());
         tasks.spawn_graceful(self.presence.clone().follow_setting());
         tasks.spawn(self.guests.settings.clone().end_spells());
     }
@@ -65,7 +70,11 @@ impl Protocol for QuickShare {
     }
 
     fn wake(&self) -> BoxFuture<'_, Result<Awake>> {
-        Box::pin(async { Ok(Box::new(self.finder.seek()) as Awake) })
+        Box::pin(async {
+            let seeking = self.finder.seek();
+            self.finder.trigger.settled().await;
+            Ok(Box::new(seeking) as Awake)
+        })
     }
 
     fn patience(&self) -> Duration {

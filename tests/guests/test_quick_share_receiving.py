@@ -119,13 +119,26 @@ def test_a_transfer_that_ends_early_leaves_nothing(sharer, android):
     assert_ended_as("failed")
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL], ids=["quit", "crash"])
-def test_nothing_outlasts_the_end_of_the_node(sharer, android, number):
+@pytest.mark.parametrize(
+    ("number", "kept"), [(signal.SIGTERM, []), (signal.SIGKILL, ["trip", "whole"])]
+)
+def test_no_partial_file_outlasts_the_end_of_the_node(sharer, android, number, kept):
     sender = half_way(sharer, android())
     sharer.node.signal(number)
     with sender, pytest.raises((Cancelled, Closed)):
         sender.idle(10)
     sharer.node.wait(None)
     sharer.serve()
-    wait_for(lambda: not os.listdir(sharer.downloads), "the partial data to go")
+    left = sharer.downloads.rglob
+    wait_for(lambda: [path.name for path in left("*")] == kept, "the partial data to go")
     assert outcome(sharer, sender.transfer) in ("cancelled", "failed")
+
+
+def test_an_empty_file_for_which_nothing_is_sent_is_saved(sharer, android):
+    receiving = sharer.start("receive", "--yes")
+    with android(WINDOWS).sender(sharer) as sender:
+        sender.open().offer(File("full", b"1"), File("empty", b"")).hear_answer()
+        sender.deliver(until=1)
+        sender.disconnect()
+    receiving.wait()
+    assert saved(sharer) == {"full": b"1", "empty": b""}

@@ -22,7 +22,6 @@ ENDS = {
     "stops_reading": ("failed", 30),
     "accepts_after_the_keep_alive_timeout": ("done", 35),
     "is_never_answered": ("TIMED_OUT", 60),
-    "never_answers": ("failed", 60),
 }
 
 

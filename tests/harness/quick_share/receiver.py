@@ -79,7 +79,7 @@ class Receiver(Session):
                 self.idle(self.personality.saves_for)
             except Closed:
                 require(self._disconnects_safely, "it disconnected before the receiver")
-            self._disconnect()
+            self.disconnect()
         for entry, header, data in self._arrived:
             if header["type"] == Payload.FILE:
                 path = posixpath.join(entry.get("folder", ""), entry["name"])

@@ -98,7 +98,7 @@ class Sender(Session):
     def finish(self):
         require(not self._unsent, "there is more to deliver")
         if self._disconnects_safely:
-            self._disconnect()
+            self.disconnect()
             return
         with contextlib.suppress(Closed):
             self._wait_until(lambda: False, "the receiver's close")

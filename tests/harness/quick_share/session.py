@@ -118,7 +118,7 @@ class Session:
     def _disconnects_safely(self):
         return self.personality.safe_to_disconnect and self.response.get("safe_to_disconnect")
 
-    def _disconnect(self):
+    def disconnect(self):
         with contextlib.suppress(Closed):
             self._write("disconnection", {"request": bool(self._disconnects_safely), "ack": False})
             if self._disconnects_safely:

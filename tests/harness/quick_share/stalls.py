@@ -116,12 +116,6 @@ def never_shakes_hands(node, phone):
     return lambda: _ending(sending)
 
 
-def never_answers(node, phone):
-    sending = node.start("--json", "send", "note", *phone.target)
-    phone.receiver().open().hear_offer()
-    return lambda: _ending(sending)
-
-
 def accepts_after_the_keep_alive_timeout(node, phone):
     sending = node.start("--json", "send", "note", *phone.target)
     receiver = phone.receiver().open().hear_offer()
@@ -149,7 +143,6 @@ SCENES = {
     scene.__name__: scene
     for scene in (
         is_never_answered,
-        never_answers,
         says_nothing,
         stops_within_a_frame,
         stops_after_its_request,

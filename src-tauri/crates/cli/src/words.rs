@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chrono::{DateTime, Local};
-use nearwave_node::api::{Link, Recognition, Transfer, TransferStage};
+use nearwave_node::api::{Link, Recognition, Settings, Transfer, TransferStage};
 use nearwave_node::text::{harmless, size};
 
 /// A device's name, labelled if it is the simulated one.
@@ -51,6 +51,25 @@ pub(crate) fn contents(transfer: &Transfer) -> String {
 pub(crate) fn pin(transfer: &Transfer) -> String {
     let sentence = |pin| format!(" Its screen should show the PIN {pin}.");
     transfer.pin.as_ref().map(sentence).unwrap_or_default()
+}
+
+/// "on", "on for 9 min" or "off".
+pub(crate) fn quick_share(settings: &Settings) -> String {
+    match settings.quick_share_time_left() {
+        Some(left) => format!("on for {} min", left.as_secs().div_ceil(60)),
+        None if settings.quick_share => "on".to_owned(),
+        None => "off".to_owned(),
+    }
+}
+
+/// Whether Android phones can see this device.
+pub(crate) fn quick_share_state(settings: &Settings) -> String {
+    match settings.quick_share && settings.hidden {
+        true => {
+            "Quick Share rests while this device is hidden: `--hidden off` shows it.".to_owned()
+        }
+        false => format!("Quick Share is {}.", quick_share(settings)),
+    }
 }
 
 /// What a finished transfer did.

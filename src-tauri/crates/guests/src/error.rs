@@ -48,6 +48,11 @@ pub enum Error {
         "The keys for Quick Share could not be agreed (alert {0}), so nothing was sent. Try again."
     )]
     KeyExchange(i32),
+    #[error("Too many offers were not accepted. Try again in a minute.")]
+    TooManyOffers,
+    /// The user was not asked.
+    #[error("A Quick Share offer was turned down. {0}")]
+    TurnedDown(Box<Error>),
 }
 
 impl Error {

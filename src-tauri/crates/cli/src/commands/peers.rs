@@ -49,7 +49,11 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     cx.show_notices(watch.state());
     let peers = &watch.state().peers;
     let text = if peers.is_empty() {
-        "No devices found. Open Nearwave on the other device.".to_owned()
+        let phone = match watch.state().settings.shares_by_quick_share() {
+            true => " On an Android phone, open Quick Share and tap Receive.",
+            false => "",
+        };
+        format!("No devices found. Open Nearwave on the other device.{phone}")
     } else {
         table(
             ["NAME", "PAIRED", "LINKS", "ADDRESS", "ID"],

@@ -43,6 +43,10 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     cx.out
         .status(format_args!("Waiting for an offer as {name}."));
 
+    if before.settings.quick_share {
+        cx.out.status(words::quick_share_state(&before.settings));
+    }
+
     let next = |state: &State| {
         state
             .transfers

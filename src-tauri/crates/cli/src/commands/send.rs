@@ -21,7 +21,7 @@ use crate::{exclusions, qr, words};
 /// Send files, folders or text to paired devices, to LocalSend, or by Quick Share
 ///
 /// Ends when the receiver has it all on disk. Ctrl-C keeps what has arrived, and the same command
-/// then resumes.
+/// then resumes, if the receiver runs Nearwave.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -130,6 +130,15 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
         },
     };
     if args.qr {
+        // Nobody should fetch a phone for a mistyped path.
+        if let Some(missing) = args
+            .paths
+            .iter()
+            .find(|it| it.typed != Path::new(STDIN) && !it.typed.exists())
+        {
+            let message = format!("{} does not exist.", missing.typed.display());
+            return Err(Error::new(ErrorCode::Invalid, harmless(&message)));
+        }
         return to_scanner(cx, &client, request).await;
     }
     match <[String; 1]>::try_from(args.to) {

@@ -108,8 +108,12 @@ fn news(cx: &Context, before: &State, now: &State) -> impl Iterator<Item = Strin
         let old = before.transfer(&transfer.id);
         old.is_none_or(|old| discriminant(&old.stage) != discriminant(&transfer.stage))
     });
+    let is_seen = |state: &State| state.settings.shares_by_quick_share();
+    let has_changed =
+        is_seen(before) != is_seen(now) || before.settings.quick_share != now.settings.quick_share;
     notices
         .map(|notice| format!("note: {}", harmless(notice)))
+        .chain(has_changed.then(|| words::quick_share_state(&now.settings)))
         .chain(pairings.filter_map(|pairing| pairing_news(cx, pairing)))
         .chain(transfers.filter_map(|transfer| transfer_news(cx, transfer)))
 }

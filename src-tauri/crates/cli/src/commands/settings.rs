@@ -6,6 +6,7 @@ use serde_json::json;
 use crate::context::Context;
 use crate::output::table;
 use crate::path_argument::PathArgument;
+use crate::words;
 
 /// Show the stored settings, or change them
 #[derive(clap::Args)]
@@ -137,7 +138,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
     let watch = client.watch().await?;
     let state = watch.state();
     cx.show_notices(state);
-    if args.quick_share.is_some_and(|it| it != QuickShare::Off) {
+    if state.settings.quick_share && (args.quick_share.is_some() || args.hidden == Some(true)) {
         cx.out.status(how_to_use_quick_share(cx, &state.settings));
     }
     let result = json!({ "settings": state.settings, "device": state.this });
@@ -146,8 +147,7 @@ pub(super) async fn run(args: Args, cx: &Context) -> Result<()> {
 
 fn how_to_use_quick_share(cx: &Context, settings: &Settings) -> String {
     if settings.hidden {
-        return "note: Quick Share rests while this device is hidden. Add `--hidden off`."
-            .to_owned();
+        return words::quick_share_state(settings);
     }
     format!(
         "From a phone: run `{}` here. There tap Share, then Quick Share, then {}.\n\
@@ -194,13 +194,7 @@ fn describe(
             "localsend-pin",
             list(settings.localsend_pin.lines().collect()),
         ),
-        (
-            "quick-share",
-            match settings.quick_share_time_left() {
-                Some(left) => format!("on for {} min", left.as_secs().div_ceil(60)),
-                None => switch(settings.quick_share),
-            },
-        ),
+        ("quick-share", words::quick_share(settings)),
         ("always-accept", list(trusted.collect())),
         ("id", this.id.to_string()),
         (

@@ -42,9 +42,20 @@ pub(super) struct Channel {
     /// Whether the peer asks before it disconnects, and answers when asked.
     disconnects_safely: bool,
     has_said_goodbye: bool,
-    has_left: bool,
-    /// Something had yet to be written then.
-    has_left_early: bool,
+    has_lingered: bool,
+    /// Until when nothing is said unasked.
+    quiet_until: Instant,
+    departure: Option<Departure>,
+}
+
+/// How the peer has left.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Departure {
+    /// By the safe disconnection, in which it reads to the end.
+    Safe,
+    Plain,
+    /// Before everything had been written.
+    Early,
 }
 
 struct Switch {
@@ -83,8 +94,9 @@ impl Channel {
             keep_alives: 0,
             disconnects_safely,
             has_said_goodbye: false,
-            has_left: false,
-            has_left_early: false,
+            has_lingered: false,
+            quiet_until: Instant::now(),
+            departure: None,
         }
     }
 
@@ -216,35 +228,42 @@ impl Channel {
 
     /// Waits until the peer has read everything and left. Windows fails a whole transfer if it is
     /// told of a disconnection first, so only a peer that can answer is asked.
-    pub(super) async fn until_left(&mut self) -> Result<()> {
-        if self.disconnects_safely {
-            self.say_goodbye();
+    pub(super) async fn until_left(&mut self) -> Result<Departure> {
+        match self.disconnects_safely {
+            true => self.say_goodbye(),
+            // A keep-alive that it leaves unread would look like data that it has not taken.
+            false => self.quiet_until = Instant::now() + SILENCE - 2 * KEEP_ALIVE,
         }
-        while !self.has_left {
-            self.next().await?;
-        }
-        match self.has_left_early {
-            true => Err(Error::hung_up()),
-            false => Ok(()),
-        }
+        self.departure().await
     }
 
     /// Gives the peer a moment to act on what it was last told, and to leave first.
     pub(super) async fn linger(&mut self) {
-        let left = async { while !self.has_left && self.next().await.is_ok() {} };
-        _ = timeout(CLOSING_TIMEOUT, left).await;
+        if !std::mem::replace(&mut self.has_lingered, true) {
+            _ = timeout(CLOSING_TIMEOUT, self.departure()).await;
+        }
     }
 
-    pub(super) async fn close(mut self) {
+    /// `false` if the peer has reset the connection.
+    pub(super) async fn close(mut self) -> bool {
         self.say_goodbye();
         if self.disconnects_safely {
             self.linger().await;
         }
-        self.wire.close().await;
+        self.wire.close().await
+    }
+
+    async fn departure(&mut self) -> Result<Departure> {
+        loop {
+            match self.departure {
+                Some(departure) => return Ok(departure),
+                None => _ = self.next().await?,
+            }
+        }
     }
 
     fn say_goodbye(&mut self) {
-        if !self.has_left && !std::mem::replace(&mut self.has_said_goodbye, true) {
+        if self.departure.is_none() && !std::mem::replace(&mut self.has_said_goodbye, true) {
             self.queue(Disconnection {
                 request_safe: self.disconnects_safely,
                 ack_safe: false,
@@ -269,7 +288,7 @@ impl Channel {
             };
             let event = match input {
                 Input::Drained => Some(Event::Drained),
-                Input::Closed => Some(self.note_departure()),
+                Input::Closed => Some(self.note_departure(Departure::Plain)),
                 Input::Message(sealed) => {
                     let frame = Frame::parse(self.cipher.open(sealed)?)?;
                     self.last_heard = Instant::now();
@@ -294,7 +313,11 @@ impl Channel {
                 }
             }
             Frame::Disconnection(said) => {
-                let left = self.note_departure();
+                let left = self.note_departure(if said.request_safe {
+                    Departure::Safe
+                } else {
+                    Departure::Plain
+                });
                 if said.request_safe && !said.ack_safe {
                     self.queue(Disconnection {
                         ack_safe: true,
@@ -418,15 +441,17 @@ impl Channel {
 
     /// A peer that asks and never reads must not fill the memory with answers.
     fn queue_unless_stuck(&mut self, frame: KeepAlive) {
-        if self.switch.is_none() && self.wire.backlog() < FRAME_BYTES {
+        let may_speak = self.switch.is_none() && Instant::now() >= self.quiet_until;
+        if may_speak && self.wire.backlog() < FRAME_BYTES {
             self.queue(frame);
         }
     }
 
-    fn note_departure(&mut self) -> Event {
+    fn note_departure(&mut self, how: Departure) -> Event {
         // A goodbye or a keep-alive may be all that is left, and they are far shorter than this.
-        self.has_left_early = self.wire.backlog() > 1024;
-        self.has_left = true;
+        let is_early = self.wire.backlog() > 1024;
+        self.departure
+            .get_or_insert(if is_early { Departure::Early } else { how });
         Event::Left
     }
 }

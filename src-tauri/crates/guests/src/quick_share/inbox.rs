@@ -87,7 +87,7 @@ impl Inbox {
         let throttle = self.unaccepted_offers.clone();
         let admitted = contents.and_then(|contents| {
             let is_admitted = throttle.lock().admit(address.clone(), Instant::now());
-            is_admitted.then_some(contents).ok_or_else(busy)
+            is_admitted.then_some(contents).ok_or(Error::TooManyOffers)
         });
         match admitted {
             Ok(contents) => {
@@ -102,7 +102,7 @@ impl Inbox {
             }
             Err(error) => {
                 offer::turn_down(channel, offer::status_for(&error)).await;
-                Err(error)
+                Err(Error::TurnedDown(error.into()))
             }
         }
     }

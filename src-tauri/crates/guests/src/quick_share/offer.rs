@@ -137,12 +137,13 @@ impl Session {
             .channel
             .expect(2 * CONSENT_TIMEOUT, |it| it.withdraws().then_some(()));
         let answer = tokio::select! {
-                    answer = tokio::time::timeout(CONSENT_TIMEOUT, &mut self.answer) => answer,
-                    ended = quiet => {
-        _ = self.end.send(Err(withdrawal(ended.err())));
-                        return self.channel.close().await;
-                    }
-                };
+                            answer = tokio::time::timeout(CONSENT_TIMEOUT, &mut self.answer) => answer,
+                            ended = quiet => {
+                _ = self.end.send(Err(withdrawal(ended.err())));
+                                self.channel.close().await;
+        return;
+                            }
+                        };
         let status = match answer {
             Ok(Ok(Answer::Accept(order))) => {
                 (self.note_accepted)();

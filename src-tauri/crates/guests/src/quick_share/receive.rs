@@ -173,7 +173,20 @@ async fn gather(
                     }
                 }
                 Event::Offered { id, bytes } => awaited.add_message(id, bytes)?,
-                Event::Left => return Err(Error::hung_up()),
+                Event::Left => {
+                    for file in awaited.only_empty_files().ok_or_else(Error::hung_up)? {
+                        if selection.wants(file.index) {
+                            let end = Chunk {
+                                flags: Chunk::LAST,
+                                ..Chunk::default()
+                            };
+                            _ = queue
+                                .send(piece(file, &PayloadHeader::default(), end))
+                                .await;
+                        }
+                    }
+                    break;
+                }
                 Event::Frame(frame) if frame.withdraws() => {
                     return Err(Error::stopped(Reason::Cancelled, ""));
                 }
@@ -201,6 +214,13 @@ impl<'a> Awaited<'a> {
 
     fn is_empty(&self) -> bool {
         self.files.is_empty() && self.texts.len() == self.messages.len()
+    }
+
+    /// If they are all that is missing. rquickshare sends nothing at all for one.
+    fn only_empty_files(&self) -> Option<Vec<&'a OfferedFile>> {
+        let files: Vec<_> = self.files.values().map(|(file, _)| *file).collect();
+        (self.texts.len() == self.messages.len() && files.iter().all(|it| it.size == 0))
+            .then_some(files)
     }
 
     fn admit(&mut self, id: i64, chunk: &Chunk) -> Result<&'a OfferedFile, Violation> {

@@ -2,14 +2,16 @@
 
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::time::Duration;
 
 use futures_util::StreamExt;
 use nearwave_net::tcp::{self, Liveness};
 use nearwave_transfer::limits::CONSENT;
 use nearwave_transfer::{Control, Error as Cause, ListedFile, Reason, Stream};
-use tokio::time::{Instant, timeout};
+use socket2::{SockRef, Socket};
+use tokio::time::{Instant, sleep, timeout};
 
-use super::channel::{Channel, Event};
+use super::channel::{Channel, Departure, Event};
 use super::endpoint::Endpoint;
 use super::messages::offline::PayloadHeader;
 use super::messages::sharing::{Cancel, Frame, Response};
@@ -17,14 +19,16 @@ use super::opening;
 use super::parcel::Parcel;
 use super::qr::QrKey;
 use super::wire::Wire;
-use crate::limits::CONFIRMATION_TIMEOUT;
 use crate::limits::quick_share::SILENCE;
+use crate::limits::{CLOSING_TIMEOUT, CONFIRMATION_TIMEOUT};
 use crate::{Error, Result, contents};
 
 /// A connection to a receiver. After a halt or any other failure, the receiver has been told.
 pub struct Outgoing {
     channel: Channel,
     pin: String,
+    /// A second handle on the connection, which outlasts its closing.
+    socket: Option<Socket>,
 }
 
 impl Outgoing {
@@ -42,16 +46,25 @@ impl Outgoing {
             let connected = tcp::connect(address, Liveness::Probes).await;
             connected.map_err(|source| Error::Unreachable { address, source })
         };
-        Self::over(tcp::first_to_open(addresses, connect).await?, own, qr).await
+        let stream = tcp::first_to_open(addresses, connect).await?;
+        let socket = Some(SockRef::from(&stream).try_clone().map_err(Error::lost)?);
+        Ok(Self {
+            socket,
+            ..Self::over(stream, own, qr).await?
+        })
     }
 
-    pub async fn over(
+    pub(super) async fn over(
         stream: impl Stream + 'static,
         own: &Endpoint,
         qr: Option<&QrKey>,
     ) -> Result<Self> {
         let (channel, pin) = opening::connect(Wire::new(stream), own, qr).await?;
-        Ok(Self { channel, pin })
+        Ok(Self {
+            channel,
+            pin,
+            socket: None,
+        })
     }
 
     /// The four digits that the receiver's screen shows too, unless someone is in between.
@@ -88,18 +101,24 @@ impl Outgoing {
         Err(self.abandon(Error::stopped(reason, detail)).await)
     }
 
-    /// The protocol has no receipt. This succeeds if the receiver disconnects in good order after
-    /// the last byte, having reported no error.
+    /// The protocol has no receipt. This succeeds if the receiver reads the last byte and disconnects,
+    /// having reported no error.
     pub async fn send(mut self, parcel: &Parcel, control: &Control) -> Result<()> {
         let sent = control.unless_halted(self.send_all(parcel, control)).await;
-        if let Err(error) = sent.map_err(Error::from).flatten() {
-            return Err(self.abandon(error).await);
-        }
-        self.channel.close().await;
-        Ok(())
+        let departure = match sent.map_err(Error::from).flatten() {
+            Ok(departure) => departure,
+            Err(error) => return Err(self.abandon(error).await),
+        };
+        let is_closed = self.channel.close().await;
+        let has_read_all = match (departure, &self.socket) {
+            (Departure::Early, _) => false,
+            (Departure::Plain, Some(socket)) => is_closed && !is_reset(socket).await,
+            _ => true,
+        };
+        has_read_all.then_some(()).ok_or_else(Error::hung_up)
     }
 
-    async fn send_all(&mut self, parcel: &Parcel, control: &Control) -> Result<()> {
+    async fn send_all(&mut self, parcel: &Parcel, control: &Control) -> Result<Departure> {
         if let Some((id, text)) = &parcel.text {
             self.drain().await?;
             self.channel.queue_bytes(*id, text.clone());
@@ -168,4 +187,17 @@ impl Outgoing {
         self.channel.close().await;
         error
     }
+}
+
+/// Some receivers cancel by hanging up just as they do at the end, with megabytes still in the
+/// kernels' buffers. What then goes unread resets the connection, a round trip later at most.
+async fn is_reset(socket: &Socket) -> bool {
+    const POLL: Duration = Duration::from_millis(5);
+    let closed = async {
+        while socket.peer_addr().is_ok() {
+            sleep(POLL).await;
+        }
+    };
+    _ = timeout(CLOSING_TIMEOUT, closed).await;
+    !matches!(socket.take_error(), Ok(None))
 }

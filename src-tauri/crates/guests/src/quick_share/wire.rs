@@ -92,15 +92,15 @@ impl Wire {
     }
 
     /// Reads on until the peer has closed too. Unread data would reset the connection, and take
-    /// the last words with it.
-    pub(super) async fn close(mut self) {
+    /// the last words with it. `false` if the peer has reset it.
+    pub(super) async fn close(mut self) -> bool {
         let close = async {
             SinkExt::<Bytes>::flush(&mut self.framed).await?;
             let stream = self.framed.get_mut();
             stream.shutdown().await?;
             tokio::io::copy(stream, &mut tokio::io::sink()).await
         };
-        _ = timeout(CLOSING_TIMEOUT, close).await;
+        !matches!(timeout(CLOSING_TIMEOUT, close).await, Ok(Err(_)))
     }
 
     fn poll_drain(&mut self, cx: &mut Context) -> Poll<()> {

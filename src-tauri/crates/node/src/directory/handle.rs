@@ -144,9 +144,15 @@ impl Directory {
     }
 
     pub(crate) fn not_paired(&self, id: &PeerId) -> Error {
-        let name = self
-            .peer(id)
-            .map_or_else(|| "That device".to_owned(), |peer| peer.name);
+        let peer = self.peer(id);
+        if let Some(guest) = peer.as_ref().filter(|it| it.guest) {
+            let message = format!(
+                "{} does not run Nearwave, so it cannot be paired.",
+                guest.name
+            );
+            return Error::new(ErrorCode::NotPaired, message);
+        }
+        let name = peer.map_or_else(|| "That device".to_owned(), |peer| peer.name);
         let message = format!(
             "{name} is not paired with this device. Pair first: click it under Nearby, or run `nearwave pair {id}`."
         );

@@ -240,6 +240,8 @@ impl Guests {
                 transfer.notes.push(format!(
                     "{done} of {all} files arrived whole and were kept."
                 ));
+            } else if failure.is_some() && transfer.bytes_sent > 0 {
+                transfer.notes.push("Nothing of it was kept.".to_owned());
             }
         });
         failure.map_or(Ok(stage), Err)

@@ -5,11 +5,16 @@ use std::time::{Duration, SystemTime};
 
 use nearwave_transfer::{Control, Error as Cause, Filter, Reason, Remark, Selection};
 use proptest::prelude::*;
+use socket2::SockRef;
 use tempfile::tempdir;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::time::Instant;
 
 use crate::Error;
-use crate::quick_share::{Endpoint, Inbox, Offer, Origin, Outgoing, Parcel, fuzzing};
+use crate::quick_share::messages::offline::Disconnection;
+use crate::quick_share::messages::sharing::{Frame, Response};
+use crate::quick_share::wire::Wire;
+use crate::quick_share::{Endpoint, Inbox, Offer, Origin, Outgoing, Parcel, fuzzing, opening};
 
 /// Offers `parcel`, and sends it if `answer` accepts.
 async fn exchange<T>(
@@ -121,6 +126,47 @@ async fn an_unanswered_offer_is_kept_alive_and_lapses_on_both_sides_after_a_minu
         "{lapse:?}"
     );
     assert_eq!(reason(sent.unwrap_err()), Some(Reason::Unanswered));
+}
+
+#[tokio::test]
+async fn a_goodbye_with_the_end_unread_is_no_success() {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+    let (own, control) = (Endpoint::own("Laptop"), Control::default());
+    let send = async {
+        let parcel = Parcel::text("hi")?;
+        let outgoing = Outgoing::connect(&[listener.local_addr().unwrap()], &own, None).await?;
+        outgoing
+            .offer(&parcel, &control)
+            .await?
+            .send(&parcel, &control)
+            .await
+    };
+    let receive = async {
+        let stream = listener.accept().await.unwrap().0;
+        let unread = SockRef::from(&stream).try_clone().unwrap();
+        let unread = TcpStream::from_std(unread.into()).unwrap();
+        let mut wire = Wire::new(stream);
+        wire.step().await?;
+        let (wire, agreement) = opening::exchange_keys(wire).await?;
+        let (mut channel, _) = opening::accept(wire, agreement, &own).await?;
+        let is_offer = |frame| matches!(frame, Frame::Introduction(_)).then_some(());
+        channel.expect(Duration::from_secs(60), is_offer).await?;
+        channel.say(Response {
+            status: Response::ACCEPT,
+        });
+        channel.during(unread.peek(&mut [0])).await.unwrap();
+        channel.queue(Disconnection::default());
+        channel
+            .during(tokio::time::sleep(Duration::from_millis(1)))
+            .await;
+        Ok::<_, Error>(())
+    };
+    let (sent, received) = tokio::join!(send, receive);
+    received.unwrap();
+    assert!(
+        matches!(sent, Err(Error::Transfer(Cause::Lost(_)))),
+        "{sent:?}"
+    );
 }
 
 proptest! {

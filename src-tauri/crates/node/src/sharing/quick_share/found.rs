@@ -79,7 +79,10 @@ impl Found {
     fn current(&self) -> impl Iterator<Item = &Record> {
         let is_latest = |(index, record): &(usize, &Record)| {
             let is_same = |later: &Record| {
-                later.addresses == record.addresses || later.endpoint.id() == record.endpoint.id()
+                let hosts = |it: &Record| Vec::from_iter(it.addresses.iter().map(SocketAddr::ip));
+                later.endpoint.id() == record.endpoint.id()
+                    || later.addresses == record.addresses
+                    || later.endpoint.name == record.endpoint.name && hosts(later) == hosts(record)
             };
             !self.records[index + 1..].iter().any(is_same)
         };

@@ -1,10 +1,13 @@
 //! Being found by phones and taking their connections, while Quick Share is on.
 
 use std::sync::Arc;
+use std::time::Duration;
 
+use nearwave_guests::Error;
 use nearwave_guests::quick_share::{Endpoint, Inbox, Origin};
 use nearwave_transfer::Stream;
-use tokio::sync::watch;
+use tokio::sync::{Mutex, watch};
+use tokio::time::sleep;
 
 use super::announcer::Announcer;
 use super::found::peer;
@@ -22,6 +25,8 @@ pub(crate) struct Presence {
     notices: Notices,
     discovering: watch::Receiver<bool>,
     inbox: Inbox,
+    /// Held while the user is told of an offer that was turned down.
+    telling: Mutex<()>,
 }
 
 impl Presence {
@@ -37,6 +42,7 @@ impl Presence {
             notices,
             discovering,
             inbox,
+            telling: Mutex::default(),
         })
     }
 
@@ -101,6 +107,15 @@ impl Presence {
         }
     }
 
+    /// One at a time, so that strangers cannot fill the screen.
+    async fn tell(&self, refusal: &Error) {
+        const SHOWN: Duration = Duration::from_secs(60);
+        if let Ok(_turn) = self.telling.try_lock() {
+            let _notice = self.notices.hold(CheckId::Network, refusal.to_string());
+            sleep(SHOWN).await;
+        }
+    }
+
     /// `slot` is held until the sender has made its offer.
     fn serve(
         self: &Arc<Self>,
@@ -125,6 +140,7 @@ impl Presence {
                     }
                 }
                 Ok(None) => {}
+                Err(error @ Error::TurnedDown(_)) => presence.tell(&error).await,
                 Err(error) => tracing::debug!(%error, "a Quick Share connection ended"),
             }
         });

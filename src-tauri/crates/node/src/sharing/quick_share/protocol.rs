@@ -105,7 +105,10 @@ impl Protocol for QuickShare {
     }
 
     fn ports(&self) -> Option<String> {
-        let is_on = self.guests.settings.get().quick_share;
-        is_on.then(|| format!("Quick Share needs TCP port {PORT} too."))
+        let settings = self.guests.settings.get();
+        settings.quick_share.then(|| match settings.hidden {
+            true => "Quick Share rests while this device is hidden.".to_owned(),
+            false => format!("Quick Share needs TCP port {PORT} too."),
+        })
     }
 }

@@ -1,11 +1,14 @@
 //! Being found by phones and taking their connections, while Quick Share is on.
 
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
+use nearwave_guests::Error;
 use nearwave_guests::quick_share::{Endpoint, Inbox, Origin};
 use nearwave_transfer::Stream;
 use parking_lot::Mutex;
 use tokio::sync::watch;
+use tokio::time::sleep;
 
 use super::announcer::Announcer;
 use super::found::peer;
@@ -23,6 +26,8 @@ pub(crate) struct Presence {
     notices: Notices,
     discovering: watch::Receiver<bool>,
     inbox: Inbox,
+    /// Held while the user is told of an offer that was turned down.
+    telling: tokio::sync::Mutex<()>,
     shown: watch::Sender<Option<Endpoint>>,
     port: Mutex<Weak<Port>>,
 }
@@ -40,12 +45,13 @@ impl Presence {
         notices: Notices,
         discovering: watch::Receiver<bool>,
     ) -> Arc<Self> {
-        let (inbox, shown, port) = Default::default();
+        let (inbox, telling, shown, port) = Default::default();
         Arc::new(Self {
             guests,
             notices,
             discovering,
             inbox,
+            telling,
             shown,
             port,
         })
@@ -141,18 +147,36 @@ impl Presence {
         }
     }
 
+    /// One at a time, so that strangers cannot fill the screen.
+    async fn tell(&self, refusal: &Error) {
+        const SHOWN: Duration = Duration::from_secs(60);
+        if let Ok(_turn) = self.telling.try_lock() {
+            let _notice = self.notices.hold(CheckId::Network, refusal.to_string());
+            sleep(SHOWN).await;
+        }
+    }
+
     /// Returns once the sender has made its offer, until when `slot` is held.
     pub(super) async fn receive(
-        &self,
+        self: &Arc<Self>,
         stream: impl Stream + 'static,
         origin: Origin,
         slot: impl Send,
     ) -> Option<TransferId> {
         let greeted = self.inbox.greet(stream, origin, self.is_visible()).await;
         drop(slot);
-        let greeted =
-            greeted.inspect_err(|error| tracing::debug!(%error, "a Quick Share connection ended"));
-        let (offer, session) = greeted.ok()??;
+        let (offer, session) = match greeted {
+            Ok(offered) => offered?,
+            Err(error @ Error::TurnedDown(_)) => {
+                let presence = self.clone();
+                self.guests.tasks.spawn(async move { presence.tell(&error).await });
+                return None;
+            }
+            Err(error) => {
+                tracing::debug!(%error, "a Quick Share connection ended");
+                return None;
+            }
+        };
         self.guests.tasks.spawn_graceful(session.run());
         let from = self.is_visible().then(|| peer(offer.sender()))?;
         Some(self.guests.receive(&from, Link::QuickShare, offer).await)

@@ -39,7 +39,9 @@ class Guest:
         self._qemu = Process(
             [
                 *urgent,
-                *["qemu-system-x86_64", "-accel", "tcg", "-cpu", "max", "-smp", "2", "-m", "3072"],
+                *["qemu-system-x86_64", "-accel", "tcg", "-smp", "2", "-m", "3072"],
+                # With QEMU 7.2's VAES, the `aes` crate decrypts long messages wrongly.
+                *["-cpu", "max,-vaes"],
                 *["-nographic", "-no-reboot", "-nic", "none"],
                 *["-kernel", f"{image}/vmlinuz", "-initrd", f"{image}/initrd"],
                 # QEMU translates a program anew for each address that it is loaded at, so with

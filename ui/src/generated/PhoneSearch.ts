@@ -12,4 +12,8 @@ url: string,
 /**
  * The rows of its QR code with no margin: `1` is dark and `0` is light.
  */
-qr: Array<string>, scanned_by: Peer | null, };
+qr: Array<string>, scanned_by: Peer | null, 
+/**
+ * Whether Bluetooth is asking phones nearby to announce themselves.
+ */
+triggers: boolean, };

@@ -169,7 +169,9 @@ impl Presence {
             Ok(offered) => offered?,
             Err(error @ Error::TurnedDown(_)) => {
                 let presence = self.clone();
-                self.guests.tasks.spawn(async move { presence.tell(&error).await });
+                self.guests
+                    .tasks
+                    .spawn(async move { presence.tell(&error).await });
                 return None;
             }
             Err(error) => {

@@ -13,14 +13,6 @@ from harness.near import bluetooth_check, give_bluetooth
 from harness.waiting import wait_for
 
 TRIGGER, RECEIVER = "fe2c", "fef3"
-# Puts one request to a node's socket.
-_CALL = """
-import socket, sys
-node = socket.socket(socket.AF_UNIX)
-node.connect(sys.argv[1])
-node.sendall(sys.argv[2].encode() + b"\\n")
-print(node.makefile().readline())
-"""
 
 
 def laptop_and_phone(lab):
@@ -33,6 +25,12 @@ def laptop_and_phone(lab):
 def switch_on(laptop):
     laptop.run("settings", "--quick-share", "on")
     wait_for(lambda: "Phones can find" in bluetooth_check(laptop)["message"], "the advertisement")
+
+
+def request(laptop, message):
+    """As the window makes it. The process prints the replies."""
+    script = ["python3", "-B", "/share/guest/request.py", json.dumps(message)]
+    return laptop.spawn(*script, user=laptop.user)
 
 
 class LabPhone:
@@ -68,8 +66,7 @@ class Offer:
 
     def answer(self, verb):
         call = {"command": "answer_offer", "id": self._id, "accept": verb == "accept"}
-        script = f"python3 -c '{_CALL}' $(find ~ -name node.sock) '{json.dumps({'call': call})}'"
-        assert "ok" in json.loads(self._laptop.sh(script, user=self._laptop.user))
+        request(self._laptop, {"call": call}).expect('"ok"')
         return self
 
     def transfer(self):

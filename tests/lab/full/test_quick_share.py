@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from harness import wait_for
-from harness.lab_phone import RECEIVER, TRIGGER, laptop_and_phone, switch_on
+from harness.lab_phone import RECEIVER, TRIGGER, laptop_and_phone, request, switch_on
 from harness.near import bluetooth_check
 
 SLOW = "Limited by Bluetooth, which is slow. "
@@ -65,6 +65,19 @@ def test_the_trigger_goes_out_only_during_a_search(lab):
     wait_for(lambda: phone.hears(TRIGGER), "the trigger for a phone that is named")
 
 
+def test_the_nearby_view_triggers_for_a_minute_and_the_qr_code_says_that_it_does(lab):
+    laptop, _, phone = laptop_and_phone(lab)
+    request(laptop, {"subscribe": {"topic": "direct", "search": True}})
+    assert not phone.hears(TRIGGER)
+    laptop.run("settings", "--quick-share", "on")
+    wait_for(lambda: phone.hears(TRIGGER), "the trigger")
+    for _ in range(2):
+        laptop.sh("sleep 27")
+    wait_for(lambda: not phone.hears(TRIGGER), "the minute's end")
+    request(laptop, {"subscribe": {"topic": "find_phone"}}).expect('"triggers":true')
+    assert phone.hears(TRIGGER)
+
+
 def test_after_a_decline_a_transfer_moves_to_wifi_although_the_visibility_has_ended(lab):
     laptop, _, phone = laptop_and_phone(lab)
     home = lab.access_point("ap1").up("Home", 6)
@@ -90,8 +103,9 @@ def test_a_laptop_keeps_its_network_and_says_why_the_transfer_is_slow(lab):
     assert (facts["offered"], facts["moved"], laptop.network()) == (["LAN"], False, "Home")
 
 
-@pytest.mark.parametrize(("flags", "frequency"), [([], 5180), (["--no-5-ghz"], 2437)])
-def test_with_no_router_the_phone_gets_a_lease_on_a_hotspot(lab, flags, frequency):
+@pytest.mark.parametrize("frequency", [5180, 2437])
+def test_with_no_router_the_phone_gets_a_lease_on_a_hotspot(lab, frequency):
+    flags = ["--no-5-ghz"] if frequency < 5000 else []
     laptop, _, phone = laptop_and_phone(lab)
     switch_on(laptop)
     phone.host.sh("touch /tmp/phone-pauses")

@@ -185,7 +185,9 @@ fn add_quick_share(bluetooth: &mut Check, visibility: Visibility) {
             PhoneHotspot::missing_program().map(Into::into),
         ),
         Visibility::HeaderOnly => (
-            format!("{found}, by connecting first, since the adapter or bluetoothd takes only short advertisements."),
+            format!(
+                "{found}, by connecting first, since the adapter or bluetoothd takes only short advertisements."
+            ),
             PhoneHotspot::missing_program().map(Into::into),
         ),
     };

@@ -100,7 +100,7 @@ def test_a_laptop_keeps_its_network_and_says_why_the_transfer_is_slow(lab):
     offer = phone.offer(laptop, 256).answer("accept")
     wait_for_limit(offer, "would take this computer off Home")
     facts = offer.arrives()
-    assert (facts["offered"], facts["moved"], laptop.network()) == (["LAN"], False, "Home")
+    assert ({*facts["offered"]}, facts["moved"], laptop.network()) == ({"LAN"}, False, "Home")
 
 
 @pytest.mark.parametrize("frequency", [5180, 2437])

@@ -75,8 +75,11 @@ pub(crate) mod quick_share {
     pub(crate) const SILENCE: Duration = Duration::from_secs(30);
     /// What the peer is asked to allow in place of that. Samsung is reported to drop long transfers with less.
     pub(crate) const DECLARED_SILENCE: Duration = Duration::from_secs(600);
-    /// For a group or a hotspot to come up.
+    /// For a hotspot to come up.
     pub(crate) const HOSTING_TIMEOUT: Duration = Duration::from_secs(25);
+    /// How often, and after how long, the network is offered again to a sender that stays on Bluetooth.
+    pub(crate) const LAN_RETRIES: u32 = 8;
+    pub(crate) const LAN_RETRY_PAUSE: Duration = Duration::from_secs(15);
     /// For the sender to connect through what it was offered, or to say that it cannot.
     pub(crate) const JOINING_TIMEOUT: Duration = Duration::from_secs(30);
 }

@@ -61,8 +61,12 @@ pub(super) async fn run(
         Ok(_) | Err(Error::Transfer(Cause::Peer(_) | Cause::Lost(_))) => {}
         Err(Error::Transfer(Cause::Halted(_))) => channel.say(Cancel {}),
         // To a sender that has written everything, a plain disconnection would mean success.
-        Err(_) => channel.report_failure(),
-    }
+        Err(_) => {
+            let files = contents.files.iter().map(|it| it.payload_id);
+            let mut ids = contents.messages.iter().map(|it| it.payload_id).chain(files);
+            // Google's sender begins with the last.
+            channel.report_failure(ids.next_back().unwrap_or_default());
+        }}
     let is_cut_short = saved.is_err();
     _ = end.send(saved);
     if is_cut_short {
@@ -154,7 +158,7 @@ async fn gather(
     let mut deadline = Instant::now() + SILENCE;
     while !awaited.is_empty() {
         match timeout_at(deadline, channel.next()).await {
-            Err(_) if channel.upgrade.is_under_way() => {}
+            Err(_) if channel.upgrade.excuses_silence() => {}
             Err(_) => return Err(Error::stalled()),
             Ok(event) => match event? {
                 Event::FileChunk(header, chunk) => {

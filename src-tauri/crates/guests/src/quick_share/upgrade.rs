@@ -8,11 +8,13 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, timeout_at};
+use tokio::time::{Instant, sleep_until, timeout_at};
 
 use super::messages::offline::{self, MediumMetadata, UpgradePath};
 use super::wire::Wire;
-use crate::limits::quick_share::{HOSTING_TIMEOUT, JOINING_TIMEOUT};
+use crate::limits::quick_share::{
+    HOSTING_TIMEOUT, JOINING_TIMEOUT, LAN_RETRIES, LAN_RETRY_PAUSE, SILENCE,
+};
 
 /// What makes a way for a sender to reach the TCP port.
 pub trait Host: Send + Sync {
@@ -28,7 +30,6 @@ pub trait Host: Send + Sync {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Medium {
     Lan = 5,
-    Direct = 8,
     Hotspot = 3,
 }
 
@@ -50,7 +51,6 @@ pub struct Hosted {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Path {
     Lan(SocketAddrV4),
-    Direct(Network),
     Hotspot(Network),
 }
 
@@ -74,12 +74,16 @@ pub(super) struct Upgrade {
     stage: Stage,
     /// The peer's last write may overtake its new connection.
     has_last_write: bool,
+    /// When the sender last had reason to hold its files back.
+    busy_at: Option<Instant>,
 }
 
 struct Plan {
     host: Arc<dyn Host>,
     abilities: Abilities,
     untried: VecDeque<Medium>,
+    /// A phone that has left its network to look may return to it only later.
+    lan_retries: u32,
     expected: Expected,
     endpoint_id: Vec<u8>,
 }
@@ -88,6 +92,8 @@ struct Plan {
 enum Stage {
     #[default]
     Resting,
+    /// Before the network is offered again.
+    Pausing(Instant),
     Hosting(BoxFuture<'static, Option<Hosted>>, Instant),
     /// Only now is a new connection acknowledged, after which the sender cannot go back.
     Offered(Hosted, mpsc::Receiver<Wire>, Instant),
@@ -124,6 +130,7 @@ impl Upgrade {
         request: &offline::ConnectionRequest,
         expected: Expected,
     ) -> Self {
+        let untried = Medium::among(&request.mediums);
         let plan = Plan {
             host,
             abilities: request
@@ -131,7 +138,12 @@ impl Upgrade {
                 .as_ref()
                 .map(Abilities::read)
                 .unwrap_or_default(),
-            untried: Medium::among(&request.mediums),
+            lan_retries: if untried.contains(&Medium::Lan) {
+                LAN_RETRIES
+            } else {
+                0
+            },
+            untried,
             expected,
             endpoint_id: request.endpoint_id.clone(),
         };
@@ -143,18 +155,25 @@ impl Upgrade {
 
     /// Hosts the next medium that has not been tried.
     pub(super) fn begin(&mut self) {
-        self.stage = Stage::Resting;
-        if let Some(plan) = &mut self.plan
-            && let Some(medium) = plan.untried.pop_front()
-        {
+        let (Some(plan), now) = (&mut self.plan, Instant::now()) else {
+            return;
+        };
+        self.busy_at = Some(now);
+        self.stage = if let Some(medium) = plan.untried.pop_front() {
             let opening = plan.host.clone().open(medium, plan.abilities);
-            self.stage = Stage::Hosting(opening, Instant::now() + HOSTING_TIMEOUT);
-        }
+            Stage::Hosting(opening, now + HOSTING_TIMEOUT)
+        } else if let Some(left) = plan.lan_retries.checked_sub(1) {
+            plan.lan_retries = left;
+            Stage::Pausing(now + LAN_RETRY_PAUSE)
+        } else {
+            Stage::Resting
+        };
     }
 
-    /// A sender may hold its files back meanwhile.
-    pub(super) fn is_under_way(&self) -> bool {
+    /// Whether a sender may be holding its files back for it, or has only just stopped doing so.
+    pub(super) fn excuses_silence(&self) -> bool {
         matches!(self.stage, Stage::Hosting(..) | Stage::Offered(..))
+            || self.busy_at.is_some_and(|it| it.elapsed() < SILENCE)
     }
 
     /// Cancel safe.
@@ -170,11 +189,16 @@ impl Upgrade {
                         return Step::Offer(offer);
                     }
                 }
+                (Stage::Pausing(until), Some(plan)) => {
+                    sleep_until(*until).await;
+                    plan.untried.push_back(Medium::Lan);
+                }
                 (Stage::Offered(_, arrivals, deadline), _) => {
                     if let Ok(Some(wire)) = timeout_at(*deadline, arrivals.recv()).await
                         && let Stage::Offered(hosted, ..) = std::mem::take(&mut self.stage)
                     {
                         (self.stage, self.plan) = (Stage::Joined { _held: hosted.held }, None);
+                        self.busy_at = Some(Instant::now());
                         return Step::Joined {
                             wire,
                             has_last_write: self.has_last_write,
@@ -190,7 +214,13 @@ impl Upgrade {
     pub(super) fn take_in(&mut self, frame: offline::Upgrade) -> Option<Step> {
         use offline::Upgrade as Event;
         match (frame.event, &self.stage) {
-            (Event::FAILURE, Stage::Offered(..)) => self.begin(),
+            // One that names another medium is late, and about an earlier offer.
+            (Event::FAILURE, Stage::Offered(hosted, ..)) => {
+                let named = frame.path.map_or(0, |it| it.medium);
+                if [0, hosted.path.medium() as i32].contains(&named) {
+                    self.begin();
+                }
+            }
             (Event::LAST_WRITE, Stage::Offered(..)) => self.has_last_write = true,
             (Event::LAST_WRITE, Stage::Joined { .. }) if !self.has_last_write => {
                 self.has_last_write = true;
@@ -219,7 +249,7 @@ impl Upgrade {
 
 impl Medium {
     fn among(numbers: &[i32]) -> VecDeque<Self> {
-        let all = [Self::Lan, Self::Direct, Self::Hotspot].into_iter();
+        let all = [Self::Lan, Self::Hotspot].into_iter();
         all.filter(|it| numbers.contains(&(*it as i32))).collect()
     }
 }
@@ -238,32 +268,24 @@ impl Abilities {
 }
 
 impl Path {
+    fn medium(&self) -> Medium {
+        match self {
+            Self::Lan(_) => Medium::Lan,
+            Self::Hotspot(_) => Medium::Hotspot,
+        }
+    }
+
     fn offer(&self) -> offline::Upgrade {
         let mut path = UpgradePath {
+            medium: self.medium() as i32,
             supports_introduction_ack: true,
             ..UpgradePath::default()
         };
         match self.clone() {
             Self::Lan(address) => {
-                path.medium = Medium::Lan as i32;
                 path.lan = Some(offline::Lan {
                     ip_address: address.ip().octets().to_vec(),
                     port: address.port().into(),
-                });
-            }
-            Self::Direct(Network {
-                ssid,
-                password,
-                frequency_mhz,
-                address,
-            }) => {
-                path.medium = Medium::Direct as i32;
-                path.direct = Some(offline::Direct {
-                    ssid,
-                    password,
-                    port: address.port().into(),
-                    frequency: frequency_mhz.cast_signed(),
-                    gateway: address.ip().to_string(),
                 });
             }
             Self::Hotspot(Network {
@@ -272,7 +294,6 @@ impl Path {
                 frequency_mhz,
                 address,
             }) => {
-                path.medium = Medium::Hotspot as i32;
                 path.hotspot = Some(offline::Hotspot {
                     ssid,
                     password,

@@ -172,8 +172,6 @@ pub(crate) struct UpgradePath {
     pub(crate) hotspot: Option<Hotspot>,
     #[prost(message, optional, tag = 3)]
     pub(crate) lan: Option<Lan>,
-    #[prost(message, optional, tag = 6)]
-    pub(crate) direct: Option<Direct>,
     #[prost(bool, required, tag = 9)]
     pub(crate) supports_introduction_ack: bool,
     #[prost(message, optional, tag = 10)]
@@ -200,20 +198,6 @@ pub(crate) struct Lan {
     pub(crate) ip_address: Vec<u8>,
     #[prost(int32, required, tag = 2)]
     pub(crate) port: i32,
-}
-
-#[derive(Clone, PartialEq, Message)]
-pub(crate) struct Direct {
-    #[prost(string, required, tag = 1)]
-    pub(crate) ssid: String,
-    #[prost(string, required, tag = 2)]
-    pub(crate) password: String,
-    #[prost(int32, required, tag = 3)]
-    pub(crate) port: i32,
-    #[prost(int32, required, tag = 4)]
-    pub(crate) frequency: i32,
-    #[prost(string, required, tag = 5)]
-    pub(crate) gateway: String,
 }
 
 #[derive(Clone, PartialEq, Message)]

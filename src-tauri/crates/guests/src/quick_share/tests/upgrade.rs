@@ -1,5 +1,6 @@
 use std::net::{Ipv4Addr, SocketAddrV4};
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use nearwave_proto::MacAddress;
@@ -10,6 +11,7 @@ use crate::quick_share::cipher::Cipher;
 use crate::quick_share::fuzzing::chunk;
 use crate::quick_share::messages::offline::{
     ClientIntroduction, ConnectionRequest, Disconnection, Frame, PayloadHeader, Upgrade,
+    UpgradePath,
 };
 use crate::quick_share::messages::sharing::{self, File, Introduction, PairedKeyEncryption};
 use crate::quick_share::wire::Wire;
@@ -19,24 +21,22 @@ use crate::quick_share::{
 
 const HALF: &[u8] = &[7; 20_000];
 
-/// It is on no network, and can host both of the others.
 struct Laptop;
 
 impl Host for Laptop {
     fn open(self: Arc<Self>, medium: Medium, _: Abilities) -> BoxFuture<'static, Option<Hosted>> {
         let network = Network {
-            ssid: "DIRECT-ab".into(),
+            ssid: "Laptop".into(),
             password: "password".into(),
             frequency_mhz: 2437,
             address: SocketAddrV4::new(Ipv4Addr::new(192, 0, 2, 1), 1),
         };
         let path = match medium {
-            Medium::Lan => None,
-            Medium::Direct => Some(Path::Direct(network)),
-            Medium::Hotspot => Some(Path::Hotspot(network)),
+            Medium::Lan => Path::Lan(network.address),
+            Medium::Hotspot => Path::Hotspot(network),
         };
         Box::pin(async {
-            path.map(|path| Hosted {
+            Some(Hosted {
                 path,
                 held: Box::new(()),
             })
@@ -91,6 +91,17 @@ impl Phone {
             .queue(&self.cipher.seal(frame.into().into_bytes().into()));
     }
 
+    fn fail(&mut self, medium: Medium) {
+        let path = Some(UpgradePath {
+            medium: medium as i32,
+            ..UpgradePath::default()
+        });
+        self.send(Upgrade {
+            path,
+            ..Upgrade::bare(Upgrade::FAILURE)
+        });
+    }
+
     async fn read(&mut self) -> Option<Frame> {
         Frame::parse(self.cipher.open(self.wire.step().await.unwrap()).unwrap()).unwrap()
     }
@@ -105,7 +116,7 @@ impl Phone {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn a_file_goes_on_over_the_medium_that_the_sender_can_join() {
     for overtakes in [false, true] {
         let (folder, inbox, own) = (
@@ -130,16 +141,23 @@ async fn a_file_goes_on_over_the_medium_that_the_sender_can_join() {
         };
         let send = async {
             let mut phone = Phone::offer(bluetooth.0, &own).await;
-            assert_eq!(
-                phone.expect(Upgrade::AVAILABLE).await,
-                Medium::Direct as i32
-            );
+            assert_eq!(phone.expect(Upgrade::AVAILABLE).await, Medium::Lan as i32);
             phone.send(chunk(1, PayloadHeader::FILE, 0, HALF, false));
-            phone.send(Upgrade::bare(Upgrade::FAILURE));
+            phone.fail(Medium::Lan);
             assert_eq!(
                 phone.expect(Upgrade::AVAILABLE).await,
                 Medium::Hotspot as i32
             );
+            phone.fail(Medium::Hotspot);
+            // The writer's thread keeps the clock from jumping by itself.
+            let tick = async { loop { tokio::time::advance(Duration::from_millis(10)).await } };
+            tokio::select! {
+                again = phone.expect(Upgrade::AVAILABLE) => assert_eq!(again, Medium::Lan as i32),
+                () = tick => {}
+            }
+            phone.fail(Medium::Hotspot);
+            phone.wire.drain().await;
+            tokio::task::yield_now().await;
 
             if overtakes {
                 phone.send(Upgrade::bare(Upgrade::LAST_WRITE));

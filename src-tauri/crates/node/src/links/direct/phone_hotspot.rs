@@ -1,10 +1,12 @@
 //! A hotspot for one transfer from a phone, which needs IPv4 and a lease.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use nearwave_proto::ieee80211::{Channel, Span};
 use nearwave_radio::Abilities;
 use nearwave_radio::hotspot::{self, Credentials, Wifi};
+use tokio::time::timeout;
 
 use super::credentials;
 use super::medium::Direct;
@@ -15,6 +17,8 @@ use crate::base::text::harmless;
 /// Channels 36 and 149. Most countries allow one of them, and none asks for radar detection there.
 const ON_5_GHZ: [u32; 2] = [5180, 5745];
 const ON_2_4_GHZ: u32 = 2437;
+/// NetworkManager would take as long to give up as the phone waits in all.
+const WAIT_ON_5_GHZ: Duration = Duration::from_secs(12);
 
 /// NetworkManager ends it when this is dropped, or the node dies.
 pub(crate) struct PhoneHotspot {
@@ -50,7 +54,13 @@ impl PhoneHotspot {
         ensure_idle(&wifi).await?;
         for channel in channels {
             let activation = wifi.start_with_leases(&credentials, channel).await?;
-            if activation.came_up().await
+            let is_last = channel.frequency_mhz() == ON_2_4_GHZ;
+            let patience = if is_last {
+                Duration::MAX
+            } else {
+                WAIT_ON_5_GHZ
+            };
+            if timeout(patience, activation.came_up()).await == Ok(true)
                 && let Some(address) = net::addresses_of(wifi.interface()).ipv4
             {
                 return Ok(Self {

@@ -108,9 +108,6 @@ impl Host for Upgrades {
         Box::pin(async move {
             match medium {
                 Medium::Lan => self.lan(phone),
-                // NetworkManager ends any group that lacks a peer whose address it was given
-                // beforehand, and a phone tells none.
-                Medium::Direct => None,
                 Medium::Hotspot => {
                     let started = self.hotspot(phone).await;
                     let explain = |error: &Error| {

@@ -31,6 +31,8 @@ const LAYOUT: Layout = Layout {
 const RESERVED: u8 = 2;
 /// A controller may refuse to advertise while a connection is still ending.
 const SETTLE: Duration = Duration::from_secs(1);
+/// A device that connects and stays has ended the advertisement too, and nothing tells of that.
+const RENEWAL: Duration = Duration::from_secs(60);
 const START_WAIT: Duration = Duration::from_secs(5);
 
 pub(crate) struct Peripheral {
@@ -135,7 +137,7 @@ impl Peripheral {
                     Some(advertisement) => put_on_air(&mut advertiser, advertisement).await,
                     None => Ok(Visibility::Silent),
                 };
-                let has_failed = outcome.is_err();
+                let pause = if outcome.is_err() { RETRY } else { RENEWAL };
                 self.note(outcome.unwrap_or_else(Visibility::Failed));
                 tokio::select! {
                     changed = shown.changed() => match changed {
@@ -143,7 +145,7 @@ impl Peripheral {
                         Err(_) => return,
                     },
                     () = async { used_up.notified().await; sleep(SETTLE).await } => {}
-                    () = sleep(RETRY), if has_failed => {}
+                    () = sleep(pause) => {}
                 }
             }
         }

@@ -164,7 +164,10 @@ impl Channel {
     /// Google's sender heeds an error only for the file that it is sending, and a cancel always.
     /// `first_id` names the payload if no file has begun.
     pub(super) fn report_failure(&mut self, first_id: i64) {
-        let header = self.latest_file.take().unwrap_or_else(|| PayloadHeader { id: first_id, ..PayloadHeader::default() });
+        let header = self.latest_file.take().unwrap_or_else(|| PayloadHeader {
+            id: first_id,
+            ..PayloadHeader::default()
+        });
         self.queue(PayloadTransfer {
             kind: PayloadTransfer::CONTROL,
             header,

@@ -63,10 +63,15 @@ pub(super) async fn run(
         // To a sender that has written everything, a plain disconnection would mean success.
         Err(_) => {
             let files = contents.files.iter().map(|it| it.payload_id);
-            let mut ids = contents.messages.iter().map(|it| it.payload_id).chain(files);
+            let mut ids = contents
+                .messages
+                .iter()
+                .map(|it| it.payload_id)
+                .chain(files);
             // Google's sender begins with the last.
             channel.report_failure(ids.next_back().unwrap_or_default());
-        }}
+        }
+    }
     let is_cut_short = saved.is_err();
     _ = end.send(saved);
     if is_cut_short {

@@ -150,7 +150,11 @@ async fn a_file_goes_on_over_the_medium_that_the_sender_can_join() {
             );
             phone.fail(Medium::Hotspot);
             // The writer's thread keeps the clock from jumping by itself.
-            let tick = async { loop { tokio::time::advance(Duration::from_millis(10)).await } };
+            let tick = async {
+                loop {
+                    tokio::time::advance(Duration::from_millis(10)).await
+                }
+            };
             tokio::select! {
                 again = phone.expect(Upgrade::AVAILABLE) => assert_eq!(again, Medium::Lan as i32),
                 () = tick => {}

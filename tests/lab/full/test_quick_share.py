@@ -65,7 +65,7 @@ def test_the_trigger_goes_out_only_during_a_search(lab):
     wait_for(lambda: phone.hears(TRIGGER), "the trigger for a phone that is named")
 
 
-def test_the_nearby_view_triggers_for_a_minute_and_the_qr_code_says_that_it_does(lab):
+def test_the_nearby_view_triggers_for_a_minute_and_the_qr_code_while_it_is_shown(lab):
     laptop, _, phone = laptop_and_phone(lab)
     request(laptop, {"subscribe": {"topic": "direct", "search": True}})
     assert not phone.hears(TRIGGER)
@@ -74,8 +74,8 @@ def test_the_nearby_view_triggers_for_a_minute_and_the_qr_code_says_that_it_does
     for _ in range(2):
         laptop.sh("sleep 27")
     wait_for(lambda: not phone.hears(TRIGGER), "the minute's end")
-    request(laptop, {"subscribe": {"topic": "find_phone"}}).expect('"triggers":true')
-    assert phone.hears(TRIGGER)
+    request(laptop, {"subscribe": {"topic": "find_phone"}})
+    wait_for(lambda: phone.hears(TRIGGER), "the trigger beside the code")
 
 
 def test_after_a_decline_a_transfer_moves_to_wifi_although_the_visibility_has_ended(lab):

@@ -12,8 +12,4 @@ url: string,
 /**
  * The rows of its QR code with no margin: `1` is dark and `0` is light.
  */
-qr: Array<string>, scanned_by: Peer | null, 
-/**
- * Whether Bluetooth is asking phones nearby to announce themselves.
- */
-triggers: boolean, };
+qr: Array<string>, scanned_by: Peer | null, };

@@ -1,24 +1,20 @@
-//! An encrypted connection: it keeps itself alive, puts payloads of bytes together, moves to another
-//! medium, and ends in good order.
+//! An encrypted connection: it keeps itself alive, moves to another medium, and ends in good order.
 
-use std::collections::{HashMap, HashSet};
 use std::pin::pin;
 use std::time::Duration;
 
 use bytes::Bytes;
-use nearwave_transfer::{Reason, Violation};
+use nearwave_transfer::Violation;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::cipher::Cipher;
-use super::messages::offline::{
-    self, Chunk, Control, Disconnection, Frame, KeepAlive, PayloadHeader, PayloadTransfer,
-};
+use super::messages::offline::{self, Disconnection, Frame, KeepAlive, PayloadHeader};
 use super::messages::sharing;
+use super::payloads::{Event, Payloads, chunks, new_id};
 use super::upgrade::{Step, Upgrade};
 use super::wire::{Input, Wire};
 use crate::limits::CLOSING_TIMEOUT;
-use crate::limits::quick_share::{ATTACHMENTS, FRAME_BYTES, KEEP_ALIVE, PAYLOADS_AT_ONCE, SILENCE};
-use crate::secret::random;
+use crate::limits::quick_share::{FRAME_BYTES, KEEP_ALIVE, SILENCE};
 use crate::{Error, Result};
 
 /// It does its work only while one of its methods is awaited. They are all cancel safe.
@@ -28,14 +24,7 @@ pub(super) struct Channel {
     pub(super) upgrade: Upgrade,
     /// Between this side's last write on the old medium and the peer's.
     switch: Option<Switch>,
-    /// The payloads of bytes that have begun, by id.
-    partial: HashMap<i64, Vec<u8>>,
-    /// The ids of those that are no frames, but what was offered.
-    offered: HashSet<i64>,
-    /// The ids of payloads that are of no use here.
-    ignored: HashSet<i64>,
-    /// Of the file that is on its way.
-    latest_file: Option<PayloadHeader>,
+    pub(super) payloads: Payloads,
     last_heard: Instant,
     next_keep_alive: Instant,
     keep_alives: u32,
@@ -64,19 +53,6 @@ struct Switch {
     waiting: Vec<Frame>,
 }
 
-pub(super) enum Event {
-    Frame(sharing::Frame),
-    Offered {
-        id: i64,
-        bytes: Bytes,
-    },
-    FileChunk(PayloadHeader, Chunk),
-    /// The peer has disconnected in good order.
-    Left,
-    /// All that was queued has left.
-    Drained,
-}
-
 impl Channel {
     pub(super) fn new(mut wire: Wire, cipher: Cipher, disconnects_safely: bool) -> Self {
         wire.allow_payloads();
@@ -85,10 +61,7 @@ impl Channel {
             cipher,
             upgrade: Upgrade::default(),
             switch: None,
-            partial: HashMap::new(),
-            offered: HashSet::new(),
-            ignored: HashSet::new(),
-            latest_file: None,
+            payloads: Payloads::default(),
             last_heard: Instant::now(),
             next_keep_alive: Instant::now() + KEEP_ALIVE,
             keep_alives: 0,
@@ -115,30 +88,8 @@ impl Channel {
         self.queue_chunk(&header, 0, bytes);
     }
 
-    /// The last one is followed by an empty one, without which Samsung discards the payload.
     pub(super) fn queue_chunk(&mut self, header: &PayloadHeader, offset: i64, body: Bytes) {
-        let end = offset + body.len() as i64;
-        let data = Chunk {
-            flags: 0,
-            offset,
-            body,
-        };
-        let last = Chunk {
-            flags: Chunk::LAST,
-            offset: end,
-            body: Bytes::new(),
-        };
-        for chunk in [data]
-            .into_iter()
-            .chain((end == header.total_size).then_some(last))
-        {
-            self.queue(PayloadTransfer {
-                kind: PayloadTransfer::DATA,
-                header: header.clone(),
-                chunk: Some(chunk),
-                control: None,
-            });
-        }
+        chunks(header, offset, body).for_each(|frame| self.queue(frame));
     }
 
     pub(super) fn queue(&mut self, frame: impl Into<Frame>) {
@@ -152,31 +103,9 @@ impl Channel {
         self.wire.queue(&self.cipher.seal(frame));
     }
 
-    /// Has these payloads given as [`Event::Offered`].
-    pub(super) fn await_bytes(&mut self, ids: impl Iterator<Item = i64>) {
-        self.offered.extend(ids);
-    }
-
-    pub(super) fn ignore(&mut self, ids: &[i64]) {
-        self.ignored.extend(ids.iter().take(ATTACHMENTS));
-    }
-
     /// Google's sender heeds an error only for the file that it is sending, and a cancel always.
-    /// `first_id` names the payload if no file has begun.
     pub(super) fn report_failure(&mut self, first_id: i64) {
-        let header = self.latest_file.take().unwrap_or_else(|| PayloadHeader {
-            id: first_id,
-            ..PayloadHeader::default()
-        });
-        self.queue(PayloadTransfer {
-            kind: PayloadTransfer::CONTROL,
-            header,
-            chunk: None,
-            control: Some(Control {
-                event: Control::ERROR,
-                offset: 0,
-            }),
-        });
+        self.queue(self.payloads.failure(first_id));
         self.say(sharing::Cancel {});
     }
 
@@ -307,7 +236,7 @@ impl Channel {
 
     fn take_in(&mut self, frame: Frame) -> Result<Option<Event>> {
         match frame {
-            Frame::PayloadTransfer(transfer) => return self.take_in_payload(transfer),
+            Frame::PayloadTransfer(transfer) => return self.payloads.take_in(transfer),
             Frame::KeepAlive(asked) if !asked.ack => {
                 self.queue_unless_stuck(KeepAlive { ack: true, ..asked })
             }
@@ -332,72 +261,6 @@ impl Channel {
             }
             _ => {}
         }
-        Ok(None)
-    }
-
-    fn take_in_payload(&mut self, transfer: PayloadTransfer) -> Result<Option<Event>> {
-        let cancelled = || Error::stopped(Reason::Cancelled, "");
-        let PayloadTransfer {
-            kind,
-            header,
-            chunk,
-            control,
-        } = transfer;
-        let chunk = match (kind, control.unwrap_or_default().event) {
-            _ if self.ignored.contains(&header.id) => return Ok(None),
-            (PayloadTransfer::DATA, _) => chunk.ok_or(Violation::Malformed)?,
-            (PayloadTransfer::CONTROL, Control::CANCELLED) => return Err(cancelled()),
-            (PayloadTransfer::CONTROL, Control::ERROR) => {
-                return Err(Error::stopped(
-                    Reason::File,
-                    "The transfer failed. Its screen may say why.",
-                ));
-            }
-            _ => return Ok(None),
-        };
-        match header.kind {
-            PayloadHeader::FILE => {
-                self.latest_file = Some(header.clone());
-                return Ok(Some(Event::FileChunk(header, chunk)));
-            }
-            PayloadHeader::BYTES => {}
-            _ => return Ok(None),
-        }
-        let Some(bytes) = self.assemble(header.id, &chunk)? else {
-            return Ok(None);
-        };
-        if self.offered.remove(&header.id) {
-            return Ok(Some(Event::Offered {
-                id: header.id,
-                bytes,
-            }));
-        }
-        if sharing::count_attachments(&bytes) > ATTACHMENTS {
-            return Err(Violation::Malformed.into());
-        }
-        // Bytes that are no frame count as an unknown one.
-        match sharing::Frame::parse(bytes).ok().flatten() {
-            Some(sharing::Frame::Cancel(_)) => Err(cancelled()),
-            frame => Ok(frame.map(Event::Frame)),
-        }
-    }
-
-    /// Gives the payload with its last chunk.
-    fn assemble(&mut self, id: i64, chunk: &Chunk) -> Result<Option<Bytes>> {
-        let held: usize = self.partial.values().map(Vec::len).sum();
-        if held + chunk.body.len() > FRAME_BYTES || self.partial.len() > PAYLOADS_AT_ONCE {
-            return Err(Error::FrameTooLong);
-        }
-        let mut bytes = self.partial.remove(&id).unwrap_or_default();
-        // pyquickshare gives the empty last chunk no offset.
-        if !chunk.body.is_empty() && chunk.offset != bytes.len() as i64 {
-            return Err(Violation::OutOfOrder.into());
-        }
-        bytes.extend_from_slice(&chunk.body);
-        if chunk.is_last() {
-            return Ok(Some(bytes.into()));
-        }
-        self.partial.insert(id, bytes);
         Ok(None)
     }
 
@@ -458,9 +321,4 @@ impl Channel {
             .get_or_insert(if is_early { Departure::Early } else { how });
         Event::Left
     }
-}
-
-/// For a payload or an attachment. Samsung takes zero for none.
-pub(super) fn new_id() -> i64 {
-    i64::from_be_bytes(random()) & i64::MAX | 1
 }

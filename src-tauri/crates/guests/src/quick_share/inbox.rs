@@ -82,7 +82,7 @@ impl Inbox {
             _ => None,
         });
         let introduction = introduction.await?;
-        channel.ignore(&introduction.preview_payload_ids);
+        channel.payloads.ignore(&introduction.preview_payload_ids);
         let contents = Contents::check(introduction).map_err(Error::from);
         let throttle = self.unaccepted_offers.clone();
         let admitted = contents.and_then(|contents| {

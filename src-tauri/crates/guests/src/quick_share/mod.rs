@@ -15,6 +15,7 @@ mod messages;
 mod offer;
 mod opening;
 mod parcel;
+mod payloads;
 mod qr;
 mod receive;
 mod send;

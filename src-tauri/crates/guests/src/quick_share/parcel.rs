@@ -9,10 +9,10 @@ use nearwave_transfer::{
     Control, Error as Cause, Filter, ListedFile, Listing, Selection, Summary, on_thread,
 };
 
-use super::channel::new_id;
 use super::contents::Contents;
 use super::messages::offline::PayloadHeader;
 use super::messages::sharing::{File, Introduction, Text};
+use super::payloads::new_id;
 use crate::contents::media_type;
 use crate::limits::quick_share::{SENT_PAYLOAD_BYTES, TITLE_CHARACTERS};
 use crate::{Error, Result};

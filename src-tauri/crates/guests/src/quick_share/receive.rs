@@ -12,11 +12,12 @@ use nearwave_transfer::{
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use super::channel::{Channel, Event};
+use super::channel::Channel;
 use super::contents::{Contents, MessageKind, OfferedFile, OfferedMessage};
 use super::messages::decode;
 use super::messages::offline::{Chunk, PayloadHeader};
 use super::messages::sharing::{Cancel, Response, WifiCredentials};
+use super::payloads::Event;
 use super::writer::{self, Piece};
 use crate::limits::quick_share::{CHUNKS_QUEUED, PAYLOADS_AT_ONCE, SILENCE, WORTH_MOVING};
 use crate::receive::{note_declined, stage};
@@ -159,7 +160,9 @@ async fn gather(
     control: &Control,
 ) -> Result<Option<String>> {
     let mut awaited = Awaited::new(contents);
-    channel.await_bytes(contents.messages.iter().map(|it| it.payload_id));
+    channel
+        .payloads
+        .await_bytes(contents.messages.iter().map(|it| it.payload_id));
     let mut deadline = Instant::now() + SILENCE;
     while !awaited.is_empty() {
         match timeout_at(deadline, channel.next()).await {

@@ -11,12 +11,13 @@ use nearwave_transfer::{Control, Error as Cause, ListedFile, Reason, Stream};
 use socket2::{SockRef, Socket};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::channel::{Channel, Departure, Event};
+use super::channel::{Channel, Departure};
 use super::endpoint::Endpoint;
 use super::messages::offline::PayloadHeader;
 use super::messages::sharing::{Cancel, Frame, Response};
 use super::opening;
 use super::parcel::Parcel;
+use super::payloads::Event;
 use super::qr::QrKey;
 use super::wire::Wire;
 use crate::limits::quick_share::SILENCE;

@@ -11,7 +11,4 @@ pub struct PhoneSearch {
     /// The rows of its QR code with no margin: `1` is dark and `0` is light.
     pub qr: Vec<String>,
     pub scanned_by: Option<Peer>,
-    /// Whether Bluetooth is asking phones nearby to announce themselves.
-    #[serde(default)]
-    pub triggers: bool,
 }

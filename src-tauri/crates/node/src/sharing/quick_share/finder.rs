@@ -80,23 +80,18 @@ impl Finder {
         let (_seeking, key) = (self.seek(), Arc::new(QrKey::generate()));
         self.found.send_modify(|found| found.add_key(key.clone()));
         let (url, mut found, mut shown) = (key.url(), self.found.subscribe(), None);
-        let (qr, mut triggers) = (qr::rows(&url), self.trigger.watch());
+        let qr = qr::rows(&url);
         loop {
             let now = PhoneSearch {
                 url: url.clone(),
                 qr: qr.clone(),
                 scanned_by: found.borrow_and_update().scanner_of(&key),
-                triggers: *triggers.borrow_and_update(),
             };
             if shown.replace(now.clone()).as_ref() != Some(&now) && updates.send(now).await.is_err()
             {
                 return Ok(());
             }
-            let changed = tokio::select! {
-                changed = found.changed() => changed,
-                changed = triggers.changed() => changed,
-            };
-            changed.or(Err(tasks::stopping()))?;
+            found.changed().await.or(Err(tasks::stopping()))?;
         }
     }
 

@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use nearwave_guests::quick_share::ble;
 use nearwave_radio::bluetooth::{Advertiser, Error, Manner};
-use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::sleep;
 
@@ -29,18 +28,15 @@ pub(super) struct Trigger {
     seeking: Holds,
     /// These count only while Quick Share is on.
     searching: Holds,
-    is_on_air: watch::Sender<bool>,
 }
 
 impl Trigger {
     pub(super) fn new(bluetooth: Arc<Bluetooth>, settings: SettingsStore, seeking: Holds) -> Self {
-        let (searching, is_on_air) = Default::default();
         Self {
             bluetooth,
             settings,
             seeking,
-            searching,
-            is_on_air,
+            searching: Holds::default(),
         }
     }
 
@@ -70,19 +66,13 @@ impl Trigger {
         self.bluetooth.status().await;
     }
 
-    /// Whether it is going out.
-    pub(super) fn watch(&self) -> watch::Receiver<bool> {
-        self.is_on_air.subscribe()
-    }
-
     pub(super) async fn follow_demand(&self) {
         loop {
             self.until_wanted(true).await;
             let send = |adapter| self.send(adapter);
-            let stopped = |_| _ = self.is_on_air.send_replace(false);
             tokio::select! {
-                () = keep_on_adapter(&self.bluetooth, send, stopped) => {}
-                () = self.until_wanted(false) => stopped(None),
+                () = keep_on_adapter(&self.bluetooth, send, drop) => {}
+                () = self.until_wanted(false) => {}
             }
         }
     }
@@ -92,7 +82,6 @@ impl Trigger {
         advertiser
             .add(ble::TRIGGER_SERVICE, ble::trigger(), Manner::Broadcast)
             .await?;
-        self.is_on_air.send_replace(true);
         pending().await
     }
 

@@ -22,9 +22,12 @@ def test_it_advertises_only_while_it_is_shown_and_bluetooth_can_be_used(lab):
     laptop, adapter, phone = laptop_and_phone(lab)
     assert not phone.hears(RECEIVER)
     switch_on(laptop)
-    [heard] = phone.hears(RECEIVER)
-    assert (heard["address"], heard["connectable"]) == (adapter.get("Address"), True)
-    assert "It advertises this device" in bluetooth_check(laptop)["message"]
+    heard = {(it["address"], it["connectable"]) for it in phone.hears(RECEIVER)}
+    assert heard == {(adapter.get("Address"), True)}
+    said = bluetooth_check(laptop)["message"]
+    assert "It advertises this device" in said
+    is_whole = any(len(it["data"]) > 2 * 31 for it in phone.hears(RECEIVER))
+    assert is_whole == ("only short advertisements" not in said)
     assert not phone.hears(TRIGGER)
 
     for setting, silent, usual in [("--hidden", "on", "off"), ("--bluetooth", "off", "on")]:

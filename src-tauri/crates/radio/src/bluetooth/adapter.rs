@@ -52,7 +52,7 @@ impl Adapter {
     ) -> Result<Self, Error> {
         let index = name.strip_prefix("hci").and_then(|it| it.parse().ok());
         let controller = Controller::open(index.ok_or(Error::NoAdapter)?).await?;
-        let bus = bus::connect().await?;
+        let bus = bus::connect_to_serve().await?;
         let mut departure = Signals::new(&bus);
         let following = departure.follow(SERVICE, "bluetoothd", &[]).await;
         following.map_err(|_| Error::NoDaemon)?;

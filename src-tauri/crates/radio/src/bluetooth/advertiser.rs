@@ -33,7 +33,7 @@ pub enum Manner {
 impl Advertiser {
     /// For the adapter with that name, such as `hci0`.
     pub async fn open(adapter: &str) -> Result<Self, Error> {
-        let bus = bus::connect().await?;
+        let bus = bus::connect_to_serve().await?;
         Ok(Self {
             adapter: bluez::adapter(&bus, adapter),
             bus,

@@ -59,7 +59,7 @@ impl Server {
         layout: Layout,
         value: watch::Receiver<Vec<u8>>,
     ) -> Result<Self, Error> {
-        let bus = bus::connect().await?;
+        let bus = bus::connect_to_serve().await?;
         let (mut departure, mut devices) = (Signals::new(&bus), Signals::new(&bus));
         let following = departure.follow(SERVICE, "bluetoothd", &[]).await;
         following.map_err(|_| Error::NoDaemon)?;

@@ -33,6 +33,16 @@ pub(crate) async fn connect() -> zbus::Result<Connection> {
         .await
 }
 
+/// One that a daemon can call back at once. zbus loses calls until its object server has started,
+/// and waits for that only if there is something to serve from the beginning.
+pub(crate) async fn connect_to_serve() -> zbus::Result<Connection> {
+    zbus::connection::Builder::system()
+        .method_timeout(METHOD_TIMEOUT)
+        .serve_at("/org/nearwave/Nothing", zbus::fdo::ObjectManager)
+        .build()
+        .await
+}
+
 /// The unique name of whoever provides `service`, without starting it.
 pub(crate) async fn owner(bus: &Connection, service: &str) -> Option<String> {
     Object::new(bus, DAEMON, "/org/freedesktop/DBus")
